@@ -1,0 +1,80 @@
+"""Exceptions and warnings, and the wording that their messages share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from itertools import islice
+from types import ModuleType
+
+import psutil
+
+
+class ModelError(ValueError):
+    """The model, or an argument given with it, is faulty. The message names the part."""
+
+
+class UnknownName(ModelError, KeyError):
+    """A look-up asked for a name or symbol that the model does not have."""
+
+    __str__ = ValueError.__str__
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended without an equilibrium. Its best point was returned."""
+
+
+class ModelWarning(UserWarning):
+    """The model can be solved, but a part of it is probably not what was meant."""
+
+
+def listing(names: Iterable[object], total: int | None = None, most: int = 6) -> str:
+    """Join the first few names, and count the rest."""
+    if total is None:
+        names = list(names)
+        total = len(names)
+    shown = ", ".join(str(name) for name in islice(names, most))
+    return shown if total <= most else f"{shown} and {total - most:,} more"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownName:
+    """Build the error for a name that is not among `known`."""
+    known = list(dict.fromkeys(known))
+    close = difflib.get_close_matches(str(name), known[:2000], n=1)
+    if close:
+        hint = f"Did you mean '{close[0]}'?"
+    else:
+        hint = f"Choose from: {listing(known)}." if known else "There is none."
+    return UnknownName(f"Unknown {kind} '{name}'. {hint}")
+
+
+def shorten(text: object, width: int = 70) -> str:
+    """Cut the text of an expression to a length that suits a message."""
+    text = str(text)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import a module that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"This needs {module.partition('.')[0]}. Install gnep-toolkit with its extra '{extra}'."
+        ) from error
+
+
+def memory_limit() -> float:
+    """Return the bytes that this process may use."""
+    limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse work that needs `size` bytes if they cannot be had."""
+    if size > 1e8 and size > memory_limit():
+        raise ModelError(
+            f"{what} would need about {size / 1e9:,.1f} GB of memory, and there are "
+            f"{memory_limit() / 1e9:,.1f} GB. {advice}"
+        )

@@ -1,0 +1,114 @@
+"""Sparse symbolic Jacobians in time proportional to the graph.
+
+CasADi needs quadratic time for a Jacobian with both a dense row and a dense column, so the rows that
+depend on many variables are found first and differentiated apart.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._errors import require_memory
+from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
+
+BUCKETS = 32
+FEWEST_TO_SPLIT = 48  # variables; below this nothing is slow
+_WIDE = 24  # buckets that a row must touch: about 40 variables
+_BYTES_PER_ENTRY = 250  # of a symbolic Jacobian, with its graph
+
+
+class Entries(NamedTuple):
+    """The structural nonzeros of a symbolic matrix."""
+
+    rows: Array
+    columns: Array
+    values: SX
+
+
+def take(column: SX, places: Array) -> SX:
+    """Index an SX column; the result is a column even when it is empty."""
+    return ca.vec(column.nz[places.tolist()]) if len(places) else ca.SX(0, 1)
+
+
+def add_up(values: SX, targets: Array, size: int) -> SX:
+    """Return the column whose entry k is the sum of the values with target k."""
+    count = len(targets)
+    if count == 0:
+        return ca.SX.zeros(size)
+    incidence = ca.Sparsity(size, count, list(range(count + 1)), targets.tolist())
+    return ca.densify(ca.mtimes(ca.SX(incidence, 1), values))
+
+
+def depends(rows: SX, symbols: SX) -> Array:
+    """Tell for each row whether it involves any of the symbols."""
+    if rows.numel() == 0 or symbols.numel() == 0:
+        return np.zeros(rows.numel(), dtype=bool)
+    return np.array(ca.which_depends(rows, symbols, 1, True))
+
+
+def buckets(count: int) -> Array:
+    """Deal `count` things evenly into the buckets, in no order that a model could follow."""
+    return np.random.default_rng(0).permutation(count) % BUCKETS
+
+
+def wide_rows(rows: SX, variables: SX) -> Array:
+    """Mark the rows that depend on many variables, with one sweep of bits through the graph."""
+    if variables.numel() < FEWEST_TO_SPLIT or rows.numel() == 0:
+        return np.zeros(rows.numel(), dtype=bool)
+    free = {"allow_free": True}
+    seeds = ca.MX.sym("seeds", BUCKETS)
+    bucketed = ca.Function("rows", [variables], [rows], free)(seeds[buckets(variables.numel()).tolist()])
+    touched = ca.Function("bucketed", [seeds], [bucketed], free).jac_sparsity(0, 0)
+    return np.diff(touched.T.colind()) >= _WIDE
+
+
+def _parts(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array, SX]]:
+    if wide is None:
+        wide = wide_rows(rows, variables) if rows.numel() > 1 else np.zeros(rows.numel(), dtype=bool)
+    if not wide.any():
+        if rows.numel() and variables.numel():
+            yield np.arange(rows.numel()), rows
+        return
+    places = np.flatnonzero(wide)
+    if len(places) * variables.numel() > 1e7:
+        width = np.median([len(ca.symvar(rows[int(k)])) for k in places[:: len(places) // 3 + 1]])
+        require_memory(
+            len(places) * width * _BYTES_PER_ENTRY,
+            f"A Jacobian with {len(places):,} dense rows of about {width:,.0f} entries",
+            "Write shared totals once and reuse them, and keep dense matrices in CasADi MX or callbacks.",
+        )
+    for part in (np.flatnonzero(~wide), places):
+        if part.size:
+            yield part, take(rows, part)
+
+
+def _indices(sparsity: ca.Sparsity, places: Array) -> tuple[Array, Array]:
+    counts = np.diff(sparsity.colind())
+    return places[np.array(sparsity.row(), dtype=np.intp)], np.repeat(np.arange(len(counts)), counts)
+
+
+def jacobian(rows: SX, variables: SX, wide: Array | None = None) -> Entries:
+    """Differentiate a column. `wide` is the result of `wide_rows`, if that is known."""
+    parts = [Entries(NO_INDICES, NO_INDICES, ca.SX(0, 1))]
+    for places, part in _parts(rows, variables, wide):
+        block = ca.jacobian(part, variables)
+        values = ca.sparsity_cast(block, ca.Sparsity.dense(block.nnz(), 1)) if block.nnz() else ca.SX(0, 1)
+        parts.append(Entries(*_indices(block.sparsity(), places), values))
+    row_parts, column_parts, value_parts = zip(*parts)
+    return Entries(np.concatenate(row_parts), np.concatenate(column_parts), ca.vcat(value_parts))
+
+
+def pattern(rows: SX, variables: SX, wide: Array | None = None) -> Matrix:
+    """Return which rows depend on which variables, as a CSR matrix."""
+    parts = [(NO_INDICES, NO_INDICES)]
+    parts += [_indices(ca.jacobian_sparsity(part, variables), k) for k, part in _parts(rows, variables, wide)]
+    row_parts, column_parts = zip(*parts)
+    return incidence(np.concatenate(row_parts), np.concatenate(column_parts), (rows.numel(), variables.numel()))
+
+
+def incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> Matrix:
+    """Return a Boolean CSR matrix with the given entries."""
+    return sp.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)

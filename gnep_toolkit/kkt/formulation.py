@@ -1,0 +1,94 @@
+"""A compiled model: the KKT conditions as one complementarity problem, for any parameter values.
+
+The unknowns are v = (x, a, λ): variables, lifted aggregates and multipliers of the general rows.
+G(v) = (H(x, a, λ), a - A(x), -g(x, a)) is complementary to the bounds on v. Slacks and the multipliers
+of bounds are left to the methods that want them.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._types import NO_INDICES, Array, Matrix
+from gnep_toolkit.kkt.layout import Layout
+from gnep_toolkit.linalg.newton import NewtonSolver
+from gnep_toolkit.solvers.problem import Problem
+
+
+class Instance(Problem):
+    """A formulation at given parameter values. It serves one solve at a time."""
+
+    def __init__(self, formulation: "Formulation", parameters: Array, offset: Array) -> None:
+        self.formulation, self.parameters, self.offset = formulation, parameters, offset
+        layout = self.layout = formulation.layout
+        lower, upper = layout.limits(offset)
+        free = np.full(formulation.aggregates, np.inf)
+        super().__init__(
+            np.concatenate([lower, -free, np.where(layout.equality, -np.inf, 0.0)]),
+            np.concatenate([upper, free, np.full(layout.general, np.inf)]),
+            variables=len(lower),
+            aggregates=formulation.aggregates,
+            is_equation=layout.declaration.kind == "equations",
+            newton=formulation.newton,
+            may_have_kinks=formulation.may_have_kinks,
+        )
+
+    @abstractmethod
+    def declared(self, x: Array, y: Array | None = None) -> tuple[Array, Array, Array]:
+        """Evaluate the model as declared: objectives or F, and both sides of each constraint row."""
+
+    def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
+        """Differentiate G and the limits' offsets in the parameters."""
+        return np.zeros((len(v), 0)), np.zeros((len(self.offset), 0))
+
+    def multipliers(self, v: Array, value: Array) -> Array:
+        """Return every multiplier of the layout at a point where G = `value`."""
+        layout = self.layout
+        of_limits = np.zeros(len(layout.variable))
+        if not self.is_equation:
+            binding = layout.binding(self.offset, v, value)
+            of_limits[binding] = -value[layout.variable[binding]] / layout.slope[binding]
+        return np.concatenate([v[self.primal :], of_limits])
+
+    def point(self, x: Array, multipliers: Array | None = None) -> Array:
+        """Return the v of given variables and multipliers."""
+        v = np.zeros(len(self.lower))
+        v[: len(x)] = x
+        if multipliers is not None:
+            v[self.primal :] = multipliers[: self.layout.general]
+        self.settle(v)
+        return v
+
+
+class Formulation(ABC):
+    """What all solves of a model share."""
+
+    layout: Layout
+    aggregates: int = 0
+    undetermined: Array = NO_INDICES  # variables that nothing of their player's involves
+    cautions: tuple[str, ...] = ()
+
+    @cached_property
+    def newton(self) -> NewtonSolver:
+        """Keeps the analysis of the sparsity pattern from one solve to the next."""
+        return NewtonSolver()
+
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """Structure that the checks work out once for a model."""
+        return {}
+
+    def may_have_kinks(self) -> bool:
+        """Tell whether a function may be exactly flat somewhere by design."""
+        return True
+
+    @abstractmethod
+    def instance(self, parameters: Array) -> Instance:
+        """Fix the parameters."""
+
+    def declared_offsets(self) -> Array:
+        """Return the offsets of the numerical lower and upper bounds."""
+        blocks = self.layout.declaration.blocks
+        return np.concatenate([block.lower for block in blocks] + [-block.upper for block in blocks])

@@ -1,0 +1,132 @@
+"""Which multiplier belongs to which constraint, bound and player."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import NO_INDICES, Array
+from gnep_toolkit.model.declaration import Declaration
+
+COMMON = -1  # in place of a player: the multiplier that all carriers share
+DECLARED_BOUND = -1  # in place of a constraint row
+
+
+def carriers_of(declaration: Declaration, number: int) -> Array:
+    """Return the players who carry a constraint."""
+    constraint, first = declaration.constraints[number], declaration.first_player
+    if constraint.block is not None:
+        return np.arange(first[constraint.block], first[constraint.block + 1])
+    return np.arange(first[-1]) if constraint.carriers is None else constraint.carriers
+
+
+def constraint_of(declaration: Declaration, rows: Any) -> Any:
+    """Return the number of the constraint that each row belongs to."""
+    return np.searchsorted(declaration.first_row, rows, side="right") - 1
+
+
+def weights_of(declaration: Declaration, number: int) -> Array:
+    """Return each player's weight in a constraint: infinity for one who does not carry it."""
+    weights = np.full(declaration.first_player[-1], np.inf)
+    weights[carriers_of(declaration, number)] = 1.0
+    given = declaration.constraints[number].weights or {}
+    weights[list(given)] = list(given.values())
+    return weights
+
+
+def multiplier_rows(declaration: Declaration, variational: bool) -> tuple[Array, Array]:
+    """List the constraint row and the player of each multiplier."""
+    rows, players = [NO_INDICES], [NO_INDICES]
+    for number, constraint in enumerate(declaration.constraints):
+        own = np.arange(*declaration.first_row[number : number + 2])
+        carriers = carriers_of(declaration, number)
+        if constraint.block is not None:
+            rows.append(own)
+            players.append(np.repeat(carriers, len(own) // len(carriers)))
+        elif variational:
+            rows.append(own)
+            players.append(np.full(len(own), COMMON))
+        elif constraint.weights:
+            raise ModelError(f"The weights of '{constraint.name}' need variational=True.")
+        else:
+            rows.append(np.tile(own, len(carriers)))
+            players.append(np.repeat(carriers, len(own)))
+    return np.concatenate(rows), np.concatenate(players)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All multipliers in one order: general rows, rows that are bounds, lower bounds, upper bounds.
+
+    A *limit* is any of the last three: slope * x[variable] + offset <= 0.
+    """
+
+    declaration: Declaration
+    variational: bool
+    general: int  # the number of general rows
+    row: Array
+    player: Array
+    variable: Array  # of each limit
+    slope: Array  # of each limit
+
+    @classmethod
+    def of(
+        cls,
+        declaration: Declaration,
+        variational: bool,
+        rows: Array,
+        players: Array,
+        bounded: tuple[Array, Array] | None = None,
+    ) -> "Layout":
+        """Order the multipliers. `bounded` gives each one's variable (or -1) and slope."""
+        variable, slope = bounded or (np.full(len(rows), -1), np.zeros(len(rows)))
+        order = np.argsort(variable >= 0, kind="stable")
+        general, size = int((variable < 0).sum()), declaration.size
+        every, ones = np.arange(size), np.ones(size)
+        return cls(
+            declaration,
+            variational,
+            general,
+            np.concatenate([rows[order], np.full(2 * size, DECLARED_BOUND)]),
+            np.concatenate([players[order], declaration.owner, declaration.owner]),
+            np.concatenate([variable[order[general:]], every, every]),
+            np.concatenate([slope[order[general:]], -ones, ones]),
+        )
+
+    @cached_property
+    def equality(self) -> Array:
+        """Which general rows are equalities."""
+        return self.declaration.equality[self.row[: self.general]]
+
+    @cached_property
+    def first_bound(self) -> int:
+        """Where the declared bounds begin."""
+        return len(self.row) - 2 * self.declaration.size
+
+    def name(self, entry: int) -> str:
+        """Name the constraint row or bound of a multiplier."""
+        if entry < self.first_bound:
+            return self.declaration.row_name(int(self.row[entry]))
+        side, variable = divmod(entry - self.first_bound, self.declaration.size)
+        return f"{self.declaration.symbols.names[variable]}.{('lower', 'upper')[side]}"
+
+    def limits(self, offset: Array) -> tuple[Array, Array]:
+        """Return the tightest lower and upper limit of each variable."""
+        place = -offset / self.slope + 0.0
+        size = self.declaration.size
+        lower, upper = place[-2 * size : -size].copy(), place[-size:].copy()
+        if self.first_bound > self.general:
+            np.maximum.at(lower, self.variable[self.slope < 0], place[self.slope < 0])
+            np.minimum.at(upper, self.variable[self.slope > 0], place[self.slope > 0])
+        return lower, upper
+
+    def binding(self, offset: Array, x: Array, gradient: Array) -> Array:
+        """Return one limit for each variable that its gradient presses against; a named row if it can."""
+        with np.errstate(invalid="ignore"):
+            pressed = (gradient[self.variable] * self.slope < 0) & np.isfinite(offset)
+            place = -offset / self.slope
+            pressed &= np.abs(place - x[self.variable]) <= 1e-9 * np.abs(place) + 1e-12
+        entries = np.flatnonzero(pressed)
+        return entries[np.unique(self.variable[entries], return_index=True)[1]]

@@ -1,0 +1,96 @@
+"""Lifting: a total that many rows share becomes an unknown of its own, so that the Jacobian stays sparse."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._types import SX, Array, Matrix
+from gnep_toolkit.kkt.derivatives import buckets, pattern, take, wide_rows
+
+_FEWEST_WIDE_ROWS = 12
+_MANY_VARIABLES = 14  # buckets of variables that an aggregate depends on
+_MANY_ROWS = 8  # buckets of rows that depend on it
+
+
+class Lifted(NamedTuple):
+    """`rows` in which `symbols` stand for aggregates."""
+
+    rows: SX
+    symbols: SX
+    definitions: SX  # each in the variables and the earlier symbols
+    resolved: SX  # the same in the variables alone
+    wide: Array | None  # `wide_rows` of unchanged rows, to spare a second sweep
+
+
+def unlifted(rows: SX, wide: Array | None = None) -> Lifted:
+    """Leave the rows as they are."""
+    return Lifted(rows, ca.SX(0, 1), ca.SX(0, 1), ca.SX(0, 1), wide)
+
+
+def lift(rows: SX, variables: SX, merge_copies: bool = False) -> Lifted:
+    """Replace the aggregates in `rows` by symbols.
+
+    With `merge_copies`, also find a total that was typed anew in each row, which takes longer.
+    """
+    wide = wide_rows(rows, variables)
+    if wide.sum() < _FEWEST_WIDE_ROWS:
+        return unlifted(rows, wide)
+    lifted = _lift_shared(rows, variables)
+    if lifted is None and merge_copies:
+        lifted = _lift_shared(ca.cse(rows), variables)
+    return lifted or unlifted(rows, wide)
+
+
+def _lift_shared(rows: SX, variables: SX) -> Lifted | None:
+    (outer,), symbol_list, definition_list = ca.extract([rows], {"lift_shared": True, "lift_calls": False})
+    if not symbol_list:
+        return None
+    symbols, definitions = ca.vcat(symbol_list), ca.vcat(definition_list)
+    uses = pattern(ca.vertcat(definitions, outer), ca.vertcat(symbols, variables))
+    chosen = _choose(uses, len(symbol_list))
+    if not chosen.any():
+        return None
+    kept, dropped = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+    outer, kept_definitions = _inline(
+        take(symbols, dropped), take(definitions, dropped), [outer, take(definitions, kept)]
+    )[1]
+    aggregates = take(symbols, kept)
+    return Lifted(outer, aggregates, kept_definitions, _inline(aggregates, kept_definitions, [])[0], None)
+
+
+def _inline(symbols: SX, definitions: SX, targets: list[SX]) -> tuple[SX, list[SX]]:
+    if symbols.numel() == 0:
+        return definitions, targets
+    resolved, targets = ca.substitute_inplace([symbols], [definitions], targets, False)
+    return resolved[0], targets
+
+
+def _choose(uses: Matrix, count: int) -> Array:
+    """Pick the shared nodes that depend on many variables and that many rows depend on.
+
+    The first `count` rows and columns of `uses` are the shared nodes, each after those that it uses.
+    Sets of variables and of rows are kept as bit masks of their buckets.
+    """
+    among_nodes = uses[:count, :count].tocoo()
+    edges = list(zip(among_nodes.row.tolist(), among_nodes.col.tolist()))  # ordered by the user
+    reach = _masks(uses[count:, :count].T.tocsr())
+    for user, used in reversed(edges):
+        reach[used] |= reach[user]
+
+    width = _masks(uses[:count, count:])
+    own_bit = (1 << buckets(count)).tolist()
+
+    def is_aggregate(node: int) -> bool:
+        return width[node].bit_count() >= _MANY_VARIABLES and reach[node].bit_count() >= _MANY_ROWS
+
+    for user, used in edges:
+        width[user] |= own_bit[used] if is_aggregate(used) else width[used]
+    return np.array([is_aggregate(node) for node in range(count)])
+
+
+def _masks(matrix: Matrix) -> list[int]:
+    entries = matrix.tocoo()
+    masks = np.zeros(matrix.shape[0], dtype=np.int64)
+    np.bitwise_or.at(masks, entries.row, 1 << buckets(matrix.shape[1])[entries.col])
+    return list(masks.tolist())

@@ -1,0 +1,189 @@
+"""The KKT system (3.25) as the thesis states it: unscaled, with every finite bound a row of g."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.start import read_start
+from gnep_toolkit.linalg.matrices import Pattern, column_of_entries, same_pattern
+from gnep_toolkit.model.dialect import numbers
+
+
+class ThesisForm:
+    """F(z, λ, w) = (H(z, λ), g(z) + w, w ∘ λ) of an unlifted instance.
+
+    λ goes player by player, and common multipliers come last. An equality has no slack.
+    Equations in a box are their own F.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        layout, n = instance.layout, instance.variables
+        self.instance, self.size = instance, n
+        limits = np.flatnonzero(np.isfinite(instance.offset) & (not instance.is_equation))
+        entries = np.concatenate([np.arange(layout.general), layout.general + limits])
+        players = layout.player[entries]
+        order = np.argsort(np.where(players == COMMON, players.max(initial=0) + 1, players), kind="stable")
+        self.entries = entries[order]  # of the layout, for each λ
+        place = n + np.argsort(order)
+        self._of_v, self._of_limit = np.concatenate([np.arange(n), place[: layout.general]]), place[layout.general :]
+        self._variable, self._slope = layout.variable[limits], layout.slope[limits]
+        self._offset = instance.offset[limits]
+        is_equality = np.concatenate([layout.equality, np.zeros(len(limits), dtype=bool)])[order]
+        self.paired = n + np.flatnonzero(~is_equality)
+        self._first_slack = n + len(entries)
+        self._signs = np.repeat([1.0, -1.0], [n, layout.general])  # G holds -g
+        total = self._first_slack + len(self.paired)
+        self.lower, self.upper = np.full(total, -np.inf), np.full(total, np.inf)
+        self.lower[self.paired] = self.lower[self._first_slack :] = 0.0
+        if instance.is_equation:
+            self.lower, self.upper = instance.lower, instance.upper
+        self._structure: tuple[Any, Pattern, Array] | None = None
+
+    def value(self, x: Array) -> Array:
+        """Evaluate F."""
+        F, w = np.empty(len(x)), x[self._first_slack :]
+        F[self._of_v] = self._signs * self.instance.value(x[self._of_v])
+        F[: self.size] += np.bincount(self._variable, self._slope * x[self._of_limit], self.size)
+        F[self._of_limit] = self._slope * x[self._variable] + self._offset
+        F[self.paired] += w
+        F[self._first_slack :] = w * x[self.paired]
+        return F
+
+    def jacobian(self, x: Array) -> Matrix:
+        """Evaluate the Jacobian of F."""
+        inner = self.instance.jacobian(x[self._of_v])
+        if isinstance(inner, np.ndarray):
+            key: Any = inner != 0
+            known = self._structure is not None and isinstance(self._structure[0], np.ndarray)
+            if known and self._structure is not None:
+                key |= self._structure[0]  # the pattern only grows, so it is soon fixed
+                known = np.array_equal(key, self._structure[0])
+            values = (inner * self._signs[:, None])[key]
+        else:
+            key, values = inner, inner.data * self._signs[inner.indices]
+            known = self._structure is not None and sp.issparse(self._structure[0])
+            known = known and self._structure is not None and same_pattern(inner, self._structure[0])
+        if not known or self._structure is None:
+            self._structure = self._analyse(key)
+        _, pattern, order = self._structure
+        pairs = [np.ones(len(self.paired)), x[self._first_slack :], x[self.paired]]
+        return pattern.matrix(np.concatenate([values, self._slope, self._slope, *pairs])[order])
+
+    def _analyse(self, key: Any) -> tuple[Any, Pattern, Array]:
+        inner = np.nonzero(key) if isinstance(key, np.ndarray) else (key.indices, column_of_entries(key))
+        slack = self._first_slack + np.arange(len(self.paired))
+        rows = np.concatenate([self._of_v[inner[0]], self._variable, self._of_limit, self.paired, slack, slack])
+        columns = np.concatenate([self._of_v[inner[1]], self._of_limit, self._variable, slack, self.paired, slack])
+        order = np.lexsort((rows, columns))
+        return key, Pattern(rows[order], columns[order], (len(self.lower),) * 2), order
+
+    def start(self, z: Array, multipliers: Array | None) -> Array:
+        """Extend z by λ = 10 and w = max(10, 5 - g(z)), the start of Table 3.1, or by given multipliers."""
+        x = np.zeros(len(self.lower))
+        x[: self.size] = np.clip(z, self.lower[: self.size], self.upper[: self.size])
+        if not len(self.entries):
+            return x
+        g = np.nan_to_num(self.value(x)[self.paired])
+        if multipliers is None:
+            x[self.paired], x[self._first_slack :] = 10.0, np.maximum(10.0, 5.0 - g)
+        else:
+            x[self.size : self._first_slack], x[self._first_slack :] = multipliers[self.entries], -g
+        return np.maximum(x, self.lower)
+
+    def multipliers(self, x: Array) -> Array:
+        """Return the multipliers in the order of the layout."""
+        result = np.zeros(len(self.instance.layout.row))
+        result[self.entries] = x[self.size : self._first_slack]
+        return result
+
+
+class KKTSystem:
+    """The equations F(x) = 0, ``lower <= x <= upper``, over x = (z, λ, w). Made by ``model.kkt()``.
+
+    F is (3.25) of Galli's thesis: stationarity, then g(z) + w, then w ∘ λ. Each finite bound is a row of g.
+    An equality has a free multiplier and no slack. Printing shows the equations.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+        The box.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self._form = ThesisForm(instance)
+        self.lower, self.upper = self._form.lower.copy(), self._form.upper.copy()
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each unknown."""
+        from gnep_toolkit.results.equations import unknown_names
+
+        return unknown_names(self._form)
+
+    def _read(self, x: Any) -> Array:
+        x = numbers(x, "x").ravel()
+        if len(x) != len(self.lower):
+            raise ModelError(f"x has length {len(x)}, but (z, λ, w) has {len(self.lower)}. See start().")
+        return x
+
+    def residual(self, x: Any) -> Array:
+        """Evaluate F.
+
+        Parameters
+        ----------
+        x : array_like
+            The point (z, λ, w).
+
+        Returns
+        -------
+        ndarray
+        """
+        with np.errstate(all="ignore"):
+            return self._form.value(self._read(x))
+
+    def jacobian(self, x: Any) -> sp.csc_matrix:
+        """Evaluate the Jacobian of F.
+
+        Parameters
+        ----------
+        x : array_like
+            The point (z, λ, w).
+
+        Returns
+        -------
+        scipy.sparse.csc_matrix
+        """
+        with np.errstate(all="ignore"):
+            return sp.csc_matrix(self._form.jacobian(self._read(x)), copy=True)
+
+    def start(self, x0: Any = None) -> Array:
+        """Extend a start for the variables to (z, λ, w).
+
+        Parameters
+        ----------
+        x0 : optional
+            As in `solve`.
+
+        Returns
+        -------
+        ndarray
+            With λ = 10 and w = max(10, 5 - g(z)), or with the multipliers of an earlier solution.
+        """
+        start = read_start(self._form.instance.layout, x0)
+        with np.errstate(all="ignore"):
+            return self._form.start(start.x, start.multipliers)
+
+    def __repr__(self) -> str:
+        from gnep_toolkit.results.equations import as_text
+
+        return as_text(self._form)
+
+    def _repr_latex_(self) -> str:
+        from gnep_toolkit.results.equations import as_latex
+
+        return as_latex(self._form)

@@ -1,0 +1,132 @@
+"""Operations on a matrix that is either a NumPy array or a SciPy CSC array."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._errors import require_memory
+from gnep_toolkit._types import Array, Matrix
+
+_ALWAYS_DENSE = 110  # unknowns; below this, setting up a sparse matrix costs more than LAPACK's whole work
+_DENSE_SHARE = 0.15
+
+
+def prefers_dense(shape: tuple[int, int], entries: int) -> bool:
+    """Decide whether LAPACK will beat a sparse factorisation."""
+    return max(shape) <= _ALWAYS_DENSE or entries >= _DENSE_SHARE * shape[0] * shape[1]
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return a NumPy array."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    require_dense_memory(matrix.shape)
+    return np.asarray(matrix.toarray())
+
+
+def require_dense_memory(shape: tuple[int, ...]) -> None:
+    """Refuse a dense matrix that would not fit together with its scaled copy and its factors."""
+    require_memory(
+        3 * 8.0 * shape[0] * shape[1],
+        f"A dense {shape[0]:,} x {shape[1]:,} Jacobian with its factors",
+        "If the model is sparse, give its Jacobian or the sparsity pattern.",
+    )
+
+
+def best_format(matrix: Matrix) -> Matrix:
+    """Convert to the format that suits the size and the fill."""
+    entries = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
+    if prefers_dense(matrix.shape, entries):
+        return dense(matrix)
+    result = sp.csc_array(matrix, dtype=float)
+    result.sum_duplicates()
+    return result
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    """Multiply, with BLAS if both are well filled. The result is sparse, so that sums of them are."""
+    left, right = best_format(left), best_format(right)
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
+        return sp.csc_array(left @ right)
+    return sp.csc_array(left) @ sp.csc_array(right)
+
+
+class Pattern:
+    """Fixed positions, given in column-major order, into which values are filled again and again."""
+
+    def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
+        self.shape, self._is_dense = shape, prefers_dense(shape, len(rows))
+        self._flat = rows * shape[1] + columns
+        self._indices = rows.astype(np.int32)
+        self._indptr = np.searchsorted(columns, np.arange(shape[1] + 1)).astype(np.int32)
+
+    def sparse(self, values: Array) -> Matrix:
+        """Return a CSC array that takes over `values`."""
+        return sp.csc_array((values, self._indices, self._indptr), shape=self.shape)
+
+    def matrix(self, values: Array) -> Matrix:
+        """Return a new matrix in the better format."""
+        if not self._is_dense:
+            return self.sparse(values.copy())
+        result = np.zeros(self.shape)
+        result.ravel()[self._flat] = values
+        return result
+
+
+def column_of_entries(matrix: Matrix) -> Array:
+    """Return the column of each stored entry of a CSC array."""
+    return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+
+
+def with_values(matrix: Matrix, values: Array) -> Matrix:
+    """Return a CSC array of the same pattern."""
+    return sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """Return diag(rows) @ matrix @ diag(columns)."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * rows[:, None] * columns
+    return with_values(matrix, matrix.data * rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr)))
+
+
+def finite(matrix: Matrix) -> Matrix:
+    """Drop infinite and undefined slopes, such as that of sqrt(x) at its bound."""
+    values = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    if np.isfinite(values.sum()):
+        return matrix
+    values = np.where(np.isfinite(values), values, 0.0)
+    return values if isinstance(matrix, np.ndarray) else with_values(matrix, values)
+
+
+def magnitudes(matrix: Matrix) -> Matrix:
+    """Return the absolute values."""
+    return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_values(matrix, np.abs(matrix.data))
+
+
+def column_maxima(matrix: Matrix, weights: Array) -> Array:
+    """Return the largest of weights[i] * matrix[i, j] in each column j, for nonnegative values."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray((matrix * weights[:, None]).max(axis=0))
+    result = np.zeros(matrix.shape[1])
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    if filled.size:
+        result[filled] = np.maximum.reduceat(matrix.data * weights[matrix.indices], matrix.indptr[filled])
+    return result
+
+
+def embed(matrix: Matrix, signs: Array, size: int, rows: Array, columns: Array, values: Array) -> Matrix:
+    """Put diag(signs) @ matrix in the corner of a larger square matrix, and add further entries."""
+    count = matrix.shape[0]
+    if isinstance(matrix, np.ndarray) and prefers_dense((size, size), matrix.size):
+        result = np.zeros((size, size))
+        result[:count, :count] = matrix * signs[:, None]
+        result[rows, columns] = values
+        return result
+    corner = sp.csc_array(matrix)
+    positions = np.concatenate([corner.indices, rows]), np.concatenate([column_of_entries(corner), columns])
+    return sp.csc_array((np.concatenate([corner.data * signs[corner.indices], values]), positions), (size, size))
+
+
+def same_pattern(first: Matrix, second: Matrix) -> bool:
+    """Tell whether two CSC arrays store the same positions."""
+    return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)

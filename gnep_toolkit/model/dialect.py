@@ -1,0 +1,179 @@
+"""What the toolkit needs from a symbolic library, and which library an object belongs to."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._errors import ModelError, shorten
+from gnep_toolkit._types import SX, Array, Column, Expression, Matrix
+
+
+class Relation(NamedTuple):
+    """Rows `left <= right`, or `left == right` where `equality` is set."""
+
+    left: Column
+    right: Column
+    equality: Array
+
+
+class Product(NamedTuple):
+    """`symbols` stand for `matrix @ argument`, a product too dense to spell out in scalars."""
+
+    symbols: SX
+    matrix: Matrix
+    argument: SX
+
+
+class Dialect(ABC):
+    """Reads the expressions of one symbolic library. Matrices are flattened row by row."""
+
+    name: str
+
+    @abstractmethod
+    def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
+        """Flatten an expression, an array or a nested sequence; also return its NumPy shape."""
+
+    @abstractmethod
+    def size(self, column: Column) -> int:
+        """Count the entries."""
+
+    @abstractmethod
+    def stack(self, columns: list[Column]) -> Column:
+        """Join columns end to end."""
+
+    @abstractmethod
+    def require_symbols(self, column: Column, what: str) -> None:
+        """Refuse a column whose entries are not distinct symbols."""
+
+    @abstractmethod
+    def keys(self, symbols: Column) -> list[Hashable]:
+        """Identify each symbol."""
+
+    @abstractmethod
+    def names(self, symbols: Column) -> list[str]:
+        """Name each symbol."""
+
+    @abstractmethod
+    def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
+        """Split one scalar or vector relation into its sides; also return its shape."""
+
+    @abstractmethod
+    def free_symbols(self, column: Column) -> Column:
+        """List the symbols that occur."""
+
+    @abstractmethod
+    def scalarize(self, columns: list[Column], variables: int = 0) -> tuple[list[SX], list[Product]]:
+        """Translate to SX. Given the number of variables, keep dense matrix products apart."""
+
+    @abstractmethod
+    def take(self, column: Column, places: Array) -> Column:
+        """Pick entries."""
+
+    @abstractmethod
+    def holds_relation(self, column: Column) -> bool:
+        """Tell whether a relation was written where an expression belongs."""
+
+    def surely_distinct(self, symbols: Column) -> bool:
+        """Tell, where that is cheap to know, that no symbol is repeated."""
+        return False
+
+    def values(self, column: Column) -> Array:
+        """Evaluate a column that holds no symbols."""
+        return np.array(ca.evalf(self.scalarize([column])[0][0])).ravel()
+
+    def implied_bounds(self, symbols: Column) -> tuple[Array | float, Array | float]:
+        """Return the bounds that the symbols carry as assumptions."""
+        return -np.inf, np.inf
+
+    def read_relations(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
+        """Read a relation, or a sequence of relations as one vector constraint."""
+        if isinstance(value, bool | np.bool_):
+            raise ModelError(
+                f"{what} is just {value}: Python decided it before the toolkit saw it. SymPy's == and != "
+                "compare the two expressions; write sympy.Eq(left, right) for an equality."
+            )
+        if not is_sequence(value):
+            return self.relation(value, what)
+        parts = [self.read_relations(item, what) for item in value]
+        if not parts:
+            raise ModelError(f"{what} is an empty sequence.")
+        relations, shapes = zip(*parts)
+        left, right, equality = zip(*relations)
+        joined = Relation(self.stack(list(left)), self.stack(list(right)), np.concatenate(equality))
+        return joined, joint_shape(list(shapes))
+
+
+def is_sequence(value: Any) -> bool:
+    """Tell whether `value` is a Python or NumPy container of separate objects."""
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and value.ndim > 0
+    return isinstance(value, list | tuple)
+
+
+def joint_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    """Return the shape of a sequence of parts: a table if they are alike, else flat."""
+    if len(set(shapes)) == 1:
+        return (len(shapes), *shapes[0])
+    return (sum(int(np.prod(shape)) for shape in shapes),)
+
+
+def matrix_shape(rows: int, columns: int) -> tuple[int, ...]:
+    """Return the NumPy shape of a symbolic matrix: a single row or column is a vector."""
+    return (rows * columns,) if 1 in (rows, columns) else (rows, columns)
+
+
+def numbers(value: Any, what: str) -> Array:
+    """Convert to a float array, or say that it cannot be done."""
+    try:
+        if isinstance(value, str | bytes) or value is None or np.iscomplexobj(value):
+            raise TypeError
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError, RuntimeError, NotImplementedError):
+        raise ModelError(f"{what} must be real numbers, not {shorten(repr(value))}.") from None
+
+
+def strict_relation(what: str, text: object) -> ModelError:
+    """Build the error for `<` and `>`."""
+    return ModelError(f"{what} is strict: {shorten(text)}. Write <= or >=; an optimum lies on the boundary.")
+
+
+def not_a_relation(what: str, text: object) -> ModelError:
+    """Build the error for a bare expression."""
+    return ModelError(
+        f"{what} is not a relation: {shorten(text)}. Write a <= b, a >= b or an equality, one to a row."
+    )
+
+
+def dialect_of(value: Any) -> Dialect | None:
+    """Find the library of the first symbolic object in `value`."""
+    if isinstance(value, ca.SX | ca.MX):
+        from gnep_toolkit.model.casadi_input import MXDialect, SXDialect
+
+        return SXDialect() if isinstance(value, ca.SX) else MXDialect()
+    sympy = sys.modules.get("sympy")  # whoever holds a SymPy object has imported it
+    if sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray):
+        from gnep_toolkit.model.sympy_input import SympyDialect
+
+        return SympyDialect()
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if is_sequence(value):
+        return next(filter(None, map(dialect_of, value)), None)
+    return None
+
+
+def constant(value: Any, dialect: Dialect, what: str) -> Array:
+    """Convert a part of an expression that is not in the model's library: it must be numbers."""
+    other = dialect_of(value)
+    if other is not None and not getattr(value, "is_number", False):
+        raise ModelError(
+            f"{what} is written in {other.name}, but the model is in {dialect.name}. Use one of them."
+        )
+    array = numbers(value, what)
+    if isinstance(value, ca.DM):
+        return array.reshape(() if array.size == 1 else matrix_shape(*array.shape))
+    return array

@@ -1,0 +1,220 @@
+"""Generalized Nash equilibrium problems."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Expression
+from gnep_toolkit.model import reading
+from gnep_toolkit.model.base import Model
+from gnep_toolkit.model.declaration import Constraint, Declaration, member_names
+from gnep_toolkit.model.dialect import dialect_of
+
+
+class Game(Model):
+    """A game in which each player optimises its own variables, given those of the others.
+
+    Parameters
+    ----------
+    name : str, optional
+        Shown in reports.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> x, y = sp.symbols("x y")
+    >>> game = Game()
+    >>> game.add_player("north", x, minimize=(x - 1) ** 2)
+    >>> game.add_player("south", y, minimize=(y - 0.5) ** 2)
+    >>> game.add_shared(x + y <= 1, name="capacity")
+    >>> game.solve().x.round(6)
+    array([0.75, 0.25])
+    """
+
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__(Declaration("game", None if name is None else str(name)))
+
+    def _adopt(self, declaration: Declaration) -> None:
+        super()._adopt(declaration)
+        self._taken_players = {n for b in declaration.blocks for n in (b.name, *member_names(b))}
+        self._constraint_is_shared = {c.name: c.block is None for c in declaration.constraints}
+
+    def add_player(
+        self,
+        name: str,
+        variables: Expression,
+        *,
+        minimize: Expression = None,
+        maximize: Expression = None,
+        subject_to: Any = (),
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
+        """Add a player.
+
+        Parameters
+        ----------
+        name : str
+            The player's name in results and messages.
+        variables : symbol, sequence of symbols, SymPy matrix or CasADi vector
+            What the player chooses.
+        minimize, maximize : expression
+            The objective. Give exactly one of them.
+        subject_to : relation, sequence of relations, or dict from name to relation
+            The player's own constraints. They may involve rivals' variables.
+        lower, upper : number, array or expression in the parameters, optional
+            Bounds on the variables.
+
+        Raises
+        ------
+        ModelError
+            If a part is faulty. The game is then left as it was.
+        """
+        self._add(name, variables, minimize, maximize, subject_to, (lower, upper), is_family=False)
+
+    def add_players(
+        self,
+        name: str,
+        variables: Expression,
+        *,
+        minimize: Expression = None,
+        maximize: Expression = None,
+        subject_to: Any = (),
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
+        """Add a family of players, ``name[0]``, ``name[1]``, ..., one for each row of `variables`.
+
+        Parameters
+        ----------
+        name : str
+            The family's name.
+        variables : vector or matrix of symbols
+            Row i holds the variables of player i.
+        minimize, maximize : vector expression
+            One objective for each player. Give exactly one of them.
+        subject_to : vector relation, sequence of them, or dict from name to vector relation
+            Row i of each constraint belongs to player i.
+        lower, upper : number, array or expression in the parameters, optional
+            Bounds, broadcast to the shape of `variables` as in NumPy.
+
+        Raises
+        ------
+        ModelError
+            If a part is faulty. The game is then left as it was.
+        """
+        self._add(name, variables, minimize, maximize, subject_to, (lower, upper), is_family=True)
+
+    def _add(
+        self,
+        name: str,
+        variables: Expression,
+        minimize: Expression,
+        maximize: Expression,
+        subject_to: Any,
+        bounds: tuple[Any, Any],
+        is_family: bool,
+    ) -> None:
+        declared = self._declaration
+        player = f"player '{reading.read_name(name, 'a player')}'"
+        if (minimize is None) == (maximize is None):
+            raise ModelError(f"Give {player} exactly one of minimize= and maximize=.")
+        dialect, symbols, shape = reading.read_symbols(declared.dialect, variables, f"The variables of {player}")
+        family = int(getattr(variables, "shape", shape or (1,))[0]) if is_family else None
+        if family and len(shape) == 1 and family not in (1, shape[0]):
+            shape = (family, shape[0] // family)
+        objective = reading.read_function(
+            dialect,
+            maximize if minimize is None else minimize,
+            family or 1,
+            f"The objective of {player}",
+            f"there are {family} players" if family else "it must be a scalar",
+        )
+        block = replace(
+            reading.read_block(dialect, name, player, symbols, shape, bounds),
+            objective=objective,
+            sense=-1.0 if minimize is None else 1.0,
+            family=family,
+        )
+        names = {name, *member_names(block)}
+        if taken := names & self._taken_players:
+            raise ModelError(f"There is a player '{min(taken)}' already.")
+        constraints = reading.read_constraints(dialect, subject_to, name, len(declared.blocks), family)
+        for constraint in constraints:
+            if self._constraint_is_shared.get(constraint.name):
+                raise ModelError(f"Constraint '{constraint.name}' of {player} has a shared constraint's name.")
+        self._claim(dialect, symbols, f"a variable of {player}")
+        self._taken_players |= names
+        self._constraint_is_shared.update((constraint.name, False) for constraint in constraints)
+        self._change(
+            dialect=dialect, blocks=(*declared.blocks, block), constraints=(*declared.constraints, *constraints)
+        )
+
+    def add_shared(
+        self,
+        constraints: Any,
+        *,
+        name: str | None = None,
+        players: Iterable[str] | None = None,
+        weights: Mapping[str, float] | None = None,
+    ) -> None:
+        """Add a constraint that several players must respect.
+
+        Parameters
+        ----------
+        constraints : relation or sequence of relations
+            A sequence is one vector constraint.
+        name : str, optional
+            Defaults to ``shared.0``, ``shared.1``, ...
+        players : sequence of str, optional
+            The players or families who carry it, which must have been added. By default every
+            player does, those added later included.
+        weights : dict from player to positive number, optional
+            Selects Rosen's normalised equilibrium: a player's multiplier is the common one divided
+            by its weight. Players left out have weight 1.
+
+        Raises
+        ------
+        ModelError
+            If a part is faulty. The game is then left as it was.
+        """
+        declared = self._declaration
+        if name is None:
+            name = f"shared.{sum(self._constraint_is_shared.values())}"
+        what = f"Constraint '{reading.read_name(name, 'a constraint')}'"
+        if name in self._constraint_is_shared:
+            raise ModelError(f"There is a constraint '{name}' already.")
+        if isinstance(constraints, Mapping):
+            raise ModelError("add_shared takes one constraint and its name=. Call it once for each name.")
+        dialect = declared.dialect or dialect_of(constraints)
+        if dialect is None:
+            raise ModelError(f"{what} is not a SymPy or CasADi relation. For an equality, use sympy.Eq.")
+        relation, shape = reading.read_relation(dialect, constraints, what)
+        carriers = None
+        if players is not None:
+            listed = [players] if isinstance(players, str) else list(players)
+            if not listed:
+                raise ModelError(f"{what} is shared by no player: players= is empty.")
+            carriers = np.unique(np.hstack([declared.players(player) for player in listed]))
+        shared = Constraint(name, relation, shape, None, carriers, self._read_weights(weights, carriers, name))
+        self._constraint_is_shared[name] = True
+        self._change(dialect=dialect, constraints=(*declared.constraints, shared))
+
+    def _read_weights(self, weights: Any, carriers: Any, name: str) -> dict[int, float] | None:
+        if weights is None:
+            return None
+        if not isinstance(weights, Mapping):
+            raise ModelError(f"The weights of '{name}' must be a dict from player to number.")
+        found: dict[int, float] = {}
+        for player, weight in weights.items():
+            members = np.atleast_1d(self._declaration.players(player))
+            if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
+                raise ModelError(f"The weight of player '{player}' in '{name}' must be positive, not {weight!r}.")
+            if carriers is not None and not np.isin(members, carriers).all():
+                raise ModelError(f"Player '{player}' has a weight in '{name}' but does not carry it.")
+            found.update(dict.fromkeys(members.tolist(), float(weight)))
+        return found or None

@@ -1,0 +1,116 @@
+"""Expanding MX graphs into scalars, except for products with dense constant matrices.
+
+Differentiating a dense n x n product entry by entry costs n^3. Such a product is replaced by new
+symbols here, and the chain rule is applied to it numerically later.
+"""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import scipy.sparse as sp
+
+from gnep_toolkit._types import SX, Matrix
+from gnep_toolkit.model.dialect import Product
+
+_LONG_ROW = 16  # entries in a row of a matrix worth keeping apart
+_DENSE_SHARE = 0.05  # of a full Jacobian, that those matrices must fill together
+_FEWEST_ENTRIES = 2000
+
+
+class _Node(NamedTuple):
+    node: Any  # matrix @ argument, perhaps transposed
+    matrix: Matrix
+    argument: Any
+    level: int  # how many such products lie beneath it
+
+
+def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]:
+    """Translate MX columns to SX, with the products that they use in order of evaluation."""
+    nodes = []
+    if variables >= _LONG_ROW:
+        columns = ca.cse(columns)
+        nodes = _dense_products(columns)
+    if sum(node.matrix.nnz for node in nodes) < max(_FEWEST_ENTRIES, _DENSE_SHARE * variables**2):
+        return _to_scalars(columns), []
+
+    stand_ins = [ca.MX.sym("product", node.matrix.shape[0]) for node in nodes]
+    arguments = [node.argument for node in nodes]
+    cut = ca.graph_substitute(
+        columns + arguments,
+        [node.node for node in nodes],
+        [ca.reshape(symbol, node.node.shape) for symbol, node in zip(stand_ins, nodes)],
+    )
+    scalars = _to_scalars(cut + stand_ins)
+    expanded, scalar_arguments = scalars[: len(columns)], scalars[len(columns) : -len(nodes)]
+    groups: dict[tuple[int, int], list[int]] = {}
+    for k, node in enumerate(nodes):
+        groups.setdefault((node.level, hash(node.argument)), []).append(k)
+    products = [
+        Product(
+            ca.vcat([scalars[k - len(nodes)] for k in members]),
+            sp.vstack([nodes[k].matrix for k in members], format="csr"),
+            ca.densify(ca.vec(scalar_arguments[members[0]])),
+        )
+        for _, members in sorted(groups.items(), key=lambda group: group[0][0])
+    ]
+    return expanded, products
+
+
+def _dense_products(columns: list[Any]) -> list[_Node]:
+    found: list[_Node] = []
+    levels: dict[int, int] = {}
+    pending = [(column, False) for column in columns]
+    while pending:
+        node, ready = pending.pop()
+        if hash(node) in levels:
+            continue
+        operands = [node.dep(k) for k in range(node.n_dep())]
+        if not ready:
+            pending.append((node, True))
+            pending.extend((operand, False) for operand in operands)
+            continue
+        level = max((levels[hash(operand)] for operand in operands), default=0)
+        factors = _factors(node) if node.op() == ca.OP_MTIMES else None
+        if factors is not None:
+            found.append(_Node(node, *factors, level))
+            level += 1
+        levels[hash(node)] = level
+    return found
+
+
+def _factors(node: Any) -> tuple[Matrix, Any] | None:
+    """Split `A @ v` or `v.T @ A` into a constant matrix with long rows and a vector."""
+    addend, left, right = (node.dep(k) for k in range(3))
+    if not (addend.is_zero() and node.is_dense() and node.is_vector()):
+        return None
+    for factor, vector, transposed in ((left, right, False), (right, left, True)):
+        is_vector = vector.size1() == 1 if transposed else vector.size2() == 1
+        if is_vector and factor.nnz() >= _LONG_ROW * node.numel() and not ca.symvar(factor):
+            matrix = sp.csr_array(ca.evalf(factor).sparse())
+            matrix.eliminate_zeros()
+            if matrix.nnz < _LONG_ROW * node.numel() or (node.numel() == 1 and (matrix.data == 1).all()):
+                return None  # short rows, or a plain total, which lifting serves better
+            return (matrix.T.tocsr() if transposed else matrix), vector
+    return None
+
+
+def _to_scalars(columns: list[Any]) -> list[SX]:
+    symbols = ca.symvar(ca.veccat(*columns))
+    twins = [ca.SX.sym(symbol.name(), symbol.sparsity()) for symbol in symbols]
+    if not symbols:
+        return [ca.SX(ca.evalf(column)) for column in columns]
+    try:
+        return list(ca.Function("model", symbols, columns).call(twins))
+    except RuntimeError:
+        # Some operations (a linear solve, logsumexp) have no scalar form: those columns stay calls.
+        return [_column_to_scalars(column, symbols, twins) for column in columns]
+
+
+def _column_to_scalars(column: Any, symbols: list[Any], twins: list[SX]) -> SX:
+    try:
+        return ca.Function("part", symbols, [column]).call(twins)[0]
+    except RuntimeError:
+        twin_of = {hash(symbol): twin for symbol, twin in zip(symbols, twins)}
+        used = ca.symvar(column)
+        opaque = ca.Function("part", used, [column], {"never_inline": True})
+        return opaque.call([twin_of[hash(symbol)] for symbol in used])[0]

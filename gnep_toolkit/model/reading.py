@@ -1,0 +1,160 @@
+"""Checks at the entrance: from the arguments of a model to the parts of its declaration."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ModelError, shorten
+from gnep_toolkit._types import Array, Column, Expression
+from gnep_toolkit.model.declaration import Block, Constraint
+from gnep_toolkit.model.dialect import Dialect, Relation, dialect_of, is_sequence, numbers
+
+
+class Claims:
+    """Remembers who has declared each symbol."""
+
+    def __init__(self) -> None:
+        self._holders: dict[Hashable, str] = {}
+        self._unindexed: list[tuple[Column, str]] = []
+
+    def check(self, dialect: Dialect, symbols: Column, holder: str) -> None:
+        """Refuse symbols that are repeated or already taken."""
+        if not self._holders and not self._unindexed and dialect.surely_distinct(symbols):
+            return  # a single large family is never indexed
+        while self._unindexed:
+            column, earlier = self._unindexed.pop()
+            self._holders.update(dict.fromkeys(dialect.keys(column), earlier))
+        seen = set()
+        for k, key in enumerate(dialect.keys(symbols)):
+            if key in self._holders:
+                name = dialect.names(symbols)[k]
+                raise ModelError(f"{name} is declared twice: as {self._holders[key]} and as {holder}.")
+            if key in seen:
+                raise ModelError(f"{dialect.names(symbols)[k]} is listed twice as {holder}.")
+            seen.add(key)
+
+    def add(self, symbols: Column, holder: str) -> None:
+        """Record symbols that have passed `check`."""
+        self._unindexed.append((symbols, holder))
+
+
+def read_name(name: Any, what: str) -> str:
+    """Accept any text as a name."""
+    if not isinstance(name, str) or not name:
+        raise ModelError(f"The name of {what} must be a non-empty string, not {shorten(repr(name))}.")
+    return name
+
+
+def read_symbols(known: Dialect | None, value: Expression, what: str) -> tuple[Dialect, Column, tuple[int, ...]]:
+    """Read variables or parameters. The first ones decide the model's symbolic library."""
+    if isinstance(value, Iterator):
+        value = list(value)
+    dialect = known or dialect_of(value)
+    if dialect is None:
+        raise ModelError(f"{what} must be SymPy or CasADi symbols, not {shorten(repr(value))}.")
+    column, shape = dialect.column(value, what)
+    if dialect.size(column) == 0:
+        raise ModelError(f"{what} are empty.")
+    dialect.require_symbols(column, what)
+    return dialect, column, shape
+
+
+def read_bound(value: Any, shape: tuple[int, ...], side: str, owner: str) -> Array:
+    """Read a numerical bound; None, alone or as an entry, means that there is none."""
+    absent = -np.inf if side == "lower" else np.inf
+    what, size = f"The {side} bound of {owner}", int(np.prod(shape))
+    if value is None:
+        return np.full(size, absent)
+    if is_sequence(value):
+        value = [absent if entry is None else entry for entry in value]
+    array = numbers(value, what)
+    if np.isnan(array).any():
+        raise ModelError(f"{what} holds NaN. Use None or infinity for no bound.")
+    return array.ravel()[_spread(array.shape, shape, what)]
+
+
+def _spread(given: tuple[int, ...], shape: tuple[int, ...], what: str) -> Array:
+    """Return, for each variable, which of the given values applies to it."""
+    count, size = int(np.prod(given)), int(np.prod(shape))
+    if count == size:
+        return np.arange(size)
+    try:
+        return np.broadcast_to(np.arange(count).reshape(given if count > 1 else ()), shape).ravel()
+    except ValueError:
+        raise ModelError(f"{what} has {count} entries, but there are {size} variables.") from None
+
+
+def require_ordered(lower: Array, upper: Array, names: Any) -> None:
+    """Refuse bounds that leave a variable no value. `names` is called only then."""
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        k = crossed[0]
+        raise ModelError(f"The bounds of {names()[k]} cross: lower is {lower[k]:g} and upper is {upper[k]:g}.")
+
+
+def read_block(
+    dialect: Dialect, name: str, owner: str, variables: Column, shape: tuple[int, ...], bounds: tuple[Any, Any]
+) -> Block:
+    """Join variables to their bounds, which are numbers or expressions in the parameters."""
+    numeric, symbolic = [], []
+    for side, value in zip(("lower", "upper"), bounds):
+        expression = None
+        if dialect_of(value) is not None:
+            what = f"The {side} bound of {owner}"
+            if is_sequence(value):
+                value = [(-np.inf if side == "lower" else np.inf) if v is None else v for v in value]
+            column, given = dialect.column(value, what)
+            places = _spread(given, shape, what)
+            if dialect.size(dialect.free_symbols(column)):
+                expression, value = dialect.take(column, places), None
+            else:
+                value = dialect.values(column)[places]
+        numeric.append(read_bound(value, shape, side, owner))
+        symbolic.append(expression)
+    implied = dialect.implied_bounds(variables)
+    lower, upper = np.maximum(numeric[0], implied[0]), np.minimum(numeric[1], implied[1])
+    require_ordered(lower, upper, lambda: dialect.names(variables))
+    return Block(name, variables, dialect.size(variables), lower, upper, symbolic[0], symbolic[1])
+
+
+def read_function(dialect: Dialect, value: Expression, size: int, what: str, expected: str) -> Column:
+    """Read an objective or an operator that must have `size` entries."""
+    column, _ = dialect.column(list(value) if isinstance(value, Iterator) else value, what)
+    if dialect.size(column) != size:
+        raise ModelError(f"{what} has {dialect.size(column)} entries, but {expected}.")
+    if dialect.holds_relation(column):
+        raise ModelError(f"{what} is a relation, where an expression is needed.")
+    return column
+
+
+def read_constraints(
+    dialect: Dialect, subject_to: Any, prefix: str, block: int, family: int | None = None
+) -> list[Constraint]:
+    """Read `subject_to`: one constraint, a sequence of them, or a dict from name to constraint."""
+    if isinstance(subject_to, Iterator):
+        subject_to = list(subject_to)
+    if isinstance(subject_to, Mapping):
+        named = [(read_name(name, "a constraint"), value) for name, value in subject_to.items()]
+    else:
+        items = list(subject_to) if is_sequence(subject_to) else [] if subject_to is None else [subject_to]
+        if family and len(items) == family > 1 and all(_is_one_row(item) for item in items):
+            items = [items]
+        named = [(f"{prefix}.{k}", value) for k, value in enumerate(items)]
+    constraints = []
+    for name, value in named:
+        what = f"Constraint '{name}'" + ("" if name.startswith(f"{prefix}.") else f" of '{prefix}'")
+        relation, shape = read_relation(dialect, value, what)
+        if family and (shape[0] if shape else 1) != family and family > 1:
+            raise ModelError(f"{what} has {len(relation.equality)} rows, but there are {family} players.")
+        constraints.append(Constraint(name, relation, shape, block))
+    return constraints
+
+
+def read_relation(dialect: Dialect, value: Any, what: str) -> tuple[Relation, tuple[int, ...]]:
+    """Read one scalar or vector constraint."""
+    return dialect.read_relations(list(value) if isinstance(value, Iterator) else value, what)
+
+
+def _is_one_row(item: Any) -> bool:
+    return not is_sequence(item) and (not hasattr(item, "numel") or item.numel() == 1)

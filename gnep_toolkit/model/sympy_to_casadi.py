@@ -1,0 +1,184 @@
+"""Translating SymPy trees into one CasADi graph, in which equal subexpressions are shared."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import casadi as ca
+import sympy as sp
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from gnep_toolkit._errors import ModelError, shorten
+from gnep_toolkit._types import SX, Column
+
+SYMBOL_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
+_LONG_SUM = 16
+
+
+def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda *operands: reduce(function, operands)
+
+
+_SAME_NAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfinv sign floor"
+_OPERATIONS: dict[Any, Callable[..., Any]] = {
+    **{getattr(sp, name): getattr(ca, name) for name in _SAME_NAME.split()},
+    sp.Add: _folded(operator.add),
+    sp.Abs: ca.fabs,
+    sp.Max: _folded(ca.fmax),
+    sp.Min: _folded(ca.fmin),
+    sp.ceiling: ca.ceil,
+    sp.cot: lambda x: 1 / ca.tan(x),
+    sp.sec: lambda x: 1 / ca.cos(x),
+    sp.csc: lambda x: 1 / ca.sin(x),
+    sp.coth: lambda x: 1 / ca.tanh(x),
+    sp.sech: lambda x: 1 / ca.cosh(x),
+    sp.erfc: lambda x: 1 - ca.erf(x),
+    sp.Mod: lambda x, y: x - y * ca.floor(x / y),
+    sp.Heaviside: lambda x, at_zero=0.5: (x > 0) + at_zero * (x == 0),
+    sp.re: lambda x: x,
+    sp.im: lambda x: ca.SX(0),
+    sp.conjugate: lambda x: x,
+    sp.UnevaluatedExpr: lambda x: x,
+    sp.LessThan: operator.le,
+    sp.StrictLessThan: operator.lt,
+    sp.GreaterThan: operator.ge,
+    sp.StrictGreaterThan: operator.gt,
+    sp.Equality: operator.eq,
+    sp.Unequality: operator.ne,
+    sp.And: _folded(ca.logic_and),
+    sp.Or: _folded(ca.logic_or),
+    sp.Not: ca.logic_not,
+    sp.ITE: ca.if_else,
+    sp.functions.elementary.piecewise.ExprCondPair: lambda value, condition: (value, condition),
+    sp.Piecewise: lambda *pieces: reduce(
+        lambda otherwise, piece: ca.if_else(piece[1], piece[0], otherwise), reversed(pieces), ca.SX(math.nan)
+    ),
+}
+_DEFERRED = (sp.Sum, sp.Product, sp.Derivative, sp.Integral, sp.Subs)
+
+
+class _Total(NamedTuple):
+    weights: dict[Any, float]
+    value: SX
+
+
+class Translator:
+    """Translates expressions one after another, remembering what it has seen."""
+
+    def __init__(self) -> None:
+        self.symbols: list[Any] = []
+        self._done: dict[Any, Any] = {sp.true: ca.SX(1), sp.false: ca.SX(0)}
+        self._terms: dict[Any, tuple[float, Any]] = {}
+        self._totals: dict[Any, _Total] = {}  # by each of their terms
+
+    def column(self, column: Column) -> SX:
+        """Translate a run of expressions."""
+        try:
+            return ca.vcat([self._translate(entry) for entry in column]) if column else ca.SX(0, 1)
+        except RecursionError:
+            raise ModelError(
+                "An expression is nested too deeply for SymPy itself. Write it in CasADi, which has no limit."
+            ) from None
+
+    def _translate(self, root: Any) -> SX:
+        done, pending = self._done, [root]
+        while pending:  # no recursion, so that depth is no limit
+            node = pending[-1]
+            if node not in done:
+                operands, combine = self._recipe(node)
+                missing = [operand for operand in operands if operand not in done]
+                if missing:
+                    pending.extend(missing)
+                    continue
+                done[node] = combine(*(done[operand] for operand in operands))
+            pending.pop()
+        return done[root]
+
+    def _recipe(self, node: Any) -> tuple[Any, Callable[..., Any]]:
+        if isinstance(node, SYMBOL_TYPES):
+            self.symbols.append(node)
+            return (), lambda: ca.SX.sym(str(node) if isinstance(node, MatrixElement) else node.name)
+        if node.is_Add and len(node.args) >= _LONG_SUM:
+            return self._long_sum(node)
+        if node.is_Mul:
+            return _product(node)
+        if node.is_Pow:
+            return node.args, _power
+        if node.func in _OPERATIONS:
+            return node.args, _OPERATIONS[node.func]
+        if isinstance(node, _DEFERRED) and not (explicit := node.doit()).has(*_DEFERRED):
+            return (explicit,), lambda value: value
+        if getattr(node, "is_number", False):
+            if node is sp.nan or not node.is_extended_real:
+                raise ModelError(f"An expression holds the constant {node}, which is not a real number.")
+            return (), lambda: ca.SX(float(node))
+        raise ModelError(f"The term {shorten(node)} uses {node.func.__name__}, which cannot be differentiated.")
+
+    def _long_sum(self, node: Any) -> tuple[Any, Callable[..., Any]]:
+        """Write a long sum through a total seen before, where one fits.
+
+        SymPy flattens `a - b * Q` and `Q - q_i` into sums of their own, and Q is lost. Finding it again
+        lets it be computed once and lifted.
+        """
+        groups: tuple[dict[Any, float], dict[Any, float]] = ({}, {})
+        for term in node.args:
+            split = self._terms.get(term)
+            if split is None:
+                factor, rest = term.as_coeff_Mul()
+                split = self._terms[term] = (float(factor), rest)
+            group = groups[isinstance(split[1], SYMBOL_TYPES)]
+            group[split[1]] = group.get(split[1], 0.0) + split[0]
+        offset = groups[0].pop(sp.S.One, 0.0)
+        plans = [self._through_total(group) for group in groups]
+
+        def combine(*_: SX) -> SX:
+            result = ca.SX(offset)
+            for known, rest in plans:
+                value = self._weighted(rest)
+                if known is None and len(rest) >= _LONG_SUM:
+                    self._totals.update(dict.fromkeys(rest, _Total(rest, value)))
+                result += value if known is None else known + value
+            return result
+
+        return [term for _, rest in plans for term in rest], combine
+
+    def _through_total(self, weights: dict[Any, float]) -> tuple[SX | None, dict[Any, float]]:
+        """Split a sum into a multiple of a known total and a few other terms."""
+        terms = list(weights)
+        for probe in terms[len(terms) // 3 :: len(terms) // 3] if len(terms) >= _LONG_SUM else ():
+            total = self._totals.get(probe)
+            if total is None:
+                continue
+            factor, base = weights[probe] / total.weights[probe], total.weights
+            rest = {
+                term: excess
+                for term, weight in weights.items()
+                if abs(excess := weight - factor * base.get(term, 0.0)) > 1e-15 * abs(weight)
+            }
+            absent = [term for term in base if term not in weights]
+            # Adding a term and taking it away again is safe only if it is defined everywhere.
+            if len(rest) + len(absent) <= len(weights) // 4 and all(t.is_polynomial() for t in absent):
+                return factor * total.value, rest | {term: -factor * base[term] for term in absent}
+        return None, weights
+
+    def _weighted(self, weights: dict[Any, float]) -> SX:
+        if not weights:
+            return ca.SX(0)
+        return ca.dot(ca.DM(list(weights.values())), ca.vcat([self._done[term] for term in weights]))
+
+
+def _product(node: Any) -> tuple[Any, Callable[..., Any]]:
+    above = [factor for factor in node.args if not (factor.is_Pow and factor.exp is sp.S.NegativeOne)]
+    below = [factor.base for factor in node.args if factor.is_Pow and factor.exp is sp.S.NegativeOne]
+
+    def combine(*values: SX) -> SX:
+        numerator = reduce(operator.mul, values[: len(above)]) if above else ca.SX(1)
+        return reduce(operator.truediv, values[len(above) :], numerator)
+
+    return above + below, combine
+
+
+def _power(base: SX, exponent: SX) -> SX:
+    return ca.sqrt(base) if exponent.is_constant() and float(exponent) == 0.5 else base**exponent

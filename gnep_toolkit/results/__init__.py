@@ -1,0 +1,3 @@
+"""Private: solutions and their reports."""
+
+__all__: list[str] = []

@@ -1,0 +1,68 @@
+"""When a point counts as a solution.
+
+Each row's natural residual is measured against the size of the row's own terms at the point, so the test
+does not depend on units. Safeguards keep a huge point, a pole or a vanishing tail from passing it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.linalg.matrices import magnitudes
+from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.workspace import Workspace
+
+_FLOOR = 1e-3  # a value this share of its typical size counts as zero
+_GROWTH = 100.0  # how much larger than at the start a row's terms may count
+_PROBE = 1e-2
+
+
+class Accuracy(NamedTuple):
+    """The largest relative and absolute natural residual, and the sizes behind the first."""
+
+    relative: float
+    absolute: float
+    sizes: Array
+    terms: Array
+
+
+def measure(work: Workspace, v: Array) -> Accuracy:
+    """Measure a point against the slopes at that point."""
+    value = work.value(v)
+    sizes = np.maximum(np.abs(v), _FLOOR * np.minimum(work.scales.unknowns, 1e4))
+    terms = _terms(work, work.jacobian(v), sizes)
+    return Accuracy(largest(relative_errors(work, v, value, sizes, terms)), largest(work.problem.natural(v, value)), sizes, terms)
+
+
+def _terms(work: Workspace, jacobian: Matrix, sizes: Array) -> Array:
+    return np.minimum(magnitudes(jacobian) @ sizes, _GROWTH * work.scales.rows)
+
+
+def relative_errors(work: Workspace, v: Array, value: Array, sizes: Array, terms: Array) -> Array:
+    """Return the relative natural residual of each row."""
+    relative = np.where(np.isinf(value), np.sign(value), value / (terms + np.abs(value) + 1e-300))
+    return work.problem.natural(v, relative, sizes)
+
+
+def confirmed_residual(work: Workspace, v: Array, accuracy: Accuracy) -> float:
+    """Return the residual on which the verdict rests.
+
+    The slopes at the point mislead in three cases: they are huge beside a pole, and they vanish at a
+    multiple root and far out on a tail. Unless the point is beyond doubt, those a little way off decide.
+    """
+    problem, value = work.problem, work.value(v)
+    vanished = (accuracy.terms < 1e-100 * work.scales.rows) & (np.abs(value) < 1e-100 * work.scales.rows)
+    if max(accuracy.relative, accuracy.absolute) <= work.tol and not vanished.any():
+        return accuracy.relative
+    move = _PROBE * accuracy.sizes * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
+    sides = []
+    for probe in (problem.project(v + move), problem.project(v - move)):
+        problem.settle(probe)
+        terms = _terms(work, work.jacobian(probe), accuracy.sizes)
+        sides.append(np.where(terms > 0, terms, np.nan))
+    terms = np.nan_to_num(np.fmin(*sides))
+    tail = vanished & (terms < 1e-100 * work.scales.rows) & work.sloped_at_start
+    if tail.any() and not problem.may_have_kinks():
+        return 1.0  # a smooth function that was not flat is zero here only by underflow
+    return largest(relative_errors(work, v, value, accuracy.sizes, terms))

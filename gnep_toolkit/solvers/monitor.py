@@ -1,0 +1,108 @@
+"""The bookkeeping of a solve: counts, limits, history and the best point."""
+
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from gnep_toolkit._types import Array
+
+
+class Status(StrEnum):
+    """How a solve ended. Each member equals its name in lower case."""
+
+    SOLVED = "solved"
+    NOT_EQUILIBRIUM = "not_equilibrium"
+    INFEASIBLE = "infeasible"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    EVALUATION_ERROR = "evaluation_error"
+    INTERRUPTED = "interrupted"
+
+
+class Record(NamedTuple):
+    """One iterate of a solve.
+
+    Attributes
+    ----------
+    iteration : int
+        0 for the start.
+    residual : float
+        The method's measure of error there.
+    radius : float
+        The trust-region radius with which the next step begins; NaN in other phases.
+    phase : str
+        The part of the method that produced the iterate.
+    time : float
+        Seconds since the solve began.
+    """
+
+    iteration: int
+    residual: float
+    radius: float
+    phase: str
+    time: float
+
+
+class Stop(Exception):
+    """Ends a solve from wherever it is."""
+
+    def __init__(self, status: Status, message: str = "") -> None:
+        self.status, self.message = status, message
+
+
+class Monitor:
+    """Watches one solve."""
+
+    def __init__(
+        self,
+        max_iter: float = np.inf,
+        time_limit: float = np.inf,
+        observers: Sequence[Callable[[Record], object]] = (),
+        began: float | None = None,
+    ) -> None:
+        self.max_iter, self.max_evaluations, self._observers = max_iter, np.inf, observers
+        self.began = perf_counter() if began is None else began
+        self.deadline = self.began + time_limit
+        self.history: list[Record] = []
+        self.nfev = self.njev = 0
+        self.best: Array | None = None
+        self.best_residual = np.inf
+
+    def check_time(self) -> None:
+        """Stop if the time is up, but not before there is a point to return."""
+        if perf_counter() > self.deadline and self.history:
+            raise Stop(Status.TIME_LIMIT)
+
+    def count_value(self) -> None:
+        """Note that F is about to be evaluated."""
+        if self.nfev >= self.max_evaluations:
+            raise Stop(Status.ITERATION_LIMIT, f"The limit of {self.nfev:,} evaluations was reached.")
+        self.check_time()
+        self.nfev += 1
+
+    def count_jacobian(self) -> None:
+        """Note that the Jacobian is about to be evaluated."""
+        self.check_time()
+        self.njev += 1
+
+    def check_iterations(self) -> None:
+        """Stop if no further iterate is allowed."""
+        if len(self.history) > self.max_iter:
+            raise Stop(Status.ITERATION_LIMIT)
+
+    def record(self, point: Array, residual: float, phase: str, radius: float = np.nan) -> None:
+        """Add an iterate."""
+        self.check_iterations()
+        if residual < self.best_residual or self.best is None:
+            self.best, self.best_residual = point, residual
+        record = Record(len(self.history), residual, float(radius), phase, perf_counter() - self.began)
+        self.history.append(record)
+        try:
+            for observer in self._observers:
+                observer(record)
+        except StopIteration:
+            raise Stop(Status.INTERRUPTED, "The callback stopped the solve.") from None

@@ -1,0 +1,88 @@
+"""The two kinds of problem that the solvers see."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.linalg.newton import NewtonSolver
+
+
+class Equations(Protocol):
+    """F(x) = 0 with lower <= x <= upper: problem (3.1)."""
+
+    lower: Array
+    upper: Array
+
+    def value(self, x: Array, /) -> Array: ...
+
+    def jacobian(self, x: Array, /) -> Matrix: ...
+
+
+class Iterate(NamedTuple):
+    """What a method for `Equations` yields at each point, the start included."""
+
+    x: Array
+    value: Array
+    radius: float
+
+
+class Problem(ABC):
+    """G(v) complementary to lower <= v <= upper, or G(v) = 0 in that box if `is_equation`.
+
+    v holds `variables` variables, then `aggregates` unknowns that `settle` can compute from the
+    others, then multipliers.
+    """
+
+    def __init__(
+        self,
+        lower: Array,
+        upper: Array,
+        *,
+        variables: int,
+        aggregates: int,
+        is_equation: bool,
+        newton: NewtonSolver,
+        may_have_kinks: Callable[[], bool],
+    ) -> None:
+        self.lower, self.upper, self.variables, self.aggregates = lower, upper, variables, aggregates
+        self.primal, self.is_equation = variables + aggregates, is_equation
+        self.newton, self.may_have_kinks = newton, may_have_kinks
+
+    @abstractmethod
+    def value(self, v: Array) -> Array:
+        """Evaluate G."""
+
+    @abstractmethod
+    def jacobian(self, v: Array) -> Matrix:
+        """Evaluate the Jacobian of G."""
+
+    def settle(self, v: Array) -> None:  # noqa: B027
+        """Overwrite the aggregates with their exact values."""
+
+    def is_defined(self, v: Array) -> bool:
+        """Tell whether the model, not only G, has a value here."""
+        return True
+
+    def project(self, v: Array) -> Array:
+        """Return the nearest point within the bounds."""
+        return project(v, self.lower, self.upper)
+
+    def natural(self, v: Array, value: Array, sizes: Array | float = 1.0) -> Array:
+        """Return the natural residual of each row, with distances to the bounds in units of `sizes`."""
+        if self.is_equation:
+            return np.abs(value)
+        return np.abs(np.minimum(np.maximum(value, (v - self.upper) / sizes), (v - self.lower) / sizes))
+
+
+def project(x: Array, lower: Array, upper: Array) -> Array:
+    """Project on a box; several times faster than `np.clip` on short vectors."""
+    return np.minimum(np.maximum(x, lower), upper)
+
+
+def largest(values: Array) -> float:
+    """Return the max norm; NaN counts as infinite."""
+    norm = float(np.abs(values).max(initial=0.0))
+    return norm if norm == norm else np.inf

@@ -1,0 +1,80 @@
+"""Step 3 of Algorithm 1: two ways to turn a radius into a step."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.linalg.least_squares import DampedLeastSquares
+from gnep_toolkit.solvers.problem import project
+
+
+class Step(ABC):
+    """The steps from one iterate. `below` and `above` are the distances to its bounds; `damping` is μ."""
+
+    def __init__(
+        self, J: Matrix, F: Array, below: Array, above: Array, damping: float, solver: DampedLeastSquares
+    ) -> None:
+        self.J, self.F, self.below, self.above = J, F, below, above
+        self.damping, self.solver = max(damping, 1e-300), solver
+        self.last: Array | None = None
+
+    @abstractmethod
+    def __call__(self, radius: float) -> Array:
+        """Return a step no longer than `radius`. Each call has a smaller radius than the last."""
+
+    def shrunk(self, radius: float, factor: float) -> float:
+        """Return the radius to try after a rejection."""
+        return factor * radius
+
+
+class ExactStep(Step):
+    """Solves (3.3) by Newton's method on 1/‖d(ν)‖ = 1/Δ, where (J'J + νI) d(ν) = -J'F and ν >= μ.
+
+    That equation is concave in ν, so the iterates rise to its root (Moré and Sorensen, 1983).
+    """
+
+    def __call__(self, radius: float) -> Array:
+        if self.last is None:
+            self.last = self.solver.solve(self.J, self.F, self.damping)
+        for _ in range(60):
+            length = np.sqrt(self.last @ self.last)
+            if length <= radius * (1 + 1e-6):
+                return self.last
+            rise = length**2 / np.float64(self.solver.inverse_form(self.last)) * (length - radius) / radius
+            self.damping += rise if 0 < rise < np.inf else 99 * self.damping  # if rounding spoiled it
+            self.last = self.solver.solve(self.J, self.F, self.damping)
+        return np.nan_to_num(self.last * (radius / length), posinf=0.0, neginf=0.0)
+
+
+class BoundAwareStep(Step):
+    """Holds the components that would cross a bound at that bound, and solves again for the rest.
+
+    Projecting the step of (3.3) afterwards spoils it as soon as a multiplier or slack sits at 0.
+    """
+
+    ROUNDS = 8
+
+    def __call__(self, radius: float) -> Array:
+        J, F = self.J, self.F
+        free, held = self.below < self.above, np.zeros(len(self.below))
+        best, best_model = held, np.inf
+        for _ in range(self.ROUNDS):
+            step = held + self.solver.solve(J, F + J @ held, self.damping, free)
+            inside = project(step, self.below, self.above)
+            candidate = inside * min(1.0, radius / max(np.sqrt(inside @ inside), 1e-300))
+            linear = F + J @ candidate
+            if linear @ linear < best_model:
+                best, best_model = candidate, linear @ linear
+            crossing = free & (inside != step)
+            if not crossing.any() or not np.isfinite(step).all():
+                break
+            free, held = free & ~crossing, np.where(crossing, inside, held)
+        self.last = best
+        return best
+
+    def shrunk(self, radius: float, factor: float) -> float:
+        assert self.last is not None
+        self.damping *= 4
+        length = float(np.sqrt(self.last @ self.last))
+        return factor * (min(radius, length) if length > 0 else radius)
