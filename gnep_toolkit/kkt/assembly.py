@@ -164,7 +164,9 @@ class SymbolicFormulation(Formulation):
         return np.concatenate(places)
 
     def may_have_kinks(self) -> bool:
-        return terms.first_kink(self.scalars.program.function) is not None
+        if "kinks" not in self.cache:
+            self.cache["kinks"] = terms.may_have_kinks(self.scalars.program.function)
+        return bool(self.cache["kinks"])
 
     def instance(self, parameters: Array) -> Instance:
         return SymbolicInstance(self, parameters)

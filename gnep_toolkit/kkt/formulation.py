@@ -24,6 +24,7 @@ class Instance(Problem):
         self.formulation, self.parameters, self.offset = formulation, parameters, offset
         layout = self.layout = formulation.layout
         lower, upper = layout.limits(offset)
+        self.variable_bounds = lower, upper
         free = np.full(formulation.aggregates, np.inf)
         super().__init__(
             np.concatenate([lower, -free, np.where(layout.equality, -np.inf, 0.0)]),

@@ -58,11 +58,11 @@ class Program:
         """The same in the parameters."""
         return self._derivatives(self.parameters, None)
 
-    def symbolic(self, unknowns: SX, parameters: Array) -> SX:
+    def symbolic(self, unknowns: SX, parameters: Array | SX) -> SX:
         """Apply the program to other expressions, which must be MX if there are products."""
         kind = type(unknowns)
         results = [kind.zeros(stage.symbols.numel()) for stage in self.products]
-        values = kind(ca.DM(parameters)) if len(parameters) else kind(0, 1)
+        values = kind(parameters) if parameters.shape[0] else kind(0, 1)
         for k, (stage, argument) in enumerate(zip(self.products, self.arguments)):
             matrix = ca.DM(sp.csc_matrix(stage.matrix))
             results[k] = ca.mtimes(matrix, argument(ca.vertcat(unknowns, *results, values)))

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._types import SX, Array, Matrix
+from gnep_toolkit.kkt.derivatives import add_up, take
+from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.start import read_start
@@ -52,6 +55,19 @@ class ThesisForm:
         F[self._of_limit] = self._slope * x[self._variable] + self._offset
         F[self.paired] += w
         F[self._first_slack :] = w * x[self.paired]
+        return F
+
+    def symbolic(self, x: SX, program: Program, parameters: SX) -> SX:
+        """Write F in the symbols x, as `value` computes it."""
+        F, w = ca.SX.zeros(x.numel()), x[self._first_slack :, 0]
+        F[self._of_v.tolist()] = ca.DM(self._signs) * program.symbolic(take(x, self._of_v), parameters)
+        if len(self._variable):
+            slope = ca.DM(self._slope)
+            F[: self.size] += add_up(slope * take(x, self._of_limit), self._variable, self.size)
+            F[self._of_limit.tolist()] = slope * take(x, self._variable) + ca.DM(self._offset)
+        if len(self.paired):
+            F[self.paired.tolist()] += w
+            F[self._first_slack :] = w * take(x, self.paired)
         return F
 
     def jacobian(self, x: Array) -> Matrix:

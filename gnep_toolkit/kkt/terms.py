@@ -23,6 +23,7 @@ _KINKS = {
     ca.OP_CALL,  # an interpolant, for example
 }
 _MOST_NODES = 300_000  # searched from Python
+_MOST_SCANNED = 2000
 
 
 def text(term: SX, depth: int = 5) -> str:
@@ -40,6 +41,12 @@ def _nodes(function: ca.Function) -> list[Any]:
     if function.n_instructions() > _MOST_NODES:
         return []
     return [node for node in function.instructions_sx().nonzeros() if not node.is_leaf()]
+
+
+def may_have_kinks(function: ca.Function) -> bool:
+    """Tell whether any operation has a kink. A long function is assumed to, which is cheaper than looking."""
+    count = function.n_instructions()
+    return count > _MOST_SCANNED or any(function.instruction_id(k) in _KINKS for k in range(count))
 
 
 def first_kink(function: ca.Function) -> SX | None:

@@ -158,3 +158,8 @@ def read_relation(dialect: Dialect, value: Any, what: str) -> tuple[Relation, tu
 
 def _is_one_row(item: Any) -> bool:
     return not is_sequence(item) and (not hasattr(item, "numel") or item.numel() == 1)
+
+
+def first_places(size: int, most: int) -> Array:
+    """Return the places of the first few of `size` entries."""
+    return np.arange(min(size, most))

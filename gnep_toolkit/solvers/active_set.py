@@ -17,6 +17,7 @@ class Found(NamedTuple):
     """A solution of the KKT conditions."""
 
     v: Array
+    value: Array
     residual: float
     accuracy: Accuracy
 
@@ -69,7 +70,7 @@ def _verdict(scaled: Scaled, v: Array, accuracy: Accuracy) -> Found | None:
     if not residual <= scaled.work.tol:
         return None
     scaled.work.monitor.record(v, residual, "newton")
-    return Found(v, residual, accuracy)
+    return Found(v, scaled.work.value(v), residual, accuracy)
 
 
 def _residual(scaled: Scaled, u: Array, G: Array) -> tuple[Array | None, Array]:

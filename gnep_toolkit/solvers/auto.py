@@ -40,7 +40,7 @@ class Auto:
         """Try ever more costly ways to a solution from v. A warm v has multipliers, and may have scales."""
         work, n = self.work, self.problem.variables
         v = self.problem.project(v)
-        x = self._begin(v, is_warm, scales)
+        x = self.begin(v, is_warm, scales)
         first = Scaled(work, work.scales)
         if is_warm and (found := self.refine(v)):
             yield found
@@ -73,6 +73,13 @@ class Auto:
             return self._descend(scaled, self._start(scaled, x, 1e-3, 1e-2), 0.0, "restart")
         return self._follow(scaled, x, push=push)
 
+    def escape(self, x: Array) -> Found | None:
+        """Solve again from better responses, staying as close to them as possible."""
+        return self.refine(self._with_variables(x)) or self.restart(x, push=1e-3)
+
+    def _with_variables(self, x: Array) -> Array:
+        return np.concatenate([x, np.zeros(len(self.problem.lower) - len(x))])
+
     def _best(self) -> Array:
         assert self.work.monitor.best is not None
         return self.work.monitor.best
@@ -84,7 +91,7 @@ class Auto:
         x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
         return np.clip(x, lower, upper)
 
-    def _begin(self, v: Array, is_warm: bool, scales: Scales | None) -> Array:
+    def begin(self, v: Array, is_warm: bool, scales: Scales | None) -> Array:
         """Find a start at which the model is defined, set the first scales, and record it."""
         work, x = self.work, v[: self.problem.variables]
         work.sloped_at_start = np.ones(len(v), dtype=bool)

@@ -72,6 +72,10 @@ class Monitor:
         self.best: Array | None = None
         self.best_residual = np.inf
 
+    def time_left(self) -> float:
+        """Return the seconds until the deadline, and a moment if it has passed."""
+        return max(self.deadline - perf_counter(), 1e-3)
+
     def check_time(self) -> None:
         """Stop if the time is up, but not before there is a point to return."""
         if perf_counter() > self.deadline and self.history:

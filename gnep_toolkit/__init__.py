@@ -1,0 +1,29 @@
+"""Generalized Nash equilibria, quasi-variational inequalities and complementarity problems."""
+
+from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning
+from gnep_toolkit._version import __version__
+from gnep_toolkit.analysis.verification import Verification
+from gnep_toolkit.kkt.system import KKTSystem
+from gnep_toolkit.model.box import BoxEquations, solve_box
+from gnep_toolkit.model.game import Game
+from gnep_toolkit.model.inequalities import MCP, QVI, VI
+from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.solvers.monitor import Record, Status
+
+__all__ = [
+    "MCP",
+    "QVI",
+    "VI",
+    "BoxEquations",
+    "ConvergenceWarning",
+    "Game",
+    "KKTSystem",
+    "ModelError",
+    "ModelWarning",
+    "Record",
+    "Solution",
+    "Status",
+    "Verification",
+    "__version__",
+    "solve_box",
+]

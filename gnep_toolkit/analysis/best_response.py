@@ -1,0 +1,135 @@
+"""Best responses by IPOPT, on the model as declared."""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._types import Array
+from gnep_toolkit.analysis.yardsticks import DeclaredModel, Yardsticks
+from gnep_toolkit.kkt.assembly import SymbolicFormulation
+from gnep_toolkit.kkt.compiled import CASADI_LOCK
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.layout import carriers_of
+from gnep_toolkit.solvers.monitor import Monitor
+
+_FAR = 1e9  # typical sizes; a player who still gains out there is unbounded
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-11,
+    "constr_viol_tol": 1e-11,
+    "bound_relax_factor": 0.0,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "mu_init": 1e-3,
+    "max_iter": 200,
+    "diverging_iterates_tol": 10 * _FAR,
+    "nlp_scaling_method": "none",
+}
+
+
+class Response(NamedTuple):
+    """The whole point after one player's move. The gain is 0 if that point breaks its constraints."""
+
+    x: Array
+    gain: float
+    is_unbounded: bool
+    multipliers: Array  # one for each declared row
+
+
+class BestResponses:
+    """Solves the players' own problems. In a VI or QVI the one player minimises F(x)'y near x."""
+
+    def __init__(self, model: DeclaredModel, yardsticks: Yardsticks, monitor: Monitor | None = None) -> None:
+        self._model, self.yardsticks, self._monitor = model, yardsticks, monitor
+        self._declaration = model.declaration
+        self._solvers: dict[int, tuple[ca.Function, Array]] = {}
+
+    @classmethod
+    def of(cls, instance: Instance, x: Array, sizes: Array, monitor: Monitor) -> "BestResponses":
+        """Set up for the game of a running solve."""
+        assert isinstance(instance.formulation, SymbolicFormulation)
+        model = DeclaredModel(instance.layout.declaration, instance.formulation.scalars, instance.parameters)
+        return cls(model, model.yardsticks(x, sizes), monitor)
+
+    def _carried_rows(self, player: int) -> Array:
+        declaration, rows = self._declaration, [np.zeros(0, dtype=np.intp)]
+        for number, constraint in enumerate(declaration.constraints):
+            carriers, own = carriers_of(declaration, number), np.arange(*declaration.first_row[number : number + 2])
+            if player in carriers:
+                is_shared = constraint.block is None
+                rows.append(own if is_shared else own.reshape(len(carriers), -1)[player - carriers[0]])
+        return np.concatenate(rows)
+
+    def _build(self, player: int) -> tuple[ca.Function, Array]:
+        """The unknown is the move from the given point, in typical sizes."""
+        declaration, scalars, yardsticks = self._declaration, self._model.scalars, self.yardsticks
+        assert scalars is not None
+        kind, own = ca.MX if scalars.products else ca.SX, declaration.variables_of(player)
+        u, given, damping = kind.sym("u", own.stop - own.start), kind.sym("x", declaration.size), kind.sym("damping")
+        move = u * ca.DM(yardsticks.sizes[own])
+        moved = ca.vertcat(given[: own.start, 0], given[own] + move, given[own.stop :, 0])
+        point = ca.vertcat(given, moved) if scalars.y.numel() else moved
+        values, first = scalars.program.symbolic(point, self._model.parameters), scalars.goal.numel()
+        rows = self._carried_rows(player)
+        rows = rows[~scalars.is_constant[rows]]
+        g = kind(0, 1)
+        if len(rows):
+            g = values[(first + rows).tolist()] - values[(first + len(declaration.equality) + rows).tolist()]
+            movable = np.flatnonzero(ca.which_depends(g, u, 1, True))
+            rows = rows[movable]
+            g = g[movable.tolist()] / ca.DM(yardsticks.rows[rows]) if len(rows) else kind(0, 1)
+        if declaration.is_game:
+            cost = float(declaration.sense[player]) * values[player] + 0.5 * damping * ca.sumsqr(move)
+        else:
+            cost = ca.dot(ca.DM(yardsticks.goal_values), move)
+        problem = {"x": u, "p": ca.vertcat(given, damping), "f": cost / float(yardsticks.costs[player]), "g": g}
+        ipopt: dict[str, Any] = dict(_IPOPT)
+        if self._monitor is not None and self._monitor.deadline < np.inf:
+            ipopt["max_wall_time"] = self._monitor.time_left()
+        options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        return ca.nlpsol("best_response", "ipopt", problem, options | {"no_nlp_grad": True}), rows
+
+    def solve(self, player: int, x: Array, start: Array | None = None, damping: float = 0.0) -> Response:
+        """Find a local best response to x, starting from the player's part of `start`."""
+        declaration, model, yardsticks = self._declaration, self._model, self.yardsticks
+        own = declaration.variables_of(player)
+        sizes, reach = yardsticks.sizes[own], np.inf if declaration.is_game else 1.0
+        lower, upper = (model.lower[own] - x[own]) / sizes, (model.upper[own] - x[own]) / sizes
+        with CASADI_LOCK:
+            if player not in self._solvers:
+                self._solvers[player] = self._build(player)
+            solver, rows = self._solvers[player]
+            result = solver(
+                x0=0.0 if start is None else (start[own] - x[own]) / sizes,
+                p=np.append(x, damping),
+                lbx=np.minimum(np.maximum(lower, -reach), upper),
+                ubx=np.maximum(np.minimum(upper, reach), lower),
+                lbg=np.where(declaration.equality[rows], 0.0, -np.inf),
+                ubg=0.0,
+            )
+            if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
+                raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
+        if self._monitor is not None:
+            self._monitor.check_time()
+        u, moved = np.array(result["x"]).ravel(), x.copy()
+        moved[own] = np.clip(x[own] + sizes * u, model.lower[own], model.upper[own])
+        multipliers = np.zeros(len(declaration.equality))
+        multipliers[rows] = np.array(result["lam_g"]).ravel() * yardsticks.costs[player] / yardsticks.rows[rows]
+        gain = self.gain(player, x, moved)
+        is_unbounded = gain == np.inf or (gain > 1e3 * yardsticks.costs[player] and np.abs(u).max() > _FAR)
+        return Response(moved, np.inf if is_unbounded else gain, is_unbounded, multipliers)
+
+    def gain(self, player: int, x: Array, moved: Array) -> float:
+        """Return what the player gains by a move, or 0 if the move breaks one of its constraints."""
+        model, rows = self._model, self._carried_rows(player)
+        (before, broken), (after, breaks, terms) = model.evaluate(x)[:2], model.evaluate(x, moved)
+        allowed = np.maximum(broken, 1e-9 * self.yardsticks.rows + 1e-13 * terms)
+        if not (breaks[rows] <= allowed[rows]).all():
+            return 0.0
+        if self._declaration.is_game:
+            gain = float(self._declaration.sense[player] * (before[player] - after[player]))
+        else:
+            gain = float(before @ (x - moved))
+        return gain if gain > 0 else 0.0

@@ -1,0 +1,106 @@
+"""The least curvature of each player's Lagrangian along the directions that keep its active constraints."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.kkt.condensing import condense
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.matrices import dense
+
+_PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
+_BATCHED = 16  # variables of a player
+_DENSE = 1200
+
+
+class Group(NamedTuple):
+    """The players who have equally many variables, with the places of those."""
+
+    players: Array
+    places: Array
+
+
+def groups(instance: Instance) -> list[Group]:
+    """Group the players by size."""
+    cache = instance.formulation.cache
+    if "groups" not in cache:
+        first = instance.layout.declaration.first_variable
+        sizes = np.diff(first)
+        members = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+        cache["groups"] = [Group(k, first[k][:, None] + np.arange(sizes[k[0]])) for k in members]
+    return cache["groups"]
+
+
+class Curvature:
+    """Own Hessians at one point. `weights` scale the variables, and are 0 for those held at a bound."""
+
+    def __init__(self, instance: Instance, jacobian: Matrix, weights: Array) -> None:
+        self._parts, self.weights, self._size = condense(instance, jacobian), weights, instance.variables
+
+    def hessians(self, places: Array) -> Array:
+        """Return one scaled block for each row of `places`."""
+        direct, left, right = self._parts
+        if isinstance(direct, np.ndarray):
+            blocks = direct[places[:, :, None], places[:, None, :]]
+        elif places.shape[1] > _BATCHED:
+            blocks = np.array([dense(self._parts.block(own, own)) for own in places])
+        else:
+            rows, columns = _pairs(places)
+            blocks = (direct[rows, columns] + _dots(left, sp.csr_array(right.T), places)).reshape(_shape(places))
+        weights = self.weights[places]
+        return blocks * weights[:, :, None] * weights[:, None, :]
+
+    def penalties(self, places: Array, active: Array) -> Array:
+        """Return, for each row of `places`, a large multiple of CC', where C holds its active gradients."""
+        gradients = sp.diags_array(self.weights) @ sp.csr_array(self._parts.block(slice(self._size), active))
+        largest = abs(gradients).max(axis=0).toarray().ravel()
+        gradients = sp.csr_array(gradients @ sp.diags_array(1 / np.where(largest > 0, largest, 1.0)))
+        if places.shape[1] > _BATCHED:
+            return _PENALTY * np.array([dense(gradients[own] @ gradients[own].T) for own in places])
+        return _PENALTY * _dots(gradients, gradients, places).reshape(_shape(places))
+
+    def least_pair(self, own: Array) -> tuple[float, Array]:
+        """Estimate the least eigenvalue of one large block, and its vector, by Lanczos's method."""
+        direct, left, right = self._parts
+        direct, left, right, weights = direct[own][:, own], left[own], right[:, own], self.weights[own]
+
+        def times(d: Array) -> Array:
+            # The shift makes ARPACK's relative tolerance meaningful near zero.
+            return weights * (direct @ (weights * d) + left @ (right @ (weights * d))) + (1 + (weights == 0)) * d
+
+        start = np.random.default_rng(0).normal(size=len(own))
+        try:
+            operator = LinearOperator((len(own),) * 2, times, dtype=float)
+            values, vectors = eigsh(operator, 1, which="SA", v0=start, tol=1e-3, maxiter=50)
+        except ArpackNoConvergence:
+            return 0.0, start
+        return float(values[0]) - 1, vectors[:, 0]
+
+
+def is_large(group: Group) -> bool:
+    """Tell whether these players' blocks are too large to write down."""
+    return group.places.shape[1] > _DENSE
+
+
+def chunks(group: Group) -> Iterator[Group]:
+    """Cut a group so that its blocks take little memory."""
+    step = max(1, 1_000_000 // group.places.shape[1] ** 2)
+    for first in range(0, len(group.players), step):
+        yield Group(group.players[first : first + step], group.places[first : first + step])
+
+
+def _shape(places: Array) -> tuple[int, int, int]:
+    return len(places), places.shape[1], places.shape[1]
+
+
+def _pairs(places: Array) -> tuple[Array, Array]:
+    return np.repeat(places, places.shape[1], axis=1).ravel(), np.tile(places, places.shape[1]).ravel()
+
+
+def _dots(left: Matrix, right: Matrix, places: Array) -> Array:
+    rows, columns = _pairs(places)
+    return np.asarray(left[rows].multiply(right[columns]).sum(axis=1)).ravel() if left.nnz else np.zeros(len(rows))

@@ -1,0 +1,117 @@
+"""Saying how a solve ended, in the model's own names."""
+
+import numpy as np
+
+from gnep_toolkit._errors import listing
+from gnep_toolkit._types import Array
+from gnep_toolkit.analysis.best_response import BestResponses
+from gnep_toolkit.analysis.optimality import Deviation
+from gnep_toolkit.kkt import terms
+from gnep_toolkit.kkt.assembly import SymbolicFormulation
+from gnep_toolkit.kkt.compiled import CASADI_LOCK
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.program import Evaluator
+from gnep_toolkit.solvers.monitor import Status, Stop
+from gnep_toolkit.solvers.workspace import Workspace
+
+_STOPPED = {
+    Status.ITERATION_LIMIT: "The iteration limit was reached.",
+    Status.TIME_LIMIT: "The time limit was reached.",
+    Status.INTERRUPTED: "The solve was interrupted.",
+}
+
+
+def stopped(stop: BaseException) -> tuple[Status, str]:
+    """Describe a limit or an interruption."""
+    status, message = (stop.status, stop.message) if isinstance(stop, Stop) else (Status.INTERRUPTED, "")
+    return status, message or f"{_STOPPED.get(status, '')} This is the best point so far."
+
+
+def solved(instance: Instance, residual: float, variational: bool) -> str:
+    """Describe a success."""
+    declaration = instance.layout.declaration
+    if not declaration.is_game:
+        return f"Found a solution, with a relative residual of {residual:.1e}."
+    is_shared = any(constraint.block is None for constraint in declaration.constraints)
+    kind = "an equilibrium"
+    if is_shared:
+        kind = "a variational equilibrium" if variational else "an equilibrium with separate multipliers"
+        kind = "a normalised equilibrium" if any(c.weights for c in declaration.constraints) else kind
+    return f"Found {kind}: the relative residual is {residual:.1e}, and each player is at a local optimum."
+
+
+def crossed_limits(instance: Instance) -> str | None:
+    """Name two limits of one variable that leave it no value."""
+    lower, upper = instance.variable_bounds
+    if not (lower > upper).any():
+        return None
+    layout, k = instance.layout, int(np.argmax(lower > upper))
+    own = np.flatnonzero(layout.variable == k)
+    tightest = own[np.isin(-instance.offset[own] / layout.slope[own], [lower[k], upper[k]])]
+    names = listing(dict.fromkeys(f"'{layout.name(layout.general + entry)}'" for entry in tightest))
+    variable = layout.declaration.symbols.names[k]
+    return f"No point satisfies these constraints together: {names}. They ask for {lower[k]:g} <= {variable} <= {upper[k]:g}."
+
+
+def row_name(instance: Instance, row: int) -> str:
+    """Name a row of G."""
+    declaration = instance.layout.declaration
+    if row >= instance.primal:
+        return f"constraint '{instance.layout.name(row - instance.primal)}'"
+    if row >= instance.variables:
+        return "a shared total"
+    if instance.is_equation:
+        return f"equation {row}"
+    name = declaration.symbols.names[row]
+    if declaration.is_game:
+        return f"the optimality of player '{declaration.player_names[declaration.owner[row]]}' in {name}"
+    return f"F for {name}"
+
+
+def worst_rows(instance: Instance, errors: Array) -> str:
+    """List the rows with the largest errors."""
+    errors = np.nan_to_num(errors, nan=np.inf)
+    worst = [k for k in np.argsort(-errors, kind="stable")[:3] if errors[k] >= 1e-2 * errors.max()]
+    return f"The worst rows: {', '.join(f'{row_name(instance, k)} ({errors[k]:.1e})' for k in worst)}."
+
+
+def undefined(instance: Instance, v: Array) -> str:
+    """Name the function, and if possible the term, that has no value."""
+    formulation, x = instance.formulation, v[: instance.variables]
+    advice = "Give a start where it is defined, or bounds that keep the variables there."
+    values = np.concatenate(instance.declared(x))
+    if isinstance(formulation, SymbolicFormulation):
+        scalars = formulation.scalars
+        faulty = np.isnan(values) | (np.isinf(values) & (np.arange(len(values)) < scalars.goal.numel()))
+        if faulty.any():
+            row, evaluator = int(np.argmax(faulty)), Evaluator(scalars.program, instance.parameters)
+            evaluator.load(np.tile(x, 2) if scalars.y.numel() else x)
+            with CASADI_LOCK:
+                term = terms.first_undefined(scalars.program.compile(scalars.program.rows[row]), evaluator.inputs)
+                cause = "" if term is None else f", because of the term {terms.text(term)}"
+            return f"At the start, {scalars.describe(row)} is undefined{cause}. {advice}"
+    row = int(np.argmin(np.isfinite(instance.value(v))))
+    return f"At the start, {row_name(instance, row)} is not finite. {advice}"
+
+
+def stalled(instance: Instance, work: Workspace) -> tuple[Status, str]:
+    """Explain why every attempt failed."""
+    v, declaration, n = work.monitor.best, instance.layout.declaration, instance.variables
+    assert v is not None
+    errors, units = work.errors(v, instance.value(v)), work.scales.unknowns[:n]
+    if declaration.is_game:
+        x = np.clip(v[:n], -1e3 * units, 1e3 * units).clip(*instance.variable_bounds)
+        responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)
+        for player in list(dict.fromkeys(declaration.owner[np.argsort(-errors[:n])[:200]]))[: 5 if n < 5000 else 1]:
+            if responses.solve(player, x).is_unbounded:
+                return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, x).describe(declaration)
+    message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
+    if len(far := np.flatnonzero(np.abs(v[:n]) > 1e4 * units)) or work.monitor.best_residual <= work.tol:
+        names = listing((declaration.symbols.names[k] for k in far), len(far)) or "a variable"
+        message += f"It falls only as {names} runs off to infinity or into a pole. "
+    message += worst_rows(instance, errors)
+    if isinstance(instance.formulation, SymbolicFormulation):
+        with CASADI_LOCK:
+            if (kink := terms.first_kink(instance.formulation.scalars.program.function)) is not None:
+                message += f" The term {terms.text(kink)} has a kink; restate it with a variable and inequalities."
+    return Status.STALLED, message

@@ -1,0 +1,3 @@
+"""Private: one solve, from the user's arguments to a `Solution`."""
+
+__all__: list[str] = []

@@ -1,0 +1,54 @@
+"""Best-response iteration: Gauss-Seidel and Jacobi."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from gnep_toolkit._types import Array
+from gnep_toolkit.analysis.best_response import BestResponses
+from gnep_toolkit.driver.options import Options
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.auto import Auto
+from gnep_toolkit.solvers.monitor import Status, Stop
+from gnep_toolkit.solvers.problem import largest
+
+_MOST_ROUNDS = 1000
+_LONGEST_CYCLE = 50
+_SETTLED = 1e-7  # IPOPT's answers are no more accurate; Newton steps add the last digits
+
+
+def iterate_best_responses(instance: Instance, auto: Auto, v: Array, options: Options) -> Iterator[Found | None]:
+    """Let the players respond in turn, or all to the same point, until nobody moves."""
+    layout, work, names = instance.layout, auto.work, instance.layout.declaration.player_names
+    x = auto.begin(v, is_warm=False, scales=None).copy()
+    sizes = work.scales.unknowns[: len(x)]
+    responses = BestResponses.of(instance, x, sizes, work.monitor)
+    recent: deque[Array] = deque([x], _LONGEST_CYCLE)
+    multipliers = np.zeros(len(layout.row))
+    while len(work.monitor.history) <= (_MOST_ROUNDS if options.max_iter == np.inf else np.inf):
+        work.monitor.check_iterations()
+        previous, x = x, x.copy()
+        for player, name in enumerate(names):
+            given = previous if options.method == "jacobi" else x
+            response = responses.solve(player, given, damping=options.settings.damping)
+            if response.is_unbounded:
+                raise Stop(Status.NOT_EQUILIBRIUM, f"Player '{name}' is unbounded: it has no best response.")
+            own, entries = layout.declaration.variables_of(player), np.flatnonzero(layout.player == player)
+            x[own] = response.x[own]
+            multipliers[entries] = np.append(response.multipliers, 0.0)[layout.row[entries]]
+        v = instance.point(x, multipliers)
+        work.record(v, options.method)
+        moves = [largest((x - earlier) / sizes) for earlier in reversed(recent)]
+        if moves[0] <= max(_SETTLED, options.tol):
+            found = auto.refine(v)
+            yield found if found and largest((found.v[: len(x)] - x) / sizes) < 1e-2 else None
+            return
+        if (period := int(np.argmin(moves)) + 1) > 1 and min(moves) <= 1e-6 * moves[0]:
+            advice = 'Try damping=, or method="auto".'
+            raise Stop(Status.STALLED, f"The best responses go round a cycle of {period} rounds. {advice}")
+        if largest(x / sizes) > 1e12:
+            raise Stop(Status.STALLED, 'The best responses run off to infinity. Try damping=, or method="auto".')
+        recent.append(x)
+    raise Stop(Status.ITERATION_LIMIT)

@@ -1,0 +1,72 @@
+"""One solve: compile, run the method, and wrap what it found."""
+
+import warnings
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning, listing
+from gnep_toolkit._types import Array
+from gnep_toolkit.analysis.diagnosis import crossed_limits
+from gnep_toolkit.driver.checked import solve_checked
+from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options, read_options
+from gnep_toolkit.driver.thesis import solve_as_printed
+from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.start import read_parameters, read_start
+from gnep_toolkit.results.outcome import Outcome
+from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.solvers.monitor import Monitor, Record, Status
+
+
+def solve(compiled: Compiled, x0: Any, parameters: Any, **given: Any) -> Solution:
+    """Solve without warnings, from arguments as the user gave them."""
+    options, values = read_options(**given), read_parameters(compiled.declaration, parameters)
+    return Solution(compiled, values, run(compiled, x0, values, options))
+
+
+def run(compiled: Compiled, x0: Any, parameters: Array, options: Options) -> Outcome:
+    """Solve with checked options."""
+    began = perf_counter()
+    if options.method in BEST_RESPONSE_METHODS and not compiled.declaration.is_game:
+        raise ModelError(f"Method '{options.method}' iterates over players, so it is for games only.")
+    with np.errstate(all="ignore"):
+        formulation = compiled.formulation(options.variational, options.lift)
+        start, instance = read_start(formulation.layout, x0), formulation.instance(parameters)
+        observers = [_log] * options.verbose + [options.callback] * (options.callback is not None)
+        monitor = Monitor(options.max_iter, options.time_limit, observers)
+        monitor.max_evaluations = options.max_evaluations
+        if conflict := crossed_limits(instance):
+            outcome = Outcome(Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf)
+            monitor.history.append(Record(0, np.inf, np.nan, "start", 0.0))
+        else:
+            method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
+            outcome = method(instance, start, options, monitor)
+    outcome.method, outcome.variational, outcome.lift = options.method, options.variational, options.lift
+    outcome.nfev, outcome.njev, outcome.history = monitor.nfev, monitor.njev, monitor.history
+    ended = perf_counter()
+    outcome.timings = {"build": monitor.began - began, "solve": ended - monitor.began, "checks": 0.0} | outcome.timings
+    outcome.timings["total"] = ended - began
+    if options.verbose:
+        print(f"{outcome.status}: {outcome.message}")
+    return outcome
+
+
+def _log(record: Record) -> None:
+    if record.iteration == 0:
+        print(f"{'iteration':>9}  {'residual':>9}  {'radius':>8}  {'seconds':>8}  phase")
+    radius = "" if np.isnan(record.radius) else f"{record.radius:.1e}"
+    print(f"{record.iteration:9d}  {record.residual:9.2e}  {radius:>8}  {record.time:8.3f}  {record.phase}", flush=True)
+
+
+def warn_about(solution: Solution) -> None:
+    """Emit the warnings of a solve, as coming from the caller of the public function."""
+    formulation = solution._formulation
+    for caution in formulation.cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=3)
+    if len(idle := formulation.undetermined):
+        names = listing((solution._declaration.symbols.names[k] for k in idle), len(idle))
+        message = f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    if not solution.success:
+        warnings.warn(f"Not solved ({solution.status}). {solution.message}", ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,58 @@
+"""The three methods of the thesis, on its unscaled F and with its test on ‖F‖∞."""
+
+import numpy as np
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.analysis import diagnosis
+from gnep_toolkit.driver.options import Options
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.start import Start
+from gnep_toolkit.kkt.system import ThesisForm
+from gnep_toolkit.results.outcome import Outcome
+from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
+from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.strscne import strscne
+from gnep_toolkit.solvers.trust_region import trust_region
+
+
+class _Counted:
+    def __init__(self, form: ThesisForm, monitor: Monitor) -> None:
+        self._form, self._monitor, self.lower, self.upper = form, monitor, form.lower, form.upper
+
+    def value(self, x: Array) -> Array:
+        self._monitor.count_value()
+        return self._form.value(x)
+
+    def jacobian(self, x: Array) -> Matrix:
+        self._monitor.count_jacobian()
+        return self._form.jacobian(x)
+
+
+def solve_as_printed(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
+    """Run "ntr", "mtr" or "strscne"."""
+    form = ThesisForm(instance)
+    point = form.start(start.x, start.multipliers)
+    method = strscne if options.method == "strscne" else trust_region
+    status, message = Status.STALLED, ""
+    try:
+        for x, F, radius in method(_Counted(form, monitor), point, options.settings):
+            monitor.record(x, largest(F), options.method, radius)
+            if monitor.best_residual <= options.tol or monitor.best_residual == np.inf:
+                break
+            monitor.check_iterations()
+    except (Stop, KeyboardInterrupt) as stop:
+        status, message = diagnosis.stopped(stop)
+    point = point if monitor.best is None else monitor.best
+    z, residual = point[: form.size], monitor.best_residual
+    v = instance.point(z, form.multipliers(point))
+    if status == Status.STALLED:
+        if residual == np.inf or (residual <= options.tol and not instance.is_defined(v)):
+            status, message = Status.EVALUATION_ERROR, diagnosis.undefined(instance, v)
+        elif residual <= options.tol:
+            status, message = Status.SOLVED, f"The KKT conditions hold to {residual:.1e}."
+            if instance.layout.declaration.is_game:
+                message += " This method does not check that each player is at an optimum; verify() does."
+        else:
+            errors = instance.natural(v, instance.value(v))
+            message = f"No step reduces ‖F‖∞ below {residual:.1e}. {diagnosis.worst_rows(instance, errors)}"
+    return Outcome(status, message, z.copy(), form.multipliers(point), residual)

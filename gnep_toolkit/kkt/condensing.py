@@ -1,0 +1,39 @@
+"""The Jacobian of G with the aggregates eliminated, kept as a sum of two sparse parts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.solvers.problem import Problem
+
+
+class Condensed(NamedTuple):
+    """The derivative is `direct + left @ right`, in the rows and columns of v; aggregates count as 0."""
+
+    direct: Matrix
+    left: Matrix
+    right: Matrix
+
+    def block(self, rows: Array | slice, columns: Array | slice) -> Matrix:
+        """Multiply out some rows and columns."""
+        return self.direct[rows][:, columns] + self.left[rows] @ self.right[:, columns]
+
+
+def condense(problem: Problem, jacobian: Matrix) -> Condensed:
+    """Apply the chain rule through a - A(x, a, λ) = 0. Dense input gives dense parts."""
+    aggregates, count = slice(problem.variables, problem.primal), problem.aggregates
+    if isinstance(jacobian, np.ndarray):
+        if count:
+            slopes = np.linalg.solve(jacobian[aggregates, aggregates], jacobian[aggregates])
+            jacobian = jacobian - jacobian[:, aggregates] @ slopes
+        return Condensed(jacobian, jacobian[:, :0], jacobian[:0])
+    direct = sp.csr_array(jacobian)
+    nested = sp.eye_array(count, format="csr") - direct[aggregates, aggregates]
+    right = term = -direct[aggregates]
+    for _ in range(count):  # each aggregate uses only earlier ones, so the series ends
+        if not (term := nested @ term).count_nonzero():
+            break
+        right = right + term
+    return Condensed(direct, direct[:, aggregates], sp.csc_array(right))

@@ -1,0 +1,69 @@
+"""Finite-difference Jacobians that stay within bounds and use a sparsity pattern."""
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.linalg.matrices import column_of_entries, require_dense_memory, with_values
+
+FORWARD_STEP = 1.5e-8  # the square root of the machine precision
+ACCURATE_STEP = 6e-6  # its cube root
+
+
+class Differences:
+    """Differentiates functions of one pattern. Columns that share no row are moved together."""
+
+    def __init__(self, lower: Array, upper: Array, pattern: Matrix = None) -> None:
+        self._lower, self._upper, self._pattern = lower, upper, None
+        if pattern is None:
+            self._groups = list(np.arange(len(lower))[:, None])
+            return
+        self._pattern = sp.csc_array(sp.csc_array(pattern) != 0)
+        self._pattern.sort_indices()
+        shape, starts, rows = self._pattern.shape, self._pattern.indptr, self._pattern.indices
+        colours = ca.Sparsity(*shape, starts.tolist(), rows.tolist()).uni_coloring()
+        self._groups = np.split(np.array(colours.row(), dtype=np.intp), colours.colind()[1:-1])
+        self._columns = column_of_entries(self._pattern)
+        colour = np.zeros(len(lower), dtype=np.intp)
+        colour[colours.row()] = np.repeat(np.arange(colours.size2()), np.diff(colours.colind()))
+        order = np.argsort(colour[self._columns], kind="stable")
+        self._entries = np.split(order, np.searchsorted(colour[self._columns][order], range(1, len(self._groups))))
+
+    def jacobian(
+        self, function: Callable[[Array], Array], x: Array, step: float = FORWARD_STEP, second_order: bool = False
+    ) -> Matrix:
+        """Differentiate at x, with steps of `step` times the size of each variable."""
+        value = function(x)
+        reach = 2.0 if second_order else 1.0
+        above, below = (self._upper - x) / reach, (x - self._lower) / reach
+        sizes = np.maximum(np.abs(x), np.minimum(self._upper - self._lower, _least_size(x)))
+        steps = np.minimum(step * sizes, np.maximum(above, below))
+        steps = (x + np.where(steps <= above, steps, -steps)) - x
+
+        def change(group: Array, multiple: float) -> Array:
+            moved = x.copy()
+            moved[group] += multiple * steps[group]
+            return function(np.clip(moved, self._lower, self._upper)) - value
+
+        if self._pattern is None:
+            require_dense_memory((len(value), len(x)))
+        result = np.zeros((len(value), len(x)) if self._pattern is None else len(self._columns))
+        for k, group in enumerate(self._groups):
+            difference = 2 * change(group, 1) - 0.5 * change(group, 2) if second_order else change(group, 1)
+            if self._pattern is None:
+                result[:, k] = difference
+            else:
+                result[self._entries[k]] = difference[self._pattern.indices[self._entries[k]]]
+        inverse = 1 / np.where(steps == 0, np.inf, steps)  # a fixed variable has no slope
+        if self._pattern is None:
+            return result * inverse
+        return with_values(self._pattern, result * inverse[self._columns])
+
+
+def _least_size(x: Array) -> float:
+    """A variable near zero is moved as if it had this size."""
+    largest = float(np.abs(x).max())
+    return min(1.0, max(largest, 1e-3)) if largest else 1.0

@@ -1,0 +1,228 @@
+"""Variational inequalities, their quasi-variational extension, and mixed complementarity problems."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Expression
+from gnep_toolkit.model import reading
+from gnep_toolkit.model.base import Model
+from gnep_toolkit.model.callbacks import Callbacks, Rows, declare
+from gnep_toolkit.model.declaration import Declaration
+
+Function = Callable[..., Any]
+
+
+class _Inequality(Model):
+    def _declare(
+        self, kind: str, x: Expression, y: Expression, F: Expression, subject_to: Any, bounds: Any, name: Any
+    ) -> None:
+        dialect, symbols, shape = reading.read_symbols(None, x, "The variables x")
+        size, claims, trial = dialect.size(symbols), reading.Claims(), None
+        claims.check(dialect, symbols, "a variable")
+        if kind == "QVI":
+            trial = reading.read_symbols(dialect, y, "The symbols y")[1]
+            if dialect.size(trial) != size:
+                raise ModelError(f"y has {dialect.size(trial)} entries, but x has {size}.")
+            if not dialect.surely_distinct(dialect.stack([symbols, trial])):
+                claims.add(symbols, "a part of x")
+                claims.check(dialect, trial, "a part of y")
+        self._adopt(
+            Declaration(
+                kind,
+                None if name is None else str(name),
+                dialect,
+                (reading.read_block(dialect, "x", "x", symbols, shape, bounds),),
+                tuple(reading.read_constraints(dialect, subject_to, "constraint", 0)),
+                operator=reading.read_function(dialect, F, size, "F", f"x has {size}"),
+                trial=trial,
+            )
+        )
+
+    @classmethod
+    def _of(cls, declaration: Declaration) -> Self:
+        model = cls.__new__(cls)
+        model._adopt(declaration)
+        return model
+
+
+class QVI(_Inequality):
+    """Find x in K(x) with ``F(x)'(y - x) >= 0`` for all y in K(x).
+
+    Parameters
+    ----------
+    x, y : vectors of symbols
+    F : vector expression in x
+    subject_to : relation, sequence of relations, or dict from name to relation
+        They define K(x): inequalities convex in y, and equalities affine in y.
+    lower, upper : number, array or expression in the parameters, optional
+        Bounds on y, and so on x.
+    name : str, optional
+    """
+
+    def __init__(
+        self,
+        x: Expression,
+        y: Expression,
+        F: Expression,
+        *,
+        subject_to: Any = (),
+        lower: Any = None,
+        upper: Any = None,
+        name: str | None = None,
+    ) -> None:
+        self._declare("QVI", x, y, F, subject_to, (lower, upper), name)
+
+    @classmethod
+    def from_callbacks(
+        cls,
+        F: Function,
+        size: int,
+        *,
+        jacobian: Function | None = None,
+        sparsity: Any = None,
+        g: Function | None = None,
+        g_jacobian: Function | None = None,
+        g_sparsity: Any = None,
+        h: Function | None = None,
+        h_jacobian: Function | None = None,
+        h_sparsity: Any = None,
+        total_jacobian: Function | None = None,
+        curvature: Function | None = None,
+        lower: Any = None,
+        upper: Any = None,
+        check_derivatives: bool = False,
+        name: str | None = None,
+    ) -> Self:
+        """State a QVI by NumPy functions. Missing derivatives come from finite differences.
+
+        Parameters
+        ----------
+        F : callable
+            ``F(x)`` returns `size` values.
+        size : int
+        jacobian : callable, optional
+            ``jacobian(x)``, dense or sparse.
+        sparsity : matrix, optional
+            Nonzero wherever that Jacobian may be.
+        g, h : callable, optional
+            ``g(y, x) <= 0`` and ``h(y, x) == 0``. The constraints are named "g" and "h".
+        g_jacobian, h_jacobian : callable, optional
+            ``g_jacobian(y, x)`` differentiates in y alone.
+        g_sparsity, h_sparsity : matrix, optional
+            Nonzero where a row involves y_j or x_j.
+        total_jacobian : callable, optional
+            ``total_jacobian(x)`` differentiates x -> (g(x, x), h(x, x)).
+        curvature : callable, optional
+            ``curvature(x, m)`` differentiates x -> B(x)'m, where B(x) stacks the Jacobians in y at (x, x).
+        lower, upper : number or array, optional
+        check_derivatives : bool
+            Compare the given derivatives with finite differences, and name the worst entry if they differ.
+        name : str, optional
+
+        Returns
+        -------
+        QVI
+        """
+        rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
+        callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, True, total_jacobian, curvature)
+        return cls._of(declare("QVI", name, callbacks, size, (lower, upper), check_derivatives))
+
+
+class VI(_Inequality):
+    """Find x in K with ``F(x)'(y - x) >= 0`` for all y in K.
+
+    Parameters
+    ----------
+    x : vector of symbols
+    F : vector expression
+    subject_to : relation, sequence of relations, or dict from name to relation
+        They define K, which should be convex.
+    lower, upper : number, array or expression in the parameters, optional
+    name : str, optional
+    """
+
+    def __init__(
+        self,
+        x: Expression,
+        F: Expression,
+        *,
+        subject_to: Any = (),
+        lower: Any = None,
+        upper: Any = None,
+        name: str | None = None,
+    ) -> None:
+        self._declare("VI", x, None, F, subject_to, (lower, upper), name)
+
+    @classmethod
+    def from_callbacks(
+        cls,
+        F: Function,
+        size: int,
+        *,
+        jacobian: Function | None = None,
+        sparsity: Any = None,
+        g: Function | None = None,
+        g_jacobian: Function | None = None,
+        g_sparsity: Any = None,
+        h: Function | None = None,
+        h_jacobian: Function | None = None,
+        h_sparsity: Any = None,
+        curvature: Function | None = None,
+        lower: Any = None,
+        upper: Any = None,
+        check_derivatives: bool = False,
+        name: str | None = None,
+    ) -> Self:
+        """State a VI by NumPy functions.
+
+        The arguments are those of `QVI.from_callbacks`, except that the constraints and their Jacobians
+        take x alone: ``g(x) <= 0`` and ``h(x) == 0``.
+
+        Returns
+        -------
+        VI
+        """
+        rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
+        callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, False, None, curvature)
+        return cls._of(declare("VI", name, callbacks, size, (lower, upper), check_derivatives))
+
+
+class MCP(_Inequality):
+    """Find ``lower <= x <= upper`` with F_i >= 0 at a lower bound, <= 0 at an upper one, and 0 between.
+
+    Parameters
+    ----------
+    x : vector of symbols
+    F : vector expression
+    lower, upper : number, array or expression in the parameters
+        None or infinity leaves a side free. Equal bounds fix a variable.
+    name : str, optional
+    """
+
+    def __init__(
+        self, x: Expression, F: Expression, *, lower: Any = 0.0, upper: Any = None, name: str | None = None
+    ) -> None:
+        self._declare("MCP", x, None, F, (), (lower, upper), name)
+
+    @classmethod
+    def from_callbacks(
+        cls,
+        F: Function,
+        size: int,
+        *,
+        jacobian: Function | None = None,
+        sparsity: Any = None,
+        lower: Any = 0.0,
+        upper: Any = None,
+        check_derivatives: bool = False,
+        name: str | None = None,
+    ) -> Self:
+        """State an MCP by NumPy functions. The arguments are those of `QVI.from_callbacks`.
+
+        Returns
+        -------
+        MCP
+        """
+        callbacks = Callbacks(Rows("F", F, jacobian, sparsity))
+        return cls._of(declare("MCP", name, callbacks, size, (lower, upper), check_derivatives))

@@ -1,0 +1,116 @@
+"""The KKT system written out, as text and as LaTeX."""
+
+import re
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._types import SX
+from gnep_toolkit.kkt.assembly import SymbolicFormulation
+from gnep_toolkit.kkt.compiled import CASADI_LOCK
+from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.system import ThesisForm
+from gnep_toolkit.results.tables import printable
+
+_MOST_ROWS = 60
+_MOST_OPERATIONS = 400  # in one row
+_INFIX = {ca.OP_ADD: ("+", 1), ca.OP_SUB: ("-", 1), ca.OP_MUL: ("*", 2), ca.OP_DIV: ("/", 2)}
+_LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}"} | {sign: "\\" + sign for sign in "#$%&_{}"}
+
+
+def unknown_names(form: ThesisForm) -> list[str]:
+    """Name z, λ and w."""
+    layout = form.instance.layout
+    declaration, labels = layout.declaration, []
+    for entry in form.entries.tolist():
+        player, name = layout.player[entry], layout.name(entry)
+        is_own = entry >= layout.first_bound or player == COMMON or not declaration.is_game
+        owner = "" if is_own else declaration.player_names[player]
+        labels.append(name if is_own or name.startswith(f"{owner}.") else f"{name}, {owner}")
+    slacks = [f"w[{labels[k - form.size]}]" for k in form.paired]
+    return declaration.symbols.names[: form.size] + [f"λ[{label}]" for label in labels] + slacks
+
+
+def _heading(form: ThesisForm) -> str:
+    return (
+        f"F(z, λ, w) = 0: {len(form.lower):,} equations in {form.size:,} variables, "
+        f"{len(form.entries):,} multipliers and {len(form.paired):,} slacks"
+    )
+
+
+def _rows(form: ThesisForm) -> list[SX]:
+    formulation = form.instance.formulation
+    if not isinstance(formulation, SymbolicFormulation) or formulation.products or len(form.lower) > 5000:
+        return []
+    unknowns = ca.vcat([ca.SX.sym(name) for name in unknown_names(form)])
+    return list(form.symbolic(unknowns, formulation.program, formulation.scalars.p).nonzeros()[:_MOST_ROWS])
+
+
+class _Writer:
+    """Writes one row with as few brackets as it needs."""
+
+    def __init__(self, latex: bool) -> None:
+        self._latex, self._budget = latex, _MOST_OPERATIONS
+
+    def _within(self, term: SX, least: int, depth: int) -> str:
+        text, binding = self.write(term, depth + 1)
+        return text if binding >= least else rf"\left({text}\right)" if self._latex else f"({text})"
+
+    def write(self, term: SX, depth: int = 0) -> tuple[str, int]:
+        if term.is_symbolic():
+            return _latex_name(term.name()) if self._latex else printable(term.name()), 4
+        if term.is_constant():
+            return f"{float(term):.6g}", 4 if float(term) >= 0 else 1
+        self._budget -= 1
+        operation = term.op()
+        if self._budget < 0 or depth > 100 or operation in (ca.OP_CALL, -1):
+            return "...", 4
+        times = r" \, " if self._latex else "*"
+        if operation == ca.OP_DIV and self._latex:
+            return rf"\frac{{{self._within(term.dep(0), 0, depth)}}}{{{self._within(term.dep(1), 0, depth)}}}", 3
+        if operation in _INFIX:
+            sign, binding = _INFIX[operation]
+            left, right = self._within(term.dep(0), binding, depth), self._within(term.dep(1), binding + (sign in "-/"), depth)
+            return left + {"*": times, "/": "/"}.get(sign, f" {sign} ") + right, binding
+        if operation in (ca.OP_NEG, ca.OP_TWICE):
+            prefix, binding = ("-", 1) if operation == ca.OP_NEG else ("2" + times, 2)
+            return prefix + self._within(term.dep(0), 2, depth), binding
+        if operation in (ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW):
+            power = "2" if operation == ca.OP_SQ else self._within(term.dep(1), 0 if self._latex else 4, depth)
+            return self._within(term.dep(0), 4, depth) + (f"^{{{power}}}" if self._latex else f"^{power}"), 3
+        text = ca.SX.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
+        return re.sub(r"^([a-z]\w*)\(", r"\\operatorname{\1}(", text) if self._latex else text, 4
+
+
+def _latex_text(text: str) -> str:
+    return r"\text{" + "".join(_LATEX_ESCAPES.get(sign, sign) for sign in printable(text)) + "}"
+
+
+def _latex_name(name: str) -> str:
+    if match := re.fullmatch(r"([λw])\[(.*)\]", name, re.DOTALL):
+        return (r"\lambda" if match[1] == "λ" else "w") + f"_{{{_latex_text(match[2])}}}"
+    if match := re.fullmatch(r"([A-Za-z])_?(\d*)", name):
+        return f"{match[1]}_{{{match[2]}}}" if match[2] else match[1]
+    return _latex_text(name)
+
+
+def _lines(form: ThesisForm, latex: bool) -> tuple[list[str], str]:
+    with CASADI_LOCK:
+        lines = [_Writer(latex).write(row)[0] for row in _rows(form)]
+    left_out = len(form.lower) - len(lines)
+    closing = f"{left_out:,} equations are not shown. " * bool(left_out)
+    return lines, closing + "All w, and the λ of inequalities, are nonnegative." * bool(np.size(form.paired))
+
+
+def as_text(form: ThesisForm) -> str:
+    """Show the equations for a terminal."""
+    lines, closing = _lines(form, latex=False)
+    return "\n".join([_heading(form), *(f"  0 = {line}" for line in lines), closing]).rstrip()
+
+
+def as_latex(form: ThesisForm) -> str:
+    """Show the equations for a notebook."""
+    lines, closing = _lines(form, latex=True)
+    rows = [f"&{_latex_text(_heading(form))}", *(f"0 &= {line}" for line in lines), f"&{_latex_text(closing)}"]
+    return "$$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$$"

@@ -1,0 +1,26 @@
+"""What a solve found, as plain arrays."""
+
+from dataclasses import dataclass, field
+
+from gnep_toolkit._types import Array
+from gnep_toolkit.solvers.monitor import Record, Status
+from gnep_toolkit.solvers.scaling import Scales
+
+
+@dataclass
+class Outcome:
+    """It holds no symbol, so it can pass between processes. Multipliers are in the order of the layout."""
+
+    status: Status
+    message: str
+    x: Array
+    multipliers: Array
+    residual: float
+    scales: Scales | None = None
+    method: str = "auto"
+    variational: bool = True
+    lift: bool = True
+    nfev: int = 0
+    njev: int = 0
+    history: list[Record] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)

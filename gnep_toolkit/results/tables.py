@@ -1,0 +1,126 @@
+"""Reports for the terminal and the notebook, and CSV. Users' text stays text in all of them."""
+
+import csv
+import html
+import io
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+class Table(NamedTuple):
+    """The first `rows` of `total`."""
+
+    headers: list[str]
+    rows: list[list[Any]]
+    total: int = 0
+
+
+class Report:
+    """Shows `_parts` as plain text, or as HTML in a notebook."""
+
+    def _parts(self) -> list[str | Table]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._parts())
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value + 0.0:.6g}"
+    return "" if value is None else printable(str(value))
+
+
+def _is_numeric(table: Table) -> list[bool]:
+    return [not any(isinstance(value, str) for value in column) for column in zip(*table.rows)]
+
+
+def _left_out(table: Table) -> str:
+    return f"... and {table.total - len(table.rows):,} more" if table.total > len(table.rows) else ""
+
+
+def as_text(parts: list[str | Table]) -> str:
+    """Lay out paragraphs and tables."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    stream = io.StringIO()
+    console = Console(file=stream, width=400, color_system=None, force_jupyter=False, legacy_windows=False)
+    for part in parts:
+        if isinstance(part, str):
+            stream.write(printable(part) + "\n")
+        elif part.rows:
+            grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+            for header, is_numeric in zip(part.headers, _is_numeric(part)):
+                grid.add_column(Text(printable(header)), justify="right" if is_numeric else "left", overflow="fold")
+            for row in part.rows:
+                grid.add_row(*(Text(_cell(value)) for value in row))
+            console.print("", grid, *filter(None, [_left_out(part)]), sep="\n", highlight=False)
+    return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
+
+
+def as_html(parts: list[str | Table]) -> str:
+    """The same for a notebook. The class names keep MathJax away from dollar signs."""
+
+    def row(tag: str, values: list[Any], numeric: list[bool]) -> str:
+        sides = ("right" if is_numeric else "left" for is_numeric in numeric)
+        cells = (f'<{tag} style="text-align:{s}">{html.escape(_cell(v))}</{tag}>' for v, s in zip(values, sides))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    blocks = []
+    for part in parts:
+        if isinstance(part, str):
+            blocks.append(f"<p>{html.escape(printable(part))}</p>")
+        elif part.rows:
+            numeric = _is_numeric(part)
+            body = "".join(row("td", values, numeric) for values in part.rows)
+            blocks.append(f"<table>{row('th', part.headers, numeric)}{body}</table>{_left_out(part)}")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+def plain(value: Any) -> Any:
+    """Convert to what JSON can hold. A value that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if value.dtype.kind == "f" and np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_text(headers: list[str], rows: Any) -> str:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    for row in (headers, *rows):
+        writer.writerow(f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v for v in row)
+    return stream.getvalue()
+
+
+def write_whole(path: str | os.PathLike[str], text: str) -> None:
+    """Write a file whole or not at all."""
+    target = Path(path)
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

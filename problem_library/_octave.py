@@ -1,0 +1,90 @@
+"""A GNU Octave process that evaluates expressions to matrices."""
+
+import shutil
+import subprocess
+import tempfile
+import threading
+import weakref
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Array, Matrix
+
+
+class OctaveError(ModelError):
+    """Octave refused a call."""
+
+
+class Octave:
+    """Runs `data/serve.m` in a folder. Arrays pass through files, since the user's code may print anything."""
+
+    _DONE = b"@@gnep-toolkit: answered@@"
+
+    def __init__(self, folder: Path) -> None:
+        program = shutil.which("octave-cli") or shutil.which("octave")
+        if program is None:
+            raise ModelError(
+                "QVILIB's files need GNU Octave, which is not on the PATH. Install it with your package manager "
+                "('apt install octave', 'brew install octave') or from https://octave.org/download."
+            )
+        self._exchange, self._lock = Path(tempfile.mkdtemp(prefix="gnep-octave-")), threading.Lock()
+        script = self._exchange / "serve.m"
+        script.write_bytes(files("problem_library").joinpath("data/serve.m").read_bytes())
+        self._process = subprocess.Popen(
+            [program, "--quiet", "--norc", "--no-window-system", "--no-history", str(script), str(self._exchange)],
+            cwd=folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is for Python to handle
+        )
+        self.close = weakref.finalize(self, _stop, self._process, self._exchange)
+
+    def call(self, function: str, *arguments: Any, returns: bool = True) -> list[Matrix]:
+        """Call a function on numbers, vectors and names. A cell array comes back as several matrices."""
+        parts = [_pack(argument) for argument in (function, *arguments)]
+        with self._lock:
+            if not self.close.alive:
+                raise ModelError("The Octave process of this problem has been closed. Load the problem again.")
+            np.concatenate([[returns, len(parts)], *parts]).tofile(self._exchange / "request")
+            try:
+                self._converse()
+            except BaseException:  # the process is in the middle of a call, so it cannot be used again
+                self.close()
+                raise
+            answer = np.fromfile(self._exchange / "answer")
+        if answer[0] < 0:
+            raise OctaveError(f"Octave failed in {function}: {answer[1:].astype(np.uint8).tobytes().decode(errors='replace')}")
+        matrices, first = [], 1
+        for _ in range(int(answer[0])):
+            rows, columns, count = answer[first : first + 3].astype(int)
+            i, j, values = answer[first + 3 : (first := first + 3 + 3 * count)].reshape(3, count)
+            matrices.append(sp.coo_array((values, (i.astype(int) - 1, j.astype(int) - 1)), shape=(rows, columns)))
+        return matrices
+
+    def _converse(self) -> None:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        try:
+            self._process.stdin.write(b"!")
+            self._process.stdin.flush()
+        except BrokenPipeError:
+            pass
+        if not any(self._DONE in line for line in self._process.stdout):
+            raise ModelError("Octave ended in the middle of a call.")
+
+
+def _pack(argument: Any) -> Array:
+    is_text = isinstance(argument, str)
+    values = np.frombuffer(argument.encode(), np.uint8) if is_text else np.ravel(argument)
+    return np.concatenate([[is_text, len(values)], values]).astype(float)
+
+
+def _stop(process: "subprocess.Popen[bytes]", exchange: Path) -> None:
+    process.kill()
+    process.communicate()
+    shutil.rmtree(exchange, ignore_errors=True)

@@ -1,0 +1,149 @@
+"""The catalogue of problems."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnep_toolkit._errors import ModelError, unknown
+from gnep_toolkit._types import Array
+from gnep_toolkit.driver.options import count
+
+COLLECTIONS = ("gnep", "qvi", "mcp", "box")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A test problem.
+
+    Attributes
+    ----------
+    name, collection : str
+    model : Game, QVI, VI, MCP or BoxEquations
+    starts : list of ndarray
+    reference : ndarray or None
+        One solution; there may be others. None where none is known at the chosen size.
+    grade : str
+        "sourced" (read in a third party's transcription), "recalled" (from memory, unconfirmed) or
+        "stand-in" (the structure of a published problem with other data).
+    provenance : str
+        The grade, the credit, and what confirms the data.
+    """
+
+    name: str
+    collection: str
+    model: Any
+    starts: list[Array]
+    reference: Array | None
+    grade: str
+    provenance: str
+
+
+class Built(NamedTuple):
+    """What a builder returns if it computes its solution or its starts."""
+
+    model: Any
+    reference: Array | None = None
+    starts: Sequence[Any] | None = None
+
+
+class _Entry(NamedTuple):
+    collection: str
+    build: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    starts: Sequence[Any]
+    provenance: str
+    size: int | None
+
+
+_ENTRIES: dict[str, _Entry] = {}
+
+
+def register(
+    collection: str, name: str, provenance: str, *arguments: Any, starts: Sequence[Any] = (0,), size: int | None = None
+) -> Callable[[Any], Any]:
+    """Enter ``build(name, *arguments)``, or ``build(name, size, *arguments)`` if it is scalable."""
+
+    def enter(build: Any) -> Any:
+        _ENTRIES[name] = _Entry(collection, build, arguments, starts, provenance, size)
+        return build
+
+    return enter
+
+
+@cache
+def data(name: str) -> Any:
+    """Read a data file of the library."""
+    return json.loads(files("problem_library").joinpath(f"data/{name}.json").read_text(encoding="utf-8"))
+
+
+def names(collection: str | None = None) -> list[str]:
+    """List the problems.
+
+    Parameters
+    ----------
+    collection : {"gnep", "qvi", "mcp", "box"}, optional
+        All of them by default. "mcp" holds the VIs too.
+
+    Returns
+    -------
+    list of str
+    """
+    if collection is not None and collection not in COLLECTIONS:
+        raise unknown("collection", collection, COLLECTIONS)
+
+    def order(name: str) -> tuple[Any, ...]:
+        parts = [part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+        return COLLECTIONS.index(_ENTRIES[name].collection), parts
+
+    return sorted((name for name, entry in _ENTRIES.items() if collection in (None, entry.collection)), key=order)
+
+
+def describe(name: str) -> dict[str, Any]:
+    """Describe a problem without building it.
+
+    Parameters
+    ----------
+    name : str
+
+    Returns
+    -------
+    dict
+        Its "name", "collection", "grade", "provenance", and default "size" (None unless it is scalable).
+    """
+    if not isinstance(name, str) or name not in _ENTRIES:
+        raise unknown("problem", name, names())
+    entry = _ENTRIES[name]
+    grade = re.split(r"[.,]", entry.provenance)[0]
+    return {"name": name, "collection": entry.collection, "grade": grade, "size": entry.size, "provenance": entry.provenance}
+
+
+def load(name: str, *, size: int | None = None) -> Problem:
+    """Build a problem.
+
+    Parameters
+    ----------
+    name : str
+    size : int, optional
+        The size parameter of a scalable problem.
+
+    Returns
+    -------
+    Problem
+    """
+    grade, entry = describe(name)["grade"], _ENTRIES[name]
+    if size is not None and entry.size is None:
+        raise ModelError(f"Problem '{name}' has a fixed size.")
+    sized = () if entry.size is None else (entry.size if size is None else count("size", size, 3),)
+    built = entry.build(name, *sized, *entry.arguments)
+    model, reference, starts = built if isinstance(built, Built) else Built(built)
+    if reference is None and size in (None, entry.size):
+        reference = np.array(data("references")[name], dtype=float)
+    length = model._declaration.size
+    points = [np.broadcast_to(start, length).astype(float) for start in starts or entry.starts]
+    return Problem(name, entry.collection, model, points, reference, grade, entry.provenance)
