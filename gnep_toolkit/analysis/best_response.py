@@ -118,7 +118,8 @@ class BestResponses:
         multipliers = np.zeros(len(declaration.equality))
         multipliers[rows] = np.array(result["lam_g"]).ravel() * yardsticks.costs[player] / yardsticks.rows[rows]
         gain = self.gain(player, x, moved)
-        is_unbounded = gain == np.inf or (gain > 1e3 * yardsticks.costs[player] and np.abs(u).max() > _FAR)
+        relative = gain / yardsticks.costs[player]
+        is_unbounded = bool(relative > 1e30 or (relative > 10 and np.abs(u).max() > _FAR))
         return Response(moved, np.inf if is_unbounded else gain, is_unbounded, multipliers)
 
     def gain(self, player: int, x: Array, moved: Array) -> float:

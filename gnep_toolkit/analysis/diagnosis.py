@@ -94,7 +94,7 @@ def undefined(instance: Instance, v: Array) -> str:
     return f"At the start, {row_name(instance, row)} is not finite. {advice}"
 
 
-def stalled(instance: Instance, work: Workspace) -> tuple[Status, str]:
+def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, str]:
     """Explain why every attempt failed."""
     v, declaration, n = work.monitor.best, instance.layout.declaration, instance.variables
     assert v is not None
@@ -103,7 +103,7 @@ def stalled(instance: Instance, work: Workspace) -> tuple[Status, str]:
         x = np.clip(v[:n], -1e3 * units, 1e3 * units).clip(*instance.variable_bounds)
         responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)
         for player in list(dict.fromkeys(declaration.owner[np.argsort(-errors[:n])[:200]]))[: 5 if n < 5000 else 1]:
-            if responses.solve(player, x).is_unbounded:
+            if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
                 return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, x).describe(declaration)
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
     if len(far := np.flatnonzero(np.abs(v[:n]) > 1e4 * units)) or work.monitor.best_residual <= work.tol:

@@ -89,4 +89,4 @@ class _Search:
             return Status.NOT_EQUILIBRIUM, deviation.describe(instance.layout.declaration)
         if conflict is not None:
             return Status.INFEASIBLE, conflict.message
-        return diagnosis.stalled(instance, work)
+        return diagnosis.stalled(instance, work, self.first)

@@ -33,7 +33,7 @@ def text(term: SX, depth: int = 5) -> str:
     if depth == 0 or term.op() in (ca.OP_CALL, -1):
         return "..."
     operands = [text(term.dep(k), depth - 1) for k in range(term.n_dep())]
-    return shorten(ca.SX.print_operator(term, operands), 60)
+    return shorten(ca.print_operator(term, operands), 60)
 
 
 def _nodes(function: ca.Function) -> list[Any]:

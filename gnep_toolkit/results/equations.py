@@ -79,7 +79,7 @@ class _Writer:
         if operation in (ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW):
             power = "2" if operation == ca.OP_SQ else self._within(term.dep(1), 0 if self._latex else 4, depth)
             return self._within(term.dep(0), 4, depth) + (f"^{{{power}}}" if self._latex else f"^{power}"), 3
-        text = ca.SX.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
+        text = ca.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
         return re.sub(r"^([a-z]\w*)\(", r"\\operatorname{\1}(", text) if self._latex else text, 4
 
 

@@ -11,6 +11,7 @@ from gnep_toolkit.solvers.workspace import Scaled
 
 _MOST_STEPS = 80  # a multiple root takes many
 _CLOSE = 1e-5
+_BLOW_UP = 1e5
 
 
 class Found(NamedTuple):
@@ -38,7 +39,8 @@ def active_set(scaled: Scaled, u: Array, leeway: int = 1) -> Found | None:
         trial = project(u + step, scaled.lower, scaled.upper)
         if held is not None:  # exactly on the bound, whatever the rounding
             trial = np.where(held, project(u - G, scaled.lower, scaled.upper), trial)
-        if not np.isfinite(trial).all():
+        # A singular system that is inconsistent gives multipliers so large that they cancel in rounding.
+        if not np.isfinite(trial).all() or largest(step[problem.primal :]) > _BLOW_UP * (1 + largest(u)):
             break
         u = scaled.settled(trial)
         G = scaled.value(u)

@@ -22,8 +22,8 @@ AUTO_SETTINGS = TrustRegionSettings(
     rule=MaxWindow(10), regularization=1e-7, radius=1e3, max_radius=1e6, cauchy_fraction=0.0
 )
 _HANDOVER = 1e-2  # scaled ‖F‖∞ at which the finish is first tried
-_PUSH = 0.1
-_FIRST = 1.0
+_PUSH = 0.1  # the start's distance from its bounds, in typical sizes
+_FIRST = 0.3  # the first multipliers and slacks, likewise
 _PATIENCE = 12  # trust-region iterations without a gain of 10%
 _PROXIMAL_ROUNDS = 25
 

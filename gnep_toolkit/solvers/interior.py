@@ -12,7 +12,7 @@ from gnep_toolkit.solvers.slack_form import Pairs
 from gnep_toolkit.solvers.workspace import Scaled
 
 _WINDOW = 5
-_PATIENCE = 15  # iterations without a gain of 10%
+_PATIENCE = 15  # iterations without a gain of 10%; one that jams against the boundary counts as three
 _BACKTRACKS = 12
 
 
@@ -45,7 +45,7 @@ def interior(scaled: Scaled, u: Array, least_slack: float) -> Iterator[tuple[Arr
             return
         u, s, y, G = u_trial, s_trial, y_trial, G_trial
         merits.append(merit)
-        best, idle = (merit, 0) if merit < 0.9 * best else (best, idle + 1)
+        best, idle = (merit, 0) if merit < (0.9 if length > 0.02 else 0.5) * best else (best, idle + (1 if length > 0.02 else 3))
         yield u, largest(F)
 
 

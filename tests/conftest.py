@@ -1,0 +1,28 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+import sympy as sp
+from hypothesis import settings
+
+from gnep_toolkit import Game
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+FACTS = json.loads((ROOT / "tests/data/library_facts.json").read_text())
+x, y, cap = sp.symbols("x y cap")
+
+
+@pytest.fixture
+def game():
+    """Its variational equilibrium is (0.75, 0.25), with multiplier 0.5."""
+    model = Game()
+    model.add_parameter(cap, 1.0)
+    model.add_player("north", x, minimize=(x - 1) ** 2, lower=0)
+    model.add_player("south", y, minimize=(y - 0.5) ** 2, lower=0)
+    model.add_shared(x + y <= cap, name="capacity")
+    return model
