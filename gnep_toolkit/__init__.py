@@ -1,7 +1,10 @@
 """Generalized Nash equilibria, quasi-variational inequalities and complementarity problems."""
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning
+from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning, SensitivityWarning
 from gnep_toolkit._version import __version__
+from gnep_toolkit.analysis.design import Design
+from gnep_toolkit.analysis.equilibria import Equilibria
+from gnep_toolkit.analysis.sweep import Sweep
 from gnep_toolkit.analysis.verification import Verification
 from gnep_toolkit.kkt.system import KKTSystem
 from gnep_toolkit.model.box import BoxEquations, solve_box
@@ -16,13 +19,17 @@ __all__ = [
     "VI",
     "BoxEquations",
     "ConvergenceWarning",
+    "Design",
+    "Equilibria",
     "Game",
     "KKTSystem",
     "ModelError",
     "ModelWarning",
     "Record",
+    "SensitivityWarning",
     "Solution",
     "Status",
+    "Sweep",
     "Verification",
     "__version__",
     "solve_box",

@@ -27,6 +27,10 @@ class ModelWarning(UserWarning):
     """The model can be solved, but a part of it is probably not what was meant."""
 
 
+class SensitivityWarning(UserWarning):
+    """A derivative is one-sided, or the equilibrium does not determine it."""
+
+
 def listing(names: Iterable[object], total: int | None = None, most: int = 6) -> str:
     """Join the first few names, and count the rest."""
     if total is None:

@@ -1,7 +1,16 @@
 """Test problems: games, QVIs, complementarity problems and equations in a box."""
 
-from problem_library import _boxes, _complementarity, _games, _markets, _qvi_small, _qvi_scalable  # noqa: F401
-from problem_library._registry import COLLECTIONS, Problem, describe, load, names
+from problem_library import _boxes, _complementarity, _games, _markets, _qvi_scalable, _qvi_small  # noqa: F401
 from problem_library._qvilib import QVILIB_FLAGS, QvilibFolder, load_qvilib
+from problem_library._registry import COLLECTIONS, Problem, describe, load, names
 
-__all__ = ["COLLECTIONS", "QVILIB_FLAGS", "Problem", "QvilibFolder", "describe", "load", "load_qvilib", "names"]
+__all__ = [
+    "COLLECTIONS",
+    "QVILIB_FLAGS",
+    "Problem",
+    "QvilibFolder",
+    "describe",
+    "load",
+    "load_qvilib",
+    "names",
+]

@@ -49,7 +49,9 @@ def ferraris_tronconi(name: str) -> Built:
 
 @box_problem("brown-almost-linear", "recalled. Brown (1969); closed form.", starts=(-1, 0.5))
 def brown(name: str) -> BoxEquations:
-    return BoxEquations(lambda x: np.append(x[:4] + x.sum() - 6, x.prod() - 1), 5, lower=-2, upper=2, name=name)
+    return BoxEquations(
+        lambda x: np.append(x[:4] + x.sum() - 6, x.prod() - 1), 5, lower=-2, upper=2, name=name
+    )
 
 
 @box_problem(
@@ -76,7 +78,9 @@ def combustion(name: str) -> BoxEquations:
     return BoxEquations(fun, 5, lower=1e-4, upper=100, name=name)
 
 
-@box_problem("chandrasekhar", "recalled. The H-equation; confirmed by its exact mean.", starts=(1, 0), size=100)
+@box_problem(
+    "chandrasekhar", "recalled. The H-equation; confirmed by its exact mean.", starts=(1, 0), size=100
+)
 def chandrasekhar(name: str, size: int) -> BoxEquations:
     t = (np.arange(size) + 0.5) / size
     kernel = 0.99 / (2 * size) * t[:, None] / (t[:, None] + t)
@@ -87,9 +91,14 @@ def chandrasekhar(name: str, size: int) -> BoxEquations:
     return BoxEquations(lambda x: x - 1 / (1 - kernel @ x), size, jacobian=jacobian, lower=0, name=name)
 
 
-@box_problem("discrete-bvp", "recalled. Moré, Garbow and Hillstrom (1981); confirmed by a recalled point.", size=10)
+@box_problem(
+    "discrete-bvp", "recalled. Moré, Garbow and Hillstrom (1981); confirmed by a recalled point.", size=10
+)
 def boundary_value(name: str, size: int) -> Built:
-    t, second = np.arange(1, size + 1) / (size + 1), sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size), "csr")
+    t, second = (
+        np.arange(1, size + 1) / (size + 1),
+        sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size), "csr"),
+    )
     model = BoxEquations(
         lambda x: second @ x + t[0] ** 2 / 2 * (x + t + 1) ** 3,
         size,
@@ -101,7 +110,14 @@ def boundary_value(name: str, size: int) -> Built:
     return Built(model, starts=[t * (t - 1), 50])
 
 
-@box_problem("broyden-tridiagonal", "recalled. Broyden (1965); confirmed by a recalled point.", starts=(-1, -50), size=9)
+@box_problem(
+    "broyden-tridiagonal",
+    "recalled. Broyden (1965); confirmed by a recalled point.",
+    starts=(-1, -50),
+    size=9,
+)
 def broyden(name: str, size: int) -> BoxEquations:
     linear = sp.diags([-1.0, 3.0, -2.0], [-1, 0, 1], (size, size), "csr")
-    return BoxEquations(lambda x: linear @ x - 2 * x**2 + 1, size, sparsity=linear, lower=-100, upper=0, name=name)
+    return BoxEquations(
+        lambda x: linear @ x - 2 * x**2 + 1, size, sparsity=linear, lower=-100, upper=0, name=name
+    )

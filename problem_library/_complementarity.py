@@ -21,7 +21,10 @@ _FUKUSHIMA = "sourced. Fukushima (1986), by way of VariationalInequality.jl; con
     starts=_EIGHT_STARTS,
 )
 @mcp_problem(
-    "josephy", "sourced. Josephy (1979), by way of MCPLIB; confirmed by a recalled point.", (3, 3, 1), starts=_EIGHT_STARTS
+    "josephy",
+    "sourced. Josephy (1979), by way of MCPLIB; confirmed by a recalled point.",
+    (3, 3, 1),
+    starts=_EIGHT_STARTS,
 )
 def four_quadratics(name: str, coefficients: tuple[float, float, float]) -> MCP:
     x1, x2, x3, x4 = x = ca.SX.sym("x", 4).nonzeros()
@@ -35,7 +38,9 @@ def four_quadratics(name: str, coefficients: tuple[float, float, float]) -> MCP:
     return MCP(x, F, name=name)
 
 
-@mcp_problem("mathiesen", "sourced. Mathiesen (1987); confirmed by a published point.", starts=(1, (10, 1, 2, 3)))
+@mcp_problem(
+    "mathiesen", "sourced. Mathiesen (1987); confirmed by a published point.", starts=(1, (10, 1, 2, 3))
+)
 def mathiesen(name: str) -> MCP:
     v, p1, p2, p3 = x = [ca.SX.sym(label) for label in ("v", "p1", "p2", "p3")]
     income = 5 * p2 + 3 * p3
@@ -43,7 +48,9 @@ def mathiesen(name: str) -> MCP:
 
 
 @mcp_problem(
-    "nash-cournot-5", "sourced. Murphy, Sherali and Soyster (1982); confirmed by a recalled point.", starts=(10, 1)
+    "nash-cournot-5",
+    "sourced. Murphy, Sherali and Soyster (1982); confirmed by a recalled point.",
+    starts=(10, 1),
 )
 def nash_cournot(name: str) -> MCP:
     x = ca.SX.sym("x", 5)
@@ -60,7 +67,9 @@ def billups(name: str) -> MCP:
 
 
 @mcp_problem(
-    "transmcp", "sourced. Dantzig's transport problem in the GAMS library; confirmed by two published entries.", starts=(0, 1)
+    "transmcp",
+    "sourced. Dantzig's transport problem in the GAMS library; confirmed by two published entries.",
+    starts=(0, 1),
 )
 def transport(name: str) -> MCP:
     shipped, w, p = ca.SX.sym("s", 3, 2).T, ca.SX.sym("w", 2), ca.SX.sym("p", 3)
@@ -72,7 +81,9 @@ def transport(name: str) -> MCP:
 @mcp_problem("murty", "recalled. Murty (1978); closed form.", starts=(0, 1), size=100)
 def murty(name: str, size: int) -> Built:
     x = ca.MX.sym("x", size)
-    return Built(MCP(x, ca.DM(2 * np.tri(size).T - np.eye(size)) @ x - 1, name=name), np.eye(1, size, size - 1)[0])
+    return Built(
+        MCP(x, ca.DM(2 * np.tri(size).T - np.eye(size)) @ x - 1, name=name), np.eye(1, size, size - 1)[0]
+    )
 
 
 @mcp_problem("fukushima-ellipsoid", _FUKUSHIMA, 1, starts=(0, 10))
@@ -84,11 +95,17 @@ def fukushima(name: str, sets: int) -> VI:
         -0.5 * x1 + x2 + 0.1 * x2**3 + 0.5,
         0.5 * x1 - 0.2 * x2 + 2 * x3 - 0.5,
     ]
-    rows = [x1**2 + 0.4 * x2**2 + 0.6 * x3**2 <= 1, 0.6 * x1**2 + 0.4 * x2**2 + x3**2 <= 1, x1 + x2 + x3 >= 3**0.5]
+    rows = [
+        x1**2 + 0.4 * x2**2 + 0.6 * x3**2 <= 1,
+        0.6 * x1**2 + 0.4 * x2**2 + x3**2 <= 1,
+        x1 + x2 + x3 >= 3**0.5,
+    ]
     return VI(x, F, subject_to=rows[:sets], name=name)
 
 
-@mcp_problem("string-obstacle", "stand-in. A loaded string above a floor; closed form.", starts=(0, 1), size=99)
+@mcp_problem(
+    "string-obstacle", "stand-in. A loaded string above a floor; closed form.", starts=(0, 1), size=99
+)
 def string_obstacle(name: str, size: int) -> Built:
     if size % 4 != 3:
         raise ModelError(f"The size of '{name}' must be one less than a multiple of 4, not {size}.")

@@ -113,7 +113,11 @@ def four_quadratic_players(name: str) -> Game:
     return game
 
 
-@game_problem("A8", "sourced. Facchinei, Fischer and Piccialli (2009); confirmed by the published set.", starts=(0, 1, 10))
+@game_problem(
+    "A8",
+    "sourced. Facchinei, Fischer and Piccialli (2009); confirmed by the published set.",
+    starts=(0, 1, 10),
+)
 def degenerate(name: str) -> Game:
     x1, x2, x3 = (ca.SX.sym(f"x{v}") for v in (1, 2, 3))
     coupling = [x3 <= x1 + x2, x1 + x2 <= 1]
@@ -124,7 +128,9 @@ def degenerate(name: str) -> Game:
     return game
 
 
-_POWER = "sourced. Pang, Scutari, Facchinei and Wang (2008); nothing confirms the data or the table's orientation."
+_POWER = (
+    "sourced. Pang, Scutari, Facchinei and Wang (2008); nothing confirms the data or the table's orientation."
+)
 
 
 @game_problem("A9a", _POWER)
@@ -139,11 +145,16 @@ def power_allocation(name: str) -> Game:
         received = [ca.DM(gain[u, :, v]) * power[u] for u in range(links)]
         noise = table["sigma"] ** 2 + sum(received[:v] + received[v + 1 :])
         rate = ca.sum1(ca.log(1 + received[v] / noise)) / np.log(2)
-        game.add_player(f"link{v + 1}", power[v], minimize=ca.sum1(power[v]), subject_to=rate >= table["L"], lower=0)
+        game.add_player(
+            f"link{v + 1}", power[v], minimize=ca.sum1(power[v]), subject_to=rate >= table["L"], lower=0
+        )
     return game
 
 
-@game_problem("A11", "sourced. Facchinei, Fischer and Piccialli (2009); confirmed by the published set and a second source.")
+@game_problem(
+    "A11",
+    "sourced. Facchinei, Fischer and Piccialli (2009); confirmed by the published set and a second source.",
+)
 def two_targets(name: str) -> Game:
     x1, x2 = ca.SX.sym("x1"), ca.SX.sym("x2")
     game = Game(name)
@@ -164,7 +175,9 @@ def two_shared_rows(name: str) -> Game:
     return game
 
 
-@game_problem("Harker", "sourced. Harker (1991), credit recalled; confirmed by the published set and a second source.")
+@game_problem(
+    "Harker", "sourced. Harker (1991), credit recalled; confirmed by the published set and a second source."
+)
 def harker(name: str) -> Game:
     x1, x2 = ca.SX.sym("x1"), ca.SX.sym("x2")
     game = Game(name)

@@ -16,7 +16,10 @@ _KRAWCZYK = "sourced. Krawczyk and Uryasev (2000); confirmed by a published poin
 # Each pair is for consumers of type I and of type II.
 _ENDOWMENTS = [2, 3, 4, 1, 6, 1, 3, 6, 2, 10, 3, 4], [6, 5, 4, 3, 2, 8, 4, 6, 2, 0, 6, 0]
 _LOG_WEIGHTS = [1, 2, 4, 6, 8, 7, 8, 10, 1, 5, 2, 4], [10, 6, 4, 10, 1, 2, 6, 4, 9, 4, 5, 1]
-_LOG_SHIFTS = [50, 60, 70, 60, 60, 50, 50, 80, 60, 70, 70, 80], [50, 60, 50, 70, 70, 60, 50, 50, 80, 50, 60, 70]
+_LOG_SHIFTS = (
+    [50, 60, 70, 60, 60, 50, 50, 80, 60, 70, 70, 80],
+    [50, 60, 50, 70, 70, 60, 50, 50, 80, 50, 60, 70],
+)
 _LOG_SHIFTS_A10B = [20, 30, 30, 40, 50], [50, 40, 30, 20, 20]
 _Q_A10A = [[6, -2, 5], [-2, 6, -7], [5, -7, 20]], [[6, 1, 0], [1, 7, -5], [0, -5, 7]]
 _W_A10C = [50, 60, 70, 60, 60, 50], [50, 60, 50, 70, 70, 60]
@@ -47,7 +50,9 @@ def arrow_debreu(name: str, firms: int, consumers: int, goods: int) -> Built:
         z, kind = ca.SX.sym(f"z{i}", goods), int(i > consumers // 2)
         endowment = ca.DM(_ENDOWMENTS[kind][:goods])
         budget = {"budget": ca.dot(prices, z) <= ca.dot(prices, endowment)}
-        game.add_player(f"consumer{i}", z, maximize=_utility(name, z, kind, i + firms), subject_to=budget, lower=0)
+        game.add_player(
+            f"consumer{i}", z, maximize=_utility(name, z, kind, i + firms), subject_to=budget, lower=0
+        )
         excess += z - endowment
     # The library writes the equality as two inequalities, which leaves no strictly feasible point.
     simplex = [ca.sum1(prices) <= 1, ca.sum1(prices) >= 1]
@@ -111,8 +116,12 @@ def three_regions(name: str) -> Game:
     game = Game(name)
     for v, x in enumerate(sales):
         plants = [ca.sum1(x[:3]) <= 100, ca.sum1(x[3:]) <= 50]
-        game.add_player(f"firm{v + 1}", x, minimize=ca.dot(15 - price, by_region[v]), subject_to=plants, lower=0)
-    game.add_shared([price[j] - price[i] <= 1 for i in range(3) for j in range(3) if i != j], name="arbitrage")
+        game.add_player(
+            f"firm{v + 1}", x, minimize=ca.dot(15 - price, by_region[v]), subject_to=plants, lower=0
+        )
+    game.add_shared(
+        [price[j] - price[i] <= 1 for i in range(3) for j in range(3) if i != j], name="arbitrage"
+    )
     return game
 
 

@@ -20,6 +20,10 @@ class OctaveError(ModelError):
     """Octave refused a call."""
 
 
+class OctaveMissing(ModelError):
+    """Octave is not installed."""
+
+
 class Octave:
     """Runs `data/serve.m` in a folder. Arrays pass through files, since the user's code may print anything."""
 
@@ -28,7 +32,7 @@ class Octave:
     def __init__(self, folder: Path) -> None:
         program = shutil.which("octave-cli") or shutil.which("octave")
         if program is None:
-            raise ModelError(
+            raise OctaveMissing(
                 "QVILIB's files need GNU Octave, which is not on the PATH. Install it with your package manager "
                 "('apt install octave', 'brew install octave') or from https://octave.org/download."
             )
@@ -36,7 +40,15 @@ class Octave:
         script = self._exchange / "serve.m"
         script.write_bytes(files("problem_library").joinpath("data/serve.m").read_bytes())
         self._process = subprocess.Popen(
-            [program, "--quiet", "--norc", "--no-window-system", "--no-history", str(script), str(self._exchange)],
+            [
+                program,
+                "--quiet",
+                "--norc",
+                "--no-window-system",
+                "--no-history",
+                str(script),
+                str(self._exchange),
+            ],
             cwd=folder,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -50,7 +62,9 @@ class Octave:
         parts = [_pack(argument) for argument in (function, *arguments)]
         with self._lock:
             if not self.close.alive:
-                raise ModelError("The Octave process of this problem has been closed. Load the problem again.")
+                raise ModelError(
+                    "The Octave process of this problem has been closed. Load the problem again."
+                )
             np.concatenate([[returns, len(parts)], *parts]).tofile(self._exchange / "request")
             try:
                 self._converse()
@@ -59,12 +73,16 @@ class Octave:
                 raise
             answer = np.fromfile(self._exchange / "answer")
         if answer[0] < 0:
-            raise OctaveError(f"Octave failed in {function}: {answer[1:].astype(np.uint8).tobytes().decode(errors='replace')}")
+            raise OctaveError(
+                f"Octave failed in {function}: {answer[1:].astype(np.uint8).tobytes().decode(errors='replace')}"
+            )
         matrices, first = [], 1
         for _ in range(int(answer[0])):
             rows, columns, count = answer[first : first + 3].astype(int)
             i, j, values = answer[first + 3 : (first := first + 3 + 3 * count)].reshape(3, count)
-            matrices.append(sp.coo_array((values, (i.astype(int) - 1, j.astype(int) - 1)), shape=(rows, columns)))
+            matrices.append(
+                sp.coo_array((values, (i.astype(int) - 1, j.astype(int) - 1)), shape=(rows, columns))
+            )
         return matrices
 
     def _converse(self) -> None:

@@ -54,7 +54,9 @@ def moving_polytope(name: str, size: int) -> Built:
 def box_exp(name: str, size: int) -> Built:
     x, y, planted, pull = _around(solution := _counting(size) % 3 - 1)
     rows = [y >= -1 + 0.25 * _next(x - planted), y <= 1 + 0.25 * _previous(x - planted)]
-    return Built(QVI(x, y, pull + ca.exp(x) - ca.exp(planted) - planted, subject_to=rows, name=name), solution)
+    return Built(
+        QVI(x, y, pull + ca.exp(x) - ca.exp(planted) - planted, subject_to=rows, name=name), solution
+    )
 
 
 @qvi_problem("box-cubic-degenerate", stand_in("Box3"), size=500)
@@ -162,7 +164,9 @@ def implicit_obstacle(name: str, side: int) -> Built:
 def gradient_bound(name: str, side: int) -> QVI:
     x, y = symbols(side**2)
     here, ahead = sp.eye(side + 1, side, -1), sp.eye(side + 1, side)  # nodes 0 to N among the unknowns 1 to N
-    slopes = [(side + 1) * _sparse(sp.kron(*pair)) @ y for pair in ((ahead - here, here), (here, ahead - here))]
+    slopes = [
+        (side + 1) * _sparse(sp.kron(*pair)) @ y for pair in ((ahead - here, here), (here, ahead - here))
+    ]
     limit = 1 + 0.5 * _sparse(sp.kron(here, here)) @ x
     rows = {"slope": ca.densify(slopes[0] ** 2 + slopes[1] ** 2 - limit**2) <= 0}
     return QVI(x, y, _grid(side)[1] @ x - 8, subject_to=rows, name=name)

@@ -42,7 +42,9 @@ def harker(name: str, b: list[float], r: float) -> QVI:
 
 
 @qvi_problem("OutZ42", f"sourced. {_OUTZ} nothing confirms the data.", starts=(0, -1))
-@qvi_problem("OutZ43", f"sourced, idle bounds dropped. {_OUTZ} confirmed by a recalled point.", starts=(0, -1))
+@qvi_problem(
+    "OutZ43", f"sourced, idle bounds dropped. {_OUTZ} confirmed by a recalled point.", starts=(0, -1)
+)
 @qvi_problem("OutZ44", f"sourced. {_OUTZ} nothing confirms the data.", starts=(0, -1))
 def implicit_complementarity(name: str) -> QVI:
     x, y = symbols(4)
@@ -51,7 +53,9 @@ def implicit_complementarity(name: str) -> QVI:
     return QVI(x, y, F, subject_to={"floor": floor <= y}, upper=0 if name == "OutZ42" else None, name=name)
 
 
-@qvi_problem("simpleqvi1", "sourced. GAMS EMP library (Y. Kim, 2018), not QVILIB; closed form.", starts=(0, (10, 1)))
+@qvi_problem(
+    "simpleqvi1", "sourced. GAMS EMP library (Y. Kim, 2018), not QVILIB; closed form.", starts=(0, (10, 1))
+)
 def simple(name: str) -> QVI:
     x, y = symbols(2)
     return QVI(x, y, x - 10, subject_to=[y[0] + x[1] <= 10, y[1] + x[0] <= 10], lower=0, name=name)
@@ -97,7 +101,9 @@ _Q = [
 @qvi_problem("fast-cosine-ball-5", stand_in("MovSet2B"), 2, ca.cos)
 def moving_ball(name: str, speed: float, centre: Any) -> QVI:
     x, y = symbols(5)
-    return QVI(x, y, ca.DM(_A) @ x + 10, subject_to={"ball": ca.sumsqr(y - speed * centre(x)) <= 0.5}, name=name)
+    return QVI(
+        x, y, ca.DM(_A) @ x + 10, subject_to={"ball": ca.sumsqr(y - speed * centre(x)) <= 0.5}, name=name
+    )
 
 
 @qvi_problem("Box1A", _LETTER, 0.1)
@@ -119,7 +125,9 @@ def _definite_matrix(size: int) -> tuple[Array, Array]:
     """Return the dense matrix A and its eigenvalues."""
     index = np.arange(size)
     eigenvalues = 1 + 10 * np.sin(np.pi * index / size / 2)
-    U = np.linalg.qr(1 + 9 * np.cos(2 * np.pi * index / size)[:, None] + np.maximum(index - index[:, None] + 1, 0))[0]
+    U = np.linalg.qr(
+        1 + 9 * np.cos(2 * np.pi * index / size)[:, None] + np.maximum(index - index[:, None] + 1, 0)
+    )[0]
     return (U * eigenvalues) @ U.T, eigenvalues
 
 
@@ -142,4 +150,6 @@ def dense_right_side(name: str, shape: Any) -> QVI:
     (x, y), i, j = symbols(size, ca.MX), np.arange(1, size)[:, None], np.arange(1, size + 1)
     E = ca.DM((i - 1) * (1 + np.cos(np.pi * (j - 1) / size)) + size * (i == j))
     C = ca.DM(3 * np.cos(np.pi * i / 10) + j / size)
-    return QVI(x, y, ca.DM(_definite_matrix(size)[0]) @ x + 10, subject_to=E @ y + C @ shape(x) <= 10, name=name)
+    return QVI(
+        x, y, ca.DM(_definite_matrix(size)[0]) @ x + 10, subject_to=E @ y + C @ shape(x) <= 10, name=name
+    )

@@ -116,7 +116,9 @@ class _File:
         octave.call(name, flags["initialise"], returns=False)
         self._size, self._rows = self._count("nVar"), {"g": self._count("nIneq"), "h": self._count("nEq")}
         if not self._size:
-            raise ModelError(f"{name}({flags['initialise']}) did not set the global nVar. Is this a QVILIB file?")
+            raise ModelError(
+                f"{name}({flags['initialise']}) did not set the global nVar. Is this a QVILIB file?"
+            )
         self._parts = [part for part, count in self._rows.items() if count]
 
     def _count(self, variable: str) -> int:
@@ -129,7 +131,9 @@ class _File:
         found = self._ask(what, *points)
         if len(found) != 1 or found[0].shape not in ((count, 1), (1, count)):
             shapes = " and ".join(str(matrix.shape) for matrix in found[:2])
-            raise ModelError(f"{self._name}({self._flags[what]}, ...) gave shape {shapes}, but {what} has {count} rows.")
+            raise ModelError(
+                f"{self._name}({self._flags[what]}, ...) gave shape {shapes}, but {what} has {count} rows."
+            )
         return np.asarray(found[0].toarray()).ravel()
 
     def _curvature(self, x: Array, multipliers: Array) -> Matrix:
@@ -143,10 +147,15 @@ class _File:
         size, point = self._size, np.full(self._size, 0.5)
         functions: dict[str, Any] = {"F": lambda x: self._vector("F", size, x)}
         functions["F"](point)
-        offered: dict[str, tuple[Any, tuple[Array, ...]]] = {"jacobian": (lambda x: self._ask("jacobian", x)[0], (point,))}
+        offered: dict[str, tuple[Any, tuple[Array, ...]]] = {
+            "jacobian": (lambda x: self._ask("jacobian", x)[0], (point,))
+        }
         for part in self._parts:
             functions[part] = lambda y, x, part=part: self._vector(part, self._rows[part], x, y)
-            offered[f"{part}_jacobian"] = lambda y, x, part=part: self._ask(f"{part}_jacobian", x, y)[0], (point, point)
+            offered[f"{part}_jacobian"] = (
+                lambda y, x, part=part: self._ask(f"{part}_jacobian", x, y)[0],
+                (point, point),
+            )
         if self._parts:
             total = lambda x: sp.vstack([self._ask(f"{part}_total_jacobian", x)[0] for part in self._parts])  # noqa: E731
             offered["total_jacobian"] = total, (point,)
@@ -161,8 +170,12 @@ class _File:
                 complaint = next(iter(wrong_derivatives(model._declaration).items()), None)
             if complaint is None:
                 provenance = "user's own. Read from a MATLAB file by a recalled calling convention."
-                return Problem(self._name, "qvi", model, self._starts(), self._reference(), "user's own", provenance)
-            warnings.warn(f"{self._name}: {complaint[1]} Finite differences are used.", ModelWarning, stacklevel=3)
+                return Problem(
+                    self._name, "qvi", model, self._starts(), self._reference(), "user's own", provenance
+                )
+            warnings.warn(
+                f"{self._name}: {complaint[1]} Finite differences are used.", ModelWarning, stacklevel=3
+            )
             del functions[_DERIVATIVES[complaint[0]]]
 
     def _point(self, function: str, *arguments: Any) -> Array | None:

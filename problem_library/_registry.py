@@ -65,7 +65,12 @@ _ENTRIES: dict[str, _Entry] = {}
 
 
 def register(
-    collection: str, name: str, provenance: str, *arguments: Any, starts: Sequence[Any] = (0,), size: int | None = None
+    collection: str,
+    name: str,
+    provenance: str,
+    *arguments: Any,
+    starts: Sequence[Any] = (0,),
+    size: int | None = None,
 ) -> Callable[[Any], Any]:
     """Enter ``build(name, *arguments)``, or ``build(name, size, *arguments)`` if it is scalable."""
 
@@ -101,7 +106,9 @@ def names(collection: str | None = None) -> list[str]:
         parts = [part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
         return COLLECTIONS.index(_ENTRIES[name].collection), parts
 
-    return sorted((name for name, entry in _ENTRIES.items() if collection in (None, entry.collection)), key=order)
+    return sorted(
+        (name for name, entry in _ENTRIES.items() if collection in (None, entry.collection)), key=order
+    )
 
 
 def describe(name: str) -> dict[str, Any]:
@@ -120,7 +127,13 @@ def describe(name: str) -> dict[str, Any]:
         raise unknown("problem", name, names())
     entry = _ENTRIES[name]
     grade = re.split(r"[.,]", entry.provenance)[0]
-    return {"name": name, "collection": entry.collection, "grade": grade, "size": entry.size, "provenance": entry.provenance}
+    return {
+        "name": name,
+        "collection": entry.collection,
+        "grade": grade,
+        "size": entry.size,
+        "provenance": entry.provenance,
+    }
 
 
 def load(name: str, *, size: int | None = None) -> Problem:

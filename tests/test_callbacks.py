@@ -49,7 +49,10 @@ def test_symbols_and_callbacks_agree():
 
     x, y = (np.array(sympy.symbols(f"{letter}:2")) for letter in "xy")
     rows = {"g": PARTS["g"](y, x) <= 0, "h": sympy.Eq(PARTS["h"](y, x), 0)}
-    exact = {"jacobian": lambda x: sp.csr_array([[2, 1], [0, 2]]), "g_jacobian": lambda y, x: 2 * (y - 0.1 * x)}
+    exact = {
+        "jacobian": lambda x: sp.csr_array([[2, 1], [0, 2]]),
+        "g_jacobian": lambda y, x: 2 * (y - 0.1 * x),
+    }
     for model in (
         QVI(x, y, PARTS["F"](x), subject_to=rows),
         QVI.from_callbacks(size=2, **PARTS),
@@ -83,7 +86,9 @@ def test_solve_box_stays_in_the_box(method):
         assert (lower <= x).all() and (x <= upper).all()
         return [x[0] ** 2 - 1, x[1] - x[0], np.log(x[2]) - 1]
 
-    assert_allclose(solve_box(fun, [-5, 7, 2], bounds=(lower, upper), method=method).x, [1, 1, np.e], atol=1e-7)
+    assert_allclose(
+        solve_box(fun, [-5, 7, 2], bounds=(lower, upper), method=method).x, [1, 1, np.e], atol=1e-7
+    )
 
 
 def test_faulty_callbacks():
@@ -121,7 +126,12 @@ def test_octave_gives_the_same_answer_and_is_closed(tmp_path):
 @needs_octave
 @pytest.mark.parametrize(
     ("body", "words"),
-    [("out = 1;", "nVar"), ("global nVar; nVar = 2; out = [1; 2; 3];", "shape"), ("error('boom');", "boom"), ("exit(1);", "ended")],
+    [
+        ("out = 1;", "nVar"),
+        ("global nVar; nVar = 2; out = [1; 2; 3];", "shape"),
+        ("error('boom');", "boom"),
+        ("exit(1);", "ended"),
+    ],
 )
 def test_faulty_octave_files(tmp_path, body, words):
     (tmp_path / "Bad.m").write_text(f"function out = Bad(i, x, y)\n{body}\n")

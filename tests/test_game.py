@@ -30,7 +30,9 @@ def test_reading_a_solution(game):
     assert solution.multiplier("x.lower") == 0
     assert solution.objective("south") == pytest.approx(0.0625)
     assert len(solution.history) == solution.iterations + 1
-    assert all(word in str(solution) and word in solution._repr_html_() for word in ("north", "capacity", "0.75"))
+    assert all(
+        word in str(solution) and word in solution._repr_html_() for word in ("north", "capacity", "0.75")
+    )
     with pytest.raises(ModelError, match="Did you mean 'capacity'"):
         solution.multiplier("capcity")
 
@@ -57,7 +59,9 @@ def test_every_symbolic_library_gives_the_closed_form(library_name):
     model.add_player("two", z, minimize=(z - 5) ** 2, subject_to=z <= q[1])
     solution = model.solve([(q, [1, 1]), ("z", 0)], parameters={"p": 2})
     assert_allclose(solution[q], [1, 2])
-    assert (solution[z], solution.multiplier("budget"), solution.multiplier("two.0")) == pytest.approx((2, 1, 6))
+    assert (solution[z], solution.multiplier("budget"), solution.multiplier("two.0")) == pytest.approx(
+        (2, 1, 6)
+    )
     assert solution.objective("one") == pytest.approx(2 * np.log(2))
     copy = pickle.loads(pickle.dumps(solution))
     assert copy[q[0] * z] == pytest.approx(2) and copy.multiplier("budget") == pytest.approx(1)
@@ -90,7 +94,9 @@ def test_jacobians_agree_with_differences(name):
     system = library.load(name).model.kkt(variational=False)
     random = np.random.default_rng(0)
     point, direction = random.uniform(1, 2, (2, len(system.lower)))
-    difference = (system.residual(point + 1e-6 * direction) - system.residual(point - 1e-6 * direction)) / 2e-6
+    difference = (
+        system.residual(point + 1e-6 * direction) - system.residual(point - 1e-6 * direction)
+    ) / 2e-6
     assert_allclose(system.jacobian(point) @ direction, difference, rtol=1e-5, atol=1e-5)
 
 
@@ -188,7 +194,9 @@ def test_verify_tells_wrong_points(game):
     report = game.verify({x: 0.5, y: 0.25})
     assert not report.ok and report.gains == pytest.approx({"north": 0.1875, "south": 0.0625}, abs=1e-7)
     assert "local" in str(report)
-    assert game.verify([1, 0.5]).violation == pytest.approx(0.5) and "capacity" in game.verify([1, 0.5]).message
+    assert (
+        game.verify([1, 0.5]).violation == pytest.approx(0.5) and "capacity" in game.verify([1, 0.5]).message
+    )
     trap = library.load("A2").model.verify([0.3] + [0.1625] * 4 + [0.01] * 5)
     assert not trap.ok and max(trap.gains.values()) == pytest.approx(7e-4, rel=0.15)
 

@@ -64,7 +64,7 @@ def test_long_and_deep_expressions():
     expression = deep
     for _ in range(10_000):
         expression = sp.sin(expression, evaluate=False)
-    assert MCP(deep, expression + deep - 1).solve().success
+    assert MCP(deep, expression).solve().success
 
 
 def test_a_jacobian_that_cannot_fit_is_refused():

@@ -10,13 +10,19 @@ from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game, rescaled
 
 GAMES = library.names("gnep")
-UNIQUE = [name for name in GAMES if FACTS[name]["solution_set"] == "unique" or FACTS[name].get("variational_unique")]
+UNIQUE = [
+    name for name in GAMES if FACTS[name]["solution_set"] == "unique" or FACTS[name].get("variational_unique")
+]
 
 
 def test_the_collections_are_complete():
     assert [len(library.names(collection)) for collection in library.COLLECTIONS] == [30, 35, 10, 8]
     assert sum(len(library.load(name).starts) for name in GAMES) == 49
-    assert {library.describe(name)["grade"] for name in library.names()} == {"sourced", "recalled", "stand-in"}
+    assert {library.describe(name)["grade"] for name in library.names()} == {
+        "sourced",
+        "recalled",
+        "stand-in",
+    }
 
 
 @pytest.mark.parametrize("variational", [True, False])
@@ -111,7 +117,9 @@ def test_units_do_not_matter(name):
 
 def test_table_3_1():
     table = [1.00e2, 5.65e1, 1.56e1, 3.85, 9.48e-1, 2.22e-1, 4.33e-2, 4.44e-3, 7.38e-5, 2.20e-8]
-    solution = library.load("A11").model.solve(0, method="ntr", variational=False, regularization=1e-2, tol=1e-7)
+    solution = library.load("A11").model.solve(
+        0, method="ntr", variational=False, regularization=1e-2, tol=1e-7
+    )
     assert_allclose([record.residual for record in solution.history], table, rtol=0.12)
     assert [record.radius for record in solution.history][:9] == [5, 10, 20, 40, 80, 160, 320, 640, 1000]
 
@@ -123,4 +131,6 @@ def test_games_restated_as_qvi_and_vi():
     rows = (y + total - x)[1:] <= 1
     qvi = QVI(x, y, F, subject_to=rows, lower=[0.3] + [0.01] * 9, upper=[0.5] + [None] * 9)
     assert_allclose(qvi.solve(0.1).x, library.load("A1").reference, atol=1e-8)
-    assert_allclose(VI(x, F, subject_to=total <= 1, lower=0.01).solve().x, library.load("A14").reference, atol=1e-8)
+    assert_allclose(
+        VI(x, F, subject_to=total <= 1, lower=0.01).solve().x, library.load("A14").reference, atol=1e-8
+    )

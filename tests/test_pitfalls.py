@@ -57,7 +57,9 @@ def test_undefined_term_is_named():
     assert "objective of player 'one'" in solution.message and "log" in solution.message
 
 
-@pytest.mark.parametrize("cost", [-(x1**2), -(x1**4), x1**3, -sp.Abs(x1), x1**2 / 4 - sp.Abs(x1), sp.cos(x1), -(x1**10)])
+@pytest.mark.parametrize(
+    "cost", [-(x1**2), -(x1**4), x1**3, -sp.Abs(x1), x1**2 / 4 - sp.Abs(x1), sp.cos(x1), -(x1**10)]
+)
 @pytest.mark.parametrize("money", [1e-7, 1, 1e7])
 def test_a_kkt_point_is_not_enough(cost, money):
     assert abs(two_players(minimize=money * cost, lower=-1, upper=1).solve().x[0]) == pytest.approx(1)
@@ -192,7 +194,12 @@ def test_a_reused_total_keeps_the_jacobian_linear_in_size():
     game.add_player("one", r, minimize=ca.sum1(r / total) + ca.sumsqr(r - 1))
     solution = game.solve(1)
     assert solution._formulation.program.in_unknowns[0].function.nnz_out(0) < 10 * 4000
-    assert np.abs(ca.Function("f", [r], [ca.gradient(game._declaration.blocks[0].objective, r)])(solution.x).full()).max() < 1e-8
+    assert (
+        np.abs(
+            ca.Function("f", [r], [ca.gradient(game._declaration.blocks[0].objective, r)])(solution.x).full()
+        ).max()
+        < 1e-8
+    )
 
 
 def test_one_big_linear_block():

@@ -56,7 +56,10 @@ class BestResponses:
     def _carried_rows(self, player: int) -> Array:
         declaration, rows = self._declaration, [np.zeros(0, dtype=np.intp)]
         for number, constraint in enumerate(declaration.constraints):
-            carriers, own = carriers_of(declaration, number), np.arange(*declaration.first_row[number : number + 2])
+            carriers, own = (
+                carriers_of(declaration, number),
+                np.arange(*declaration.first_row[number : number + 2]),
+            )
             if player in carriers:
                 is_shared = constraint.block is None
                 rows.append(own if is_shared else own.reshape(len(carriers), -1)[player - carriers[0]])
@@ -67,7 +70,11 @@ class BestResponses:
         declaration, scalars, yardsticks = self._declaration, self._model.scalars, self.yardsticks
         assert scalars is not None
         kind, own = ca.MX if scalars.products else ca.SX, declaration.variables_of(player)
-        u, given, damping = kind.sym("u", own.stop - own.start), kind.sym("x", declaration.size), kind.sym("damping")
+        u, given, damping = (
+            kind.sym("u", own.stop - own.start),
+            kind.sym("x", declaration.size),
+            kind.sym("damping"),
+        )
         move = u * ca.DM(yardsticks.sizes[own])
         moved = ca.vertcat(given[: own.start, 0], given[own] + move, given[own.stop :, 0])
         point = ca.vertcat(given, moved) if scalars.y.numel() else moved
@@ -84,7 +91,12 @@ class BestResponses:
             cost = float(declaration.sense[player]) * values[player] + 0.5 * damping * ca.sumsqr(move)
         else:
             cost = ca.dot(ca.DM(yardsticks.goal_values), move)
-        problem = {"x": u, "p": ca.vertcat(given, damping), "f": cost / float(yardsticks.costs[player]), "g": g}
+        problem = {
+            "x": u,
+            "p": ca.vertcat(given, damping),
+            "f": cost / float(yardsticks.costs[player]),
+            "g": g,
+        }
         ipopt: dict[str, Any] = dict(_IPOPT)
         if self._monitor is not None and self._monitor.deadline < np.inf:
             ipopt["max_wall_time"] = self._monitor.time_left()
@@ -116,7 +128,9 @@ class BestResponses:
         u, moved = np.array(result["x"]).ravel(), x.copy()
         moved[own] = np.clip(x[own] + sizes * u, model.lower[own], model.upper[own])
         multipliers = np.zeros(len(declaration.equality))
-        multipliers[rows] = np.array(result["lam_g"]).ravel() * yardsticks.costs[player] / yardsticks.rows[rows]
+        multipliers[rows] = (
+            np.array(result["lam_g"]).ravel() * yardsticks.costs[player] / yardsticks.rows[rows]
+        )
         gain = self.gain(player, x, moved)
         relative = gain / yardsticks.costs[player]
         is_unbounded = bool(relative > 1e30 or (relative > 10 and np.abs(u).max() > _FAR))

@@ -50,7 +50,9 @@ class Curvature:
             blocks = np.array([dense(self._parts.block(own, own)) for own in places])
         else:
             rows, columns = _pairs(places)
-            blocks = (direct[rows, columns] + _dots(left, sp.csr_array(right.T), places)).reshape(_shape(places))
+            blocks = (direct[rows, columns] + _dots(left, sp.csr_array(right.T), places)).reshape(
+                _shape(places)
+            )
         weights = self.weights[places]
         return blocks * weights[:, :, None] * weights[:, None, :]
 
@@ -70,7 +72,9 @@ class Curvature:
 
         def times(d: Array) -> Array:
             # The shift makes ARPACK's relative tolerance meaningful near zero.
-            return weights * (direct @ (weights * d) + left @ (right @ (weights * d))) + (1 + (weights == 0)) * d
+            return (
+                weights * (direct @ (weights * d) + left @ (right @ (weights * d))) + (1 + (weights == 0)) * d
+            )
 
         start = np.random.default_rng(0).normal(size=len(own))
         try:
@@ -103,4 +107,8 @@ def _pairs(places: Array) -> tuple[Array, Array]:
 
 def _dots(left: Matrix, right: Matrix, places: Array) -> Array:
     rows, columns = _pairs(places)
-    return np.asarray(left[rows].multiply(right[columns]).sum(axis=1)).ravel() if left.nnz else np.zeros(len(rows))
+    return (
+        np.asarray(left[rows].multiply(right[columns]).sum(axis=1)).ravel()
+        if left.nnz
+        else np.zeros(len(rows))
+    )

@@ -87,7 +87,9 @@ def undefined(instance: Instance, v: Array) -> str:
             row, evaluator = int(np.argmax(faulty)), Evaluator(scalars.program, instance.parameters)
             evaluator.load(np.tile(x, 2) if scalars.y.numel() else x)
             with CASADI_LOCK:
-                term = terms.first_undefined(scalars.program.compile(scalars.program.rows[row]), evaluator.inputs)
+                term = terms.first_undefined(
+                    scalars.program.compile(scalars.program.rows[row]), evaluator.inputs
+                )
                 cause = "" if term is None else f", because of the term {terms.text(term)}"
             return f"At the start, {scalars.describe(row)} is undefined{cause}. {advice}"
     row = int(np.argmin(np.isfinite(instance.value(v))))
@@ -102,7 +104,9 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
     if declaration.is_game:
         x = np.clip(v[:n], -1e3 * units, 1e3 * units).clip(*instance.variable_bounds)
         responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)
-        for player in list(dict.fromkeys(declaration.owner[np.argsort(-errors[:n])[:200]]))[: 5 if n < 5000 else 1]:
+        for player in list(dict.fromkeys(declaration.owner[np.argsort(-errors[:n])[:200]]))[
+            : 5 if n < 5000 else 1
+        ]:
             if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
                 return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, x).describe(declaration)
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
@@ -113,5 +117,7 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
     if isinstance(instance.formulation, SymbolicFormulation):
         with CASADI_LOCK:
             if (kink := terms.first_kink(instance.formulation.scalars.program.function)) is not None:
-                message += f" The term {terms.text(kink)} has a kink; restate it with a variable and inequalities."
+                message += (
+                    f" The term {terms.text(kink)} has a kink; restate it with a variable and inequalities."
+                )
     return Status.STALLED, message

@@ -69,7 +69,9 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
         kept = np.flatnonzero(np.tile(convex, len(cuts)) & np.isfinite(offsets))
         if not len(kept):
             return None
-        matrix = sp.hstack([sp.vstack([cut.slopes for cut in cuts], format="csr")[kept], -np.ones((len(kept), 1))])
+        matrix = sp.hstack(
+            [sp.vstack([cut.slopes for cut in cuts], format="csr")[kept], -np.ones((len(kept), 1))]
+        )
         bounds = np.column_stack([np.append(lower, 0.0), np.append(upper, np.inf)])
         limit = {"time_limit": min(work.monitor.time_left(), 60.0)}
         result = linprog(np.append(np.zeros(n), 1.0), matrix, -offsets[kept], bounds=bounds, options=limit)
@@ -80,10 +82,14 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
             forces = (result.lower.marginals + result.upper.marginals)[:n]
             forces[np.abs(forces) < 1e-9] = 0.0
             limits = layout.binding(instance.offset, result.x[:n] * units, forces)
-            names = list(dict.fromkeys(f"'{layout.name(k)}'" for k in [*entries[blamed], *(layout.general + limits)]))
+            names = list(
+                dict.fromkeys(f"'{layout.name(k)}'" for k in [*entries[blamed], *(layout.general + limits)])
+            )
             is_linear = bool(linear[blamed].all())
             proviso = "" if is_linear else " This takes them to be convex, as they were at every point tried."
-            return Conflict(f"No point satisfies these constraints together: {listing(names)}.{proviso}", is_linear)
+            return Conflict(
+                f"No point satisfies these constraints together: {listing(names)}.{proviso}", is_linear
+            )
         u = result.x[:n]
         if (rows_at(u)[convex] <= _VIOLATED).all():
             return None

@@ -55,7 +55,9 @@ def find_deviation(instance: Instance, work: Workspace, found: Found) -> Deviati
             sizes = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[:n])
             responses = responses or BestResponses.of(instance, x, sizes, work.monitor)
             response = responses.solve(player, x, start)
-            gain, better = max((response.gain, response.x), (responses.gain(player, x, start), start), key=_first)
+            gain, better = max(
+                (response.gain, response.x), (responses.gain(player, x, start), start), key=_first
+            )
             if gain > _GAIN * responses.yardsticks.costs[player]:
                 own = instance.layout.declaration.variables_of(player)
                 moved[own], movers = better[own], movers + 1
@@ -74,7 +76,10 @@ def _first(pair: tuple[float, Array]) -> float:
 def _suspects(instance: Instance, work: Workspace, found: Found) -> Iterator[tuple[int, Array]]:
     """Yield the players whom curvature does not clear, each with doubtful directions as columns."""
     n, v, (units, rows) = instance.variables, found.v, work.scales
-    held = ((np.abs(found.value) > _STRONG * found.accuracy.terms) & ((v == instance.lower) | (v == instance.upper)))[:n]
+    held = (
+        (np.abs(found.value) > _STRONG * found.accuracy.terms)
+        & ((v == instance.lower) | (v == instance.upper))
+    )[:n]
     weights = np.where(held, 0.0, np.sqrt(units[:n] / rows[:n]))
     kinked = _kinked(instance, work, found)
     here, elsewhere = Curvature(instance, work.jacobian(v), weights), None
@@ -88,14 +93,20 @@ def _suspects(instance: Instance, work: Workspace, found: Found) -> Iterator[tup
                 continue
             blocks = here.hessians(places)
             pinned = held[places][:, :, None] * np.eye(places.shape[1])
-            least = (blocks + pinned)[:, 0, 0] if places.shape[1] == 1 else np.linalg.eigvalsh(blocks + pinned)[:, 0]
+            least = (
+                (blocks + pinned)[:, 0, 0]
+                if places.shape[1] == 1
+                else np.linalg.eigvalsh(blocks + pinned)[:, 0]
+            )
             has_kink = kinked[places].any(axis=1)
             doubtful = (least < _CURVED) | has_kink
             if not doubtful.any():
                 continue
             if (flat := doubtful & ~has_kink & (least >= -_FLAT)).any():
                 # A Hessian that is the same at an arbitrary other point belongs to a linear or quadratic player.
-                elsewhere = elsewhere or Curvature(instance, instance.jacobian(_nudged(instance, v, units)), weights)
+                elsewhere = elsewhere or Curvature(
+                    instance, instance.jacobian(_nudged(instance, v, units)), weights
+                )
                 change = np.abs(elsewhere.hessians(places[flat]) - blocks[flat]).max(axis=(1, 2))
                 doubtful[flat] = ~(change <= 1e-13 * np.abs(blocks[flat]).max(axis=(1, 2)))
                 if not doubtful.any():
@@ -141,7 +152,9 @@ def _kinked(instance: Instance, work: Workspace, found: Found) -> Array:
     return kinked
 
 
-def _descents(instance: Instance, work: Workspace, found: Found, player: int, directions: Array) -> Iterator[Array]:
+def _descents(
+    instance: Instance, work: Workspace, found: Found, player: int, directions: Array
+) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
     own, v = instance.layout.declaration.variables_of(player), found.v
     units, noise = work.scales.unknowns[own], 1e-12 * found.accuracy.terms[own]

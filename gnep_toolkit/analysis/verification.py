@@ -51,7 +51,11 @@ class Verification(Report):
         return self.ok
 
     def _parts(self) -> list[str | Table]:
-        ranked = sorted(self.gains.items(), key=lambda item: -item[1]) if len(self.gains) > 20 else self.gains.items()
+        ranked = (
+            sorted(self.gains.items(), key=lambda item: -item[1])
+            if len(self.gains) > 20
+            else self.gains.items()
+        )
         rows = [list(item) for item in ranked]
         summary = f"Violation {self.violation:.1e}, gap {self.gap:.1e}."
         return [self.message, summary, Table(["player", "gain"], rows[:20], len(rows))]
@@ -78,7 +82,9 @@ def verify(
         (goals, broken, _), yardsticks = model.evaluate(inside), model.yardsticks(inside, sizes)
         undefined = ~np.isfinite(goals) if declaration.is_game else np.isnan(goals)
         if undefined.any() or np.isnan(broken).any():
-            return Verification(False, {}, np.nan, np.nan, "Not an equilibrium: the model is undefined there.")
+            return Verification(
+                False, {}, np.nan, np.nan, "Not an equilibrium: the model is undefined there."
+            )
         violation = float(np.concatenate([outside, broken]).max())
         faults = [f"'{declaration.row_name(k)}'" for k in np.flatnonzero(broken > tol * yardsticks.rows)[:50]]
         crossed = np.flatnonzero(outside > tol * yardsticks.sizes)[:50]
@@ -89,15 +95,24 @@ def verify(
             chosen = _choose(declaration, players, random)
             found = np.array([_best_gain(model, yardsticks, k, inside, starts, random) for k in chosen])
             gains = dict(zip((declaration.player_names[k] for k in chosen), found.tolist()))
-            gainers = [repr(name) for name, gains_much in zip(gains, found > tol * yardsticks.costs[chosen]) if gains_much]
-            gap, complaint = float(found.sum()), complaint or (f"player {listing(gainers)} can gain" * bool(gainers))
+            gainers = [
+                repr(name)
+                for name, gains_much in zip(gains, found > tol * yardsticks.costs[chosen])
+                if gains_much
+            ]
+            gap, complaint = (
+                float(found.sum()),
+                complaint or (f"player {listing(gainers)} can gain" * bool(gainers)),
+            )
             scope = " The search for best responses is local, so a nonconvex player may have a better one."
             if len(chosen) < len(declaration.sense):
                 scope += f" Only {len(chosen):,} of {len(declaration.sense):,} players were checked."
         else:
             gap, relative = _gap(model, yardsticks, inside)
             complaint, scope = complaint or (f"the gap is {gap:.3g}" * (not relative <= tol)), ""
-    verdict = f"Not an equilibrium: {complaint}." if complaint else f"An equilibrium, to a relative {tol:.0e}."
+    verdict = (
+        f"Not an equilibrium: {complaint}." if complaint else f"An equilibrium, to a relative {tol:.0e}."
+    )
     return Verification(not complaint, gains, gap, violation, verdict + scope)
 
 
@@ -113,7 +128,12 @@ def _choose(declaration: Declaration, players: Any, random: np.random.Generator)
 
 
 def _best_gain(
-    model: DeclaredModel, yardsticks: Yardsticks, player: int, x: Array, starts: int, random: np.random.Generator
+    model: DeclaredModel,
+    yardsticks: Yardsticks,
+    player: int,
+    x: Array,
+    starts: int,
+    random: np.random.Generator,
 ) -> float:
     responses = BestResponses(model, yardsticks)
     best, width = responses.solve(player, x).gain, model.upper - model.lower

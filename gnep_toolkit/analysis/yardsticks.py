@@ -39,7 +39,10 @@ class DeclaredModel:
             first = 0
             for block in declaration.blocks:
                 own = slice(first, first := first + block.size)
-                sides = (block.lower_expression, self.lower, np.maximum), (block.upper_expression, self.upper, np.minimum)
+                sides = (
+                    (block.lower_expression, self.lower, np.maximum),
+                    (block.upper_expression, self.upper, np.minimum),
+                )
                 for expression, bounds, tighter in sides:
                     if expression is not None:
                         bounds[own], values = tighter(bounds[own], values[: block.size]), values[block.size :]

@@ -19,7 +19,9 @@ _LONGEST_CYCLE = 50
 _SETTLED = 1e-7  # IPOPT's answers are no more accurate; Newton steps add the last digits
 
 
-def iterate_best_responses(instance: Instance, auto: Auto, v: Array, options: Options) -> Iterator[Found | None]:
+def iterate_best_responses(
+    instance: Instance, auto: Auto, v: Array, options: Options
+) -> Iterator[Found | None]:
     """Let the players respond in turn, or all to the same point, until nobody moves."""
     layout, work, names = instance.layout, auto.work, instance.layout.declaration.player_names
     x = auto.begin(v, is_warm=False, scales=None).copy()
@@ -49,6 +51,8 @@ def iterate_best_responses(instance: Instance, auto: Auto, v: Array, options: Op
             advice = 'Try damping=, or method="auto".'
             raise Stop(Status.STALLED, f"The best responses go round a cycle of {period} rounds. {advice}")
         if largest(x / sizes) > 1e12:
-            raise Stop(Status.STALLED, 'The best responses run off to infinity. Try damping=, or method="auto".')
+            raise Stop(
+                Status.STALLED, 'The best responses run off to infinity. Try damping=, or method="auto".'
+            )
         recent.append(x)
     raise Stop(Status.ITERATION_LIMIT)

@@ -38,7 +38,9 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
     if status == Status.EVALUATION_ERROR:
         message = diagnosis.undefined(instance, v)
     x, scales = v[: instance.variables] + 0.0, getattr(search.work, "scales", None)
-    return Outcome(status, message, x, instance.multipliers(v, value), residual, scales, timings=search.timings)
+    return Outcome(
+        status, message, x, instance.multipliers(v, value), residual, scales, timings=search.timings
+    )
 
 
 class _Search:
@@ -62,7 +64,9 @@ class _Search:
         options, instance, work = self.options, self.instance, self.work
         is_auto = options.method == "auto"
         # A restart of a large model costs as much as many of a small one.
-        restarts = int(np.clip(6000 / len(self.first), 2, 40)) if options.restarts is None else options.restarts
+        restarts = (
+            int(np.clip(6000 / len(self.first), 2, 40)) if options.restarts is None else options.restarts
+        )
         auto = Auto(work, options.settings, options.seed, restarts)
         attempts: Iterator[Found | None] = (
             auto.attempts(self.first, self.start.multipliers is not None, self.start.scales)

@@ -66,7 +66,11 @@ def positive(name: str, value: Any) -> float:
     limit = 1.0 if name in _FRACTIONS else np.inf
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
-        if (0 < number < limit) or (number == 0 and name in _MAY_BE_ZERO) or (name, number) == ("time_limit", np.inf):
+        if (
+            (0 < number < limit)
+            or (number == 0 and name in _MAY_BE_ZERO)
+            or (name, number) == ("time_limit", np.inf)
+        ):
             return number
     wanted = "lie between 0 and 1" if limit == 1 else "be a positive number"
     raise ModelError(f"{name} must {wanted}, not {shorten(repr(value))}.")

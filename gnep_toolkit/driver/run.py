@@ -37,7 +37,9 @@ def run(compiled: Compiled, x0: Any, parameters: Array, options: Options) -> Out
         monitor = Monitor(options.max_iter, options.time_limit, observers)
         monitor.max_evaluations = options.max_evaluations
         if conflict := crossed_limits(instance):
-            outcome = Outcome(Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf)
+            outcome = Outcome(
+                Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf
+            )
             monitor.history.append(Record(0, np.inf, np.nan, "start", 0.0))
         else:
             method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
@@ -45,7 +47,11 @@ def run(compiled: Compiled, x0: Any, parameters: Array, options: Options) -> Out
     outcome.method, outcome.variational, outcome.lift = options.method, options.variational, options.lift
     outcome.nfev, outcome.njev, outcome.history = monitor.nfev, monitor.njev, monitor.history
     ended = perf_counter()
-    outcome.timings = {"build": monitor.began - began, "solve": ended - monitor.began, "checks": 0.0} | outcome.timings
+    outcome.timings = {
+        "build": monitor.began - began,
+        "solve": ended - monitor.began,
+        "checks": 0.0,
+    } | outcome.timings
     outcome.timings["total"] = ended - began
     if options.verbose:
         print(f"{outcome.status}: {outcome.message}")
@@ -56,7 +62,10 @@ def _log(record: Record) -> None:
     if record.iteration == 0:
         print(f"{'iteration':>9}  {'residual':>9}  {'radius':>8}  {'seconds':>8}  phase")
     radius = "" if np.isnan(record.radius) else f"{record.radius:.1e}"
-    print(f"{record.iteration:9d}  {record.residual:9.2e}  {radius:>8}  {record.time:8.3f}  {record.phase}", flush=True)
+    print(
+        f"{record.iteration:9d}  {record.residual:9.2e}  {radius:>8}  {record.time:8.3f}  {record.phase}",
+        flush=True,
+    )
 
 
 def warn_about(solution: Solution) -> None:

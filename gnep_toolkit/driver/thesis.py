@@ -55,4 +55,4 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
         else:
             errors = instance.natural(v, instance.value(v))
             message = f"No step reduces ‖F‖∞ below {residual:.1e}. {diagnosis.worst_rows(instance, errors)}"
-    return Outcome(status, message, z.copy(), form.multipliers(point), residual)
+    return Outcome(status, message, z.copy(), form.multipliers(point), residual, point=point)

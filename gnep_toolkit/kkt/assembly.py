@@ -47,7 +47,9 @@ class SymbolicFormulation(Formulation):
         self.program.in_unknowns  # noqa: B018  (compiled now, so that it counts as build time)
         self.aggregate_program = None
         if self.aggregates:
-            later = ca.substitute(second.resolved, first.symbols, first.resolved) if count else second.resolved
+            later = (
+                ca.substitute(second.resolved, first.symbols, first.resolved) if count else second.resolved
+            )
             self.aggregate_program = Program(ca.vertcat(first.resolved, later), unknowns, scalars.p, [])
         self.offset_program = self._offsets()
 
@@ -125,7 +127,9 @@ class SymbolicFormulation(Formulation):
         everything = ca.vertcat(H, *(stage.argument for stage in self.products))
         effective = self.scalars.is_constant.copy()
         effective[layout.row[layout.general : layout.first_bound]] = True
-        effective[layout.row[: layout.general][ca.which_depends(everything, self.multipliers, 1, False)]] = True
+        effective[layout.row[: layout.general][ca.which_depends(everything, self.multipliers, 1, False)]] = (
+            True
+        )
         if effective.all():
             return
         for number, constraint in enumerate(declaration.constraints):
@@ -133,7 +137,9 @@ class SymbolicFormulation(Formulation):
             if effective[rows].all() or (effective[rows] & ~self.scalars.is_constant[rows]).any():
                 continue
             if declaration.is_game:
-                carriers = listing(repr(declaration.player_names[k]) for k in carriers_of(declaration, number))
+                carriers = listing(
+                    repr(declaration.player_names[k]) for k in carriers_of(declaration, number)
+                )
                 raise ModelError(
                     f"Player {carriers} cannot affect constraint '{constraint.name}', which involves none of its "
                     "variables. Give it to a player whose variables it involves, or use add_shared."
@@ -187,7 +193,9 @@ class SymbolicInstance(Instance):
         scalars, layout = formulation.scalars, formulation.layout
         self._system = Evaluator(formulation.program, parameters)
         self._declared = Evaluator(scalars.program, parameters)
-        self._aggregates = formulation.aggregate_program and Evaluator(formulation.aggregate_program, parameters)
+        self._aggregates = formulation.aggregate_program and Evaluator(
+            formulation.aggregate_program, parameters
+        )
         self._is_game, self._has_trial = layout.declaration.is_game, scalars.y.numel() > 0
         self._players = len(layout.declaration.sense)
         offset, self._bound_rows = formulation.declared_offsets(), layout.first_bound - layout.general
@@ -226,7 +234,10 @@ class SymbolicInstance(Instance):
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
         offsets = np.zeros((len(self.offset), len(self.parameters)))
         if self.formulation.offset_program:
-            slopes, places = dense(self._offsets.parameter_jacobian(self._origin)), self.formulation.symbolic_bounds
+            slopes, places = (
+                dense(self._offsets.parameter_jacobian(self._origin)),
+                self.formulation.symbolic_bounds,
+            )
             offsets[: self._bound_rows] = slopes[: self._bound_rows]
             decides = -self.layout.slope[places] * (self.offset[places] == self._symbolic)
             offsets[places] = decides[:, None] * slopes[self._bound_rows :]

@@ -106,7 +106,9 @@ def pattern(rows: SX, variables: SX, wide: Array | None = None) -> Matrix:
     parts = [(NO_INDICES, NO_INDICES)]
     parts += [_indices(ca.jacobian_sparsity(part, variables), k) for k, part in _parts(rows, variables, wide)]
     row_parts, column_parts = zip(*parts)
-    return incidence(np.concatenate(row_parts), np.concatenate(column_parts), (rows.numel(), variables.numel()))
+    return incidence(
+        np.concatenate(row_parts), np.concatenate(column_parts), (rows.numel(), variables.numel())
+    )
 
 
 def incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> Matrix:

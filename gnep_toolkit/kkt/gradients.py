@@ -76,7 +76,9 @@ def _through_stages(
         moved = sp.hstack([moved, moved_result], format="csr")
 
     for stage, first, slopes, moved, moved_argument in reversed(steps):
-        inside = np.flatnonzero((adjoint.columns >= first) & (adjoint.columns < first + stage.symbols.numel()))
+        inside = np.flatnonzero(
+            (adjoint.columns >= first) & (adjoint.columns < first + stage.symbols.numel())
+        )
         seeds = Entries(adjoint.rows[inside], adjoint.columns[inside] - first, take(adjoint.values, inside))
         if stage.matrix is not None:
             seeds = _through_matrix(seeds, stage.matrix, moved_argument, products)
@@ -100,7 +102,9 @@ def _through_matrix(seeds: Entries, matrix: Matrix, wanted: Matrix, products: li
     return Entries(keys // width, keys % width, results)
 
 
-def _join(left: Entries, rows: Array, columns: Array, wanted: Matrix, inner: int) -> tuple[Array, Array, Array]:
+def _join(
+    left: Entries, rows: Array, columns: Array, wanted: Matrix, inner: int
+) -> tuple[Array, Array, Array]:
     """List the terms left[g, k] * right[k, j] of the wanted entries (g, j) of a product.
 
     `rows` and `columns` are the entries of `right`. Returns each term's two factors, and its g.

@@ -43,7 +43,11 @@ class NumericalInstance(Instance):
         owner = self.formulation
         pairs = zip(owner.callbacks.constraints, owner.of_rows)
         blocks = [constraint_slopes(owner.callbacks, rows, differences, x) for rows, differences in pairs]
-        return sp.vstack([sp.csr_array(b) for b in blocks]) if any(map(sp.issparse, blocks)) else np.vstack(blocks)
+        return (
+            sp.vstack([sp.csr_array(b) for b in blocks])
+            if any(map(sp.issparse, blocks))
+            else np.vstack(blocks)
+        )
 
     def value(self, v: Array) -> Array:
         callbacks, x = self.formulation.callbacks, v[: self.variables]

@@ -23,7 +23,9 @@ class _Derivative:
         order = np.lexsort((entries.rows, entries.columns))
         self.pattern = Pattern(entries.rows[order], entries.columns[order], (rows.numel(), columns.numel()))
         self.function = program.compile(take(entries.values, order))
-        varying = self.function.jac_sparsity(0, 0).colind()[program.inputs.numel() - program.parameters.numel()]
+        varying = self.function.jac_sparsity(0, 0).colind()[
+            program.inputs.numel() - program.parameters.numel()
+        ]
         self.is_constant = varying == 0
 
 
@@ -119,7 +121,9 @@ class Evaluator:
         """Differentiate the rows in the parameters."""
         return self._chain(unknowns, self._program.in_parameters, self._program.parameters.numel(), [])
 
-    def _chain(self, unknowns: Array, derivatives: list[_Derivative], size: int, constant: list[Matrix]) -> Matrix:
+    def _chain(
+        self, unknowns: Array, derivatives: list[_Derivative], size: int, constant: list[Matrix]
+    ) -> Matrix:
         self.load(unknowns)
         slopes = list(constant)
 

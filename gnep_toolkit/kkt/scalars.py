@@ -74,7 +74,9 @@ class Scalars:
         never = constant & ((left > right) | (equality & (left != right)))
         never |= ~unbounded & (np.isinf(left) | np.isinf(right))
         if never.any():
-            raise ModelError(f"Constraint '{self.declaration.row_name(int(np.argmax(never)))}' can never hold.")
+            raise ModelError(
+                f"Constraint '{self.declaration.row_name(int(np.argmax(never)))}' can never hold."
+            )
         always = constant | unbounded
         if (idle := np.flatnonzero(always & ~equality)).size:
             g[idle.tolist()] = -1
@@ -97,7 +99,9 @@ class Scalars:
     def _require_declared_symbols(self) -> None:
         if self.bounds.numel() and ca.depends_on(self.bounds, self.program.unknowns):
             blocks = self.declaration.blocks
-            names = [b.name for b in blocks if b.lower_expression is not None or b.upper_expression is not None]
+            names = [
+                b.name for b in blocks if b.lower_expression is not None or b.upper_expression is not None
+            ]
             raise ModelError(
                 f"A bound of {listing(repr(name) for name in names)} involves a variable. Bounds take numbers "
                 "and parameters; write this one as a constraint in subject_to."
@@ -112,7 +116,9 @@ class Scalars:
             names = list(dict.fromkeys(symbol.name() for symbol in strangers))
             rows = np.flatnonzero(depends(self.program.rows, strangers[0]))
             place = f" ({names[0]} is in {self.describe(int(rows[0]))})" if rows.size else ""
-            twin = " A different symbol of that name is declared." * (names[0] in self.declaration.symbols.names)
+            twin = " A different symbol of that name is declared." * (
+                names[0] in self.declaration.symbols.names
+            )
             raise ModelError(
                 f"Nobody has declared {listing(names)}{place}.{twin} A symbol must be a variable, or a "
                 "parameter with a value: use add_parameter(symbol, value)."

@@ -53,7 +53,9 @@ def read_start(layout: Layout, x0: Any) -> Start:
     # Between common and separate multipliers: take each row's mean.
     rows, count = x0._layout.row[: -2 * len(x)], len(layout.declaration.equality)
     mean = np.bincount(rows, earlier.multipliers[: len(rows)], count) / np.bincount(rows, minlength=count)
-    return Start(x, np.concatenate([mean[layout.row[: layout.first_bound]], earlier.multipliers[len(rows) :]]))
+    return Start(
+        x, np.concatenate([mean[layout.row[: layout.first_bound]], earlier.multipliers[len(rows) :]])
+    )
 
 
 def read_parameters(declaration: Declaration, parameters: Any) -> Array:

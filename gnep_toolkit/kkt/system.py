@@ -7,11 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import SX, Array, Matrix
-from gnep_toolkit.kkt.derivatives import add_up, take
-from gnep_toolkit.kkt.program import Program
+from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.linalg.matrices import Pattern, column_of_entries, same_pattern
 from gnep_toolkit.model.dialect import numbers
@@ -33,7 +32,10 @@ class ThesisForm:
         order = np.argsort(np.where(players == COMMON, players.max(initial=0) + 1, players), kind="stable")
         self.entries = entries[order]  # of the layout, for each λ
         place = n + np.argsort(order)
-        self._of_v, self._of_limit = np.concatenate([np.arange(n), place[: layout.general]]), place[layout.general :]
+        self._of_v, self._of_limit = (
+            np.concatenate([np.arange(n), place[: layout.general]]),
+            place[layout.general :],
+        )
         self._variable, self._slope = layout.variable[limits], layout.slope[limits]
         self._offset = instance.offset[limits]
         is_equality = np.concatenate([layout.equality, np.zeros(len(limits), dtype=bool)])[order]
@@ -57,18 +59,23 @@ class ThesisForm:
         F[self._first_slack :] = w * x[self.paired]
         return F
 
-    def symbolic(self, x: SX, program: Program, parameters: SX) -> SX:
-        """Write F in the symbols x, as `value` computes it."""
-        F, w = ca.SX.zeros(x.numel()), x[self._first_slack :, 0]
-        F[self._of_v.tolist()] = ca.DM(self._signs) * program.symbolic(take(x, self._of_v), parameters)
-        if len(self._variable):
-            slope = ca.DM(self._slope)
-            F[: self.size] += add_up(slope * take(x, self._of_limit), self._variable, self.size)
-            F[self._of_limit.tolist()] = slope * take(x, self._variable) + ca.DM(self._offset)
-        if len(self.paired):
-            F[self.paired.tolist()] += w
-            F[self._first_slack :] = w * take(x, self.paired)
-        return F
+    def symbolic(self, x: Any, program: Program, parameters: Any) -> Any:
+        """Write F in the CasADi symbols x, as `value` computes it."""
+        total, slack = len(self.lower), self._first_slack + np.arange(len(self.paired))
+
+        def matrix(values: Array, rows: Array, columns: Array, width: int) -> ca.DM:
+            return ca.DM(sp.csc_matrix((values, (rows, columns)), shape=(self._first_slack, width)))
+
+        placed = matrix(self._signs, self._of_v, np.arange(len(self._of_v)), len(self._of_v))
+        linear = matrix(
+            np.concatenate([self._slope, self._slope, np.ones(len(slack))]),
+            np.concatenate([self._variable, self._of_limit, self.paired]),
+            np.concatenate([self._of_limit, self._variable, slack]),
+            total,
+        )
+        offsets = ca.DM(np.bincount(self._of_limit, self._offset, self._first_slack))
+        head = placed @ program.symbolic(x[self._of_v.tolist()], parameters) + linear @ x + offsets
+        return ca.vertcat(head, x[slack.tolist()] * x[self.paired.tolist()]) if len(slack) else head
 
     def jacobian(self, x: Array) -> Matrix:
         """Evaluate the Jacobian of F."""
@@ -93,8 +100,12 @@ class ThesisForm:
     def _analyse(self, key: Any) -> tuple[Any, Pattern, Array]:
         inner = np.nonzero(key) if isinstance(key, np.ndarray) else (key.indices, column_of_entries(key))
         slack = self._first_slack + np.arange(len(self.paired))
-        rows = np.concatenate([self._of_v[inner[0]], self._variable, self._of_limit, self.paired, slack, slack])
-        columns = np.concatenate([self._of_v[inner[1]], self._of_limit, self._variable, slack, self.paired, slack])
+        rows = np.concatenate(
+            [self._of_v[inner[0]], self._variable, self._of_limit, self.paired, slack, slack]
+        )
+        columns = np.concatenate(
+            [self._of_v[inner[1]], self._of_limit, self._variable, slack, self.paired, slack]
+        )
         order = np.lexsort((rows, columns))
         return key, Pattern(rows[order], columns[order], (len(self.lower),) * 2), order
 

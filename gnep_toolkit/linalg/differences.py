@@ -30,10 +30,16 @@ class Differences:
         colour = np.zeros(len(lower), dtype=np.intp)
         colour[colours.row()] = np.repeat(np.arange(colours.size2()), np.diff(colours.colind()))
         order = np.argsort(colour[self._columns], kind="stable")
-        self._entries = np.split(order, np.searchsorted(colour[self._columns][order], range(1, len(self._groups))))
+        self._entries = np.split(
+            order, np.searchsorted(colour[self._columns][order], range(1, len(self._groups)))
+        )
 
     def jacobian(
-        self, function: Callable[[Array], Array], x: Array, step: float = FORWARD_STEP, second_order: bool = False
+        self,
+        function: Callable[[Array], Array],
+        x: Array,
+        step: float = FORWARD_STEP,
+        second_order: bool = False,
     ) -> Matrix:
         """Differentiate at x, with steps of `step` times the size of each variable."""
         value = function(x)

@@ -52,7 +52,11 @@ class DampedLeastSquares:
             ends = rows + jacobian.indptr[1:] + np.arange(count)
             self._entries = rows + np.arange(len(self._columns)) + self._columns
             indices = np.empty(rows + count + len(self._columns), dtype=np.int32)
-            indices[:rows], indices[self._entries], indices[ends] = np.arange(rows), jacobian.indices, rows + np.arange(count)
+            indices[:rows], indices[self._entries], indices[ends] = (
+                np.arange(rows),
+                jacobian.indices,
+                rows + np.arange(count),
+            )
             indptr = np.concatenate([np.arange(rows + 1), ends + 1])
             self._upper = sp.csc_matrix((np.zeros(len(indices)), indices, indptr), shape=(rows + count,) * 2)
         values = jacobian.data if free is None else jacobian.data * free[self._columns]

@@ -86,7 +86,9 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     """Return diag(rows) @ matrix @ diag(columns)."""
     if isinstance(matrix, np.ndarray):
         return matrix * rows[:, None] * columns
-    return with_values(matrix, matrix.data * rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr)))
+    return with_values(
+        matrix, matrix.data * rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr))
+    )
 
 
 def finite(matrix: Matrix) -> Matrix:
@@ -124,7 +126,9 @@ def embed(matrix: Matrix, signs: Array, size: int, rows: Array, columns: Array, 
         return result
     corner = sp.csc_array(matrix)
     positions = np.concatenate([corner.indices, rows]), np.concatenate([column_of_entries(corner), columns])
-    return sp.csc_array((np.concatenate([corner.data * signs[corner.indices], values]), positions), (size, size))
+    return sp.csc_array(
+        (np.concatenate([corner.data * signs[corner.indices], values]), positions), (size, size)
+    )
 
 
 def same_pattern(first: Matrix, second: Matrix) -> bool:

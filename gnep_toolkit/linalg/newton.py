@@ -70,7 +70,9 @@ class _Analysis:
         self.order, is_dense = symmetric_order(jacobian)
         self.place = np.argsort(self.order)
         self.columns = column_of_entries(jacobian)
-        keys = np.concatenate([self.place[self.columns] * size + self.place[jacobian.indices], np.arange(size) * (size + 1)])
+        keys = np.concatenate(
+            [self.place[self.columns] * size + self.place[jacobian.indices], np.arange(size) * (size + 1)]
+        )
         keys, targets = np.unique(keys, return_inverse=True)
         self.entries, self.diagonal = targets[:-size], targets[-size:][self.place]
         self.indices = (keys % size).astype(np.int32)

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gnep_toolkit._errors import ModelError, listing
 from gnep_toolkit._types import Column, Expression
+from gnep_toolkit.analysis.design import Design, design
+from gnep_toolkit.analysis.equilibria import Equilibria, equilibria
+from gnep_toolkit.analysis.sweep import Sweep, sweep
 from gnep_toolkit.analysis.verification import Verification, verify
 from gnep_toolkit.driver.run import solve, warn_about
 from gnep_toolkit.kkt.compiled import Compiled
@@ -18,11 +21,6 @@ from gnep_toolkit.model.dialect import Dialect
 from gnep_toolkit.model.symbols import finite_values
 from gnep_toolkit.results.solution import Solution
 from gnep_toolkit.solvers.monitor import Record
-
-if TYPE_CHECKING:
-    from gnep_toolkit.analysis.design import Design
-    from gnep_toolkit.analysis.equilibria import Equilibria
-    from gnep_toolkit.analysis.sweep import Sweep
 
 
 class Model:
@@ -187,7 +185,14 @@ class Model:
         return KKTSystem(formulation.instance(read_parameters(self._declaration, parameters)))
 
     def verify(
-        self, x: Any, *, parameters: Any = None, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Any = None
+        self,
+        x: Any,
+        *,
+        parameters: Any = None,
+        tol: float = 1e-6,
+        starts: int = 3,
+        seed: int = 0,
+        players: Any = None,
     ) -> Verification:
         """Check a point against the model as declared, without the KKT system.
 
@@ -216,8 +221,13 @@ class Model:
         return verify(self._compiled, point, values, tol=tol, starts=starts, seed=seed, players=players)
 
     def sweep(
-        self, values: Any, *, executor: Executor | None = None, progress: bool | None = None, **solve_options: Any
-    ) -> "Sweep":
+        self,
+        values: Any,
+        *,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **solve_options: Any,
+    ) -> Sweep:
         """Solve for a run of parameter values, each point started from its neighbour.
 
         Parameters
@@ -236,13 +246,11 @@ class Model:
         Sweep
             A sequence of solutions. Each keeps its own status.
         """
-        from gnep_toolkit.analysis.sweep import sweep
-
         return sweep(self._compiled, values, executor, progress, solve_options)
 
     def equilibria(
         self, *, starts: int = 50, seed: int = 0, executor: Executor | None = None, **solve_options: Any
-    ) -> "Equilibria":
+    ) -> Equilibria:
         """Search for several equilibria from seeded starts. Others may exist.
 
         Parameters
@@ -258,8 +266,6 @@ class Model:
         Equilibria
             A list of distinct, checked solutions that also tells whether they lie on a continuum.
         """
-        from gnep_toolkit.analysis.equilibria import equilibria
-
         return equilibria(self._compiled, starts, seed, executor, solve_options)
 
     def design(
@@ -272,7 +278,7 @@ class Model:
         upper: Any = None,
         start: Any = None,
         **solve_options: Any,
-    ) -> "Design":
+    ) -> Design:
         """Choose parameters for the best outcome at the equilibrium that they bring about.
 
         Parameters
@@ -293,6 +299,4 @@ class Model:
         Design
             A local optimum with its equilibrium.
         """
-        from gnep_toolkit.analysis.design import design
-
         return design(self._compiled, parameters, minimize, maximize, (lower, upper), start, solve_options)

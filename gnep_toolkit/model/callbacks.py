@@ -85,10 +85,14 @@ def declare(
             with np.errstate(all="ignore"):
                 count = len(rows.value(*callbacks.arguments(point, point)))
         if rows.pattern is not None:
-            rows = replace(rows, pattern=read_matrix(rows.pattern, (count, size), f"The sparsity of {rows.name}"))
+            rows = replace(
+                rows, pattern=read_matrix(rows.pattern, (count, size), f"The sparsity of {rows.name}")
+            )
         return replace(rows, count=count)
 
-    given = [rows for rows in callbacks.constraints if rows.function is not None or rows.derivative is not None]
+    given = [
+        rows for rows in callbacks.constraints if rows.function is not None or rows.derivative is not None
+    ]
     constraints = tuple(rows for rows in (counted(rows, None) for rows in given) if rows.count)
     callbacks = replace(callbacks, operator=counted(callbacks.operator, size), constraints=constraints)
     declaration = Declaration(
@@ -120,7 +124,11 @@ def wrong_derivatives(declaration: Declaration) -> dict[str, str]:
     """Compare each given derivative with finite differences. Return a complaint for each that fails."""
     callbacks, block = declaration.callbacks, declaration.blocks[0]
     assert callbacks is not None
-    x, rows, plain = sample_point(block.lower, block.upper), callbacks.constraints, Differences(block.lower, block.upper)
+    x, rows, plain = (
+        sample_point(block.lower, block.upper),
+        callbacks.constraints,
+        Differences(block.lower, block.upper),
+    )
     weights = np.random.default_rng(1).uniform(0.5, 1.5, len(declaration.equality))
     complaints = {}
 
@@ -152,9 +160,16 @@ def wrong_derivatives(declaration: Declaration) -> dict[str, str]:
     for part in rows:
         if part.derivative is not None:
             given = partial(part.slopes, *callbacks.arguments(x, x))
-            compare(f"The Jacobian of {part.name}", given, partial(_in_trial, callbacks, part, x), ACCURATE_STEP)
+            compare(
+                f"The Jacobian of {part.name}", given, partial(_in_trial, callbacks, part, x), ACCURATE_STEP
+            )
     if rows and (total := callbacks.total_jacobian) is not None:
-        compare("total_jacobian", lambda: total(x.copy()), lambda z: constraint_values(callbacks, z, z), ACCURATE_STEP)
+        compare(
+            "total_jacobian",
+            lambda: total(x.copy()),
+            lambda z: constraint_values(callbacks, z, z),
+            ACCURATE_STEP,
+        )
     if rows and (curvature := callbacks.curvature) is not None:
         compare("curvature", lambda: curvature(x.copy(), weights.copy()), forces, 1e-3)
     return complaints
@@ -166,7 +181,9 @@ def _in_trial(callbacks: Callbacks, rows: Rows, x: Array, y: Array) -> Array:
 
 def constraint_values(callbacks: Callbacks, y: Array, x: Array) -> Array:
     """Evaluate g and then h."""
-    return np.concatenate([np.zeros(0), *(_in_trial(callbacks, rows, x, y) for rows in callbacks.constraints)])
+    return np.concatenate(
+        [np.zeros(0), *(_in_trial(callbacks, rows, x, y) for rows in callbacks.constraints)]
+    )
 
 
 def constraint_slopes(callbacks: Callbacks, rows: Rows, differences: Differences, x: Array) -> Matrix:

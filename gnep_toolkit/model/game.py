@@ -9,10 +9,13 @@ import numpy as np
 
 from gnep_toolkit._errors import ModelError
 from gnep_toolkit._types import Expression
+from gnep_toolkit.analysis import plots
+from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.base import Model
 from gnep_toolkit.model.declaration import Constraint, Declaration, member_names
 from gnep_toolkit.model.dialect import dialect_of
+from gnep_toolkit.results.solution import Solution
 
 
 class Game(Model):
@@ -123,7 +126,9 @@ class Game(Model):
         player = f"player '{reading.read_name(name, 'a player')}'"
         if (minimize is None) == (maximize is None):
             raise ModelError(f"Give {player} exactly one of minimize= and maximize=.")
-        dialect, symbols, shape = reading.read_symbols(declared.dialect, variables, f"The variables of {player}")
+        dialect, symbols, shape = reading.read_symbols(
+            declared.dialect, variables, f"The variables of {player}"
+        )
         family = int(getattr(variables, "shape", shape or (1,))[0]) if is_family else None
         if family and len(shape) == 1 and family not in (1, shape[0]):
             shape = (family, shape[0] // family)
@@ -146,12 +151,16 @@ class Game(Model):
         constraints = reading.read_constraints(dialect, subject_to, name, len(declared.blocks), family)
         for constraint in constraints:
             if self._constraint_is_shared.get(constraint.name):
-                raise ModelError(f"Constraint '{constraint.name}' of {player} has a shared constraint's name.")
+                raise ModelError(
+                    f"Constraint '{constraint.name}' of {player} has a shared constraint's name."
+                )
         self._claim(dialect, symbols, f"a variable of {player}")
         self._taken_players |= names
         self._constraint_is_shared.update((constraint.name, False) for constraint in constraints)
         self._change(
-            dialect=dialect, blocks=(*declared.blocks, block), constraints=(*declared.constraints, *constraints)
+            dialect=dialect,
+            blocks=(*declared.blocks, block),
+            constraints=(*declared.constraints, *constraints),
         )
 
     def add_shared(
@@ -200,9 +209,46 @@ class Game(Model):
             if not listed:
                 raise ModelError(f"{what} is shared by no player: players= is empty.")
             carriers = np.unique(np.hstack([declared.players(player) for player in listed]))
-        shared = Constraint(name, relation, shape, None, carriers, self._read_weights(weights, carriers, name))
+        shared = Constraint(
+            name, relation, shape, None, carriers, self._read_weights(weights, carriers, name)
+        )
         self._constraint_is_shared[name] = True
         self._change(dialect=dialect, constraints=(*declared.constraints, shared))
+
+    def plot(
+        self,
+        solutions: Any = None,
+        *,
+        xlim: Any = None,
+        ylim: Any = None,
+        parameters: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the feasible set, the best responses and equilibria of two players with one variable each.
+
+        Parameters
+        ----------
+        solutions : Solution or sequence of them, optional
+            The equilibria to mark. By default some are searched for.
+        xlim, ylim : (float, float), optional
+            The window, which is also where best responses are sought.
+        parameters : optional
+            As in `solve`.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        plots.require_two_scalars(self._compiled)
+        if solutions is None:
+            solutions = self.equilibria(starts=20, parameters=parameters)
+        listed = [solutions] if isinstance(solutions, Solution) else list(solutions)
+        values = read_parameters(self._declaration, parameters)
+        if parameters is None and listed:
+            values = listed[0]._parameters
+        points = np.reshape([solution.x for solution in listed if solution.success], (-1, 2))
+        return plots.plot_game(self._compiled, values, points, (xlim, ylim), ax)
 
     def _read_weights(self, weights: Any, carriers: Any, name: str) -> dict[int, float] | None:
         if weights is None:
@@ -213,7 +259,9 @@ class Game(Model):
         for player, weight in weights.items():
             members = np.atleast_1d(self._declaration.players(player))
             if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
-                raise ModelError(f"The weight of player '{player}' in '{name}' must be positive, not {weight!r}.")
+                raise ModelError(
+                    f"The weight of player '{player}' in '{name}' must be positive, not {weight!r}."
+                )
             if carriers is not None and not np.isin(members, carriers).all():
                 raise ModelError(f"Player '{player}' has a weight in '{name}' but does not carry it.")
             found.update(dict.fromkeys(members.tolist(), float(weight)))

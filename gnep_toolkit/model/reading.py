@@ -46,7 +46,9 @@ def read_name(name: Any, what: str) -> str:
     return name
 
 
-def read_symbols(known: Dialect | None, value: Expression, what: str) -> tuple[Dialect, Column, tuple[int, ...]]:
+def read_symbols(
+    known: Dialect | None, value: Expression, what: str
+) -> tuple[Dialect, Column, tuple[int, ...]]:
     """Read variables or parameters. The first ones decide the model's symbolic library."""
     if isinstance(value, Iterator):
         value = list(value)
@@ -90,11 +92,18 @@ def require_ordered(lower: Array, upper: Array, names: Any) -> None:
     crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
     if crossed.size:
         k = crossed[0]
-        raise ModelError(f"The bounds of {names()[k]} cross: lower is {lower[k]:g} and upper is {upper[k]:g}.")
+        raise ModelError(
+            f"The bounds of {names()[k]} cross: lower is {lower[k]:g} and upper is {upper[k]:g}."
+        )
 
 
 def read_block(
-    dialect: Dialect, name: str, owner: str, variables: Column, shape: tuple[int, ...], bounds: tuple[Any, Any]
+    dialect: Dialect,
+    name: str,
+    owner: str,
+    variables: Column,
+    shape: tuple[int, ...],
+    bounds: tuple[Any, Any],
 ) -> Block:
     """Join variables to their bounds, which are numbers or expressions in the parameters."""
     numeric, symbolic = [], []

@@ -50,7 +50,9 @@ class SymbolTable:
                 entries.setdefault(match[1], []).append((place, k))
         return {stem: [k for _, k in sorted(found)] for stem, found in entries.items()}
 
-    def named(self, name: str, kind: str = "symbol", among: slice | None = None) -> tuple[Array, tuple[int, ...]]:
+    def named(
+        self, name: str, kind: str = "symbol", among: slice | None = None
+    ) -> tuple[Array, tuple[int, ...]]:
         """Return the numbers and shape of the scalar or vector called `name`."""
         found = self._by_own_name.get(name) or self._by_stem.get(name) or []
         if among is not None:

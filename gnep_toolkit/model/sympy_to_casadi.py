@@ -114,7 +114,9 @@ class Translator:
             if node is sp.nan or not node.is_extended_real:
                 raise ModelError(f"An expression holds the constant {node}, which is not a real number.")
             return (), lambda: ca.SX(float(node))
-        raise ModelError(f"The term {shorten(node)} uses {node.func.__name__}, which cannot be differentiated.")
+        raise ModelError(
+            f"The term {shorten(node)} uses {node.func.__name__}, which cannot be differentiated."
+        )
 
     def _long_sum(self, node: Any) -> tuple[Any, Callable[..., Any]]:
         """Write a long sum through a total seen before, where one fits.

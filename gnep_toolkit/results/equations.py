@@ -68,16 +68,24 @@ class _Writer:
             return "...", 4
         times = r" \, " if self._latex else "*"
         if operation == ca.OP_DIV and self._latex:
-            return rf"\frac{{{self._within(term.dep(0), 0, depth)}}}{{{self._within(term.dep(1), 0, depth)}}}", 3
+            return (
+                rf"\frac{{{self._within(term.dep(0), 0, depth)}}}{{{self._within(term.dep(1), 0, depth)}}}",
+                3,
+            )
         if operation in _INFIX:
             sign, binding = _INFIX[operation]
-            left, right = self._within(term.dep(0), binding, depth), self._within(term.dep(1), binding + (sign in "-/"), depth)
+            left, right = (
+                self._within(term.dep(0), binding, depth),
+                self._within(term.dep(1), binding + (sign in "-/"), depth),
+            )
             return left + {"*": times, "/": "/"}.get(sign, f" {sign} ") + right, binding
         if operation in (ca.OP_NEG, ca.OP_TWICE):
             prefix, binding = ("-", 1) if operation == ca.OP_NEG else ("2" + times, 2)
             return prefix + self._within(term.dep(0), 2, depth), binding
         if operation in (ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW):
-            power = "2" if operation == ca.OP_SQ else self._within(term.dep(1), 0 if self._latex else 4, depth)
+            power = (
+                "2" if operation == ca.OP_SQ else self._within(term.dep(1), 0 if self._latex else 4, depth)
+            )
             return self._within(term.dep(0), 4, depth) + (f"^{{{power}}}" if self._latex else f"^{power}"), 3
         text = ca.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
         return re.sub(r"^([a-z]\w*)\(", r"\\operatorname{\1}(", text) if self._latex else text, 4
@@ -112,5 +120,9 @@ def as_text(form: ThesisForm) -> str:
 def as_latex(form: ThesisForm) -> str:
     """Show the equations for a notebook."""
     lines, closing = _lines(form, latex=True)
-    rows = [f"&{_latex_text(_heading(form))}", *(f"0 &= {line}" for line in lines), f"&{_latex_text(closing)}"]
+    rows = [
+        f"&{_latex_text(_heading(form))}",
+        *(f"0 &= {line}" for line in lines),
+        f"&{_latex_text(closing)}",
+    ]
     return "$$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$$"

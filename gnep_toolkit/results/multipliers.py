@@ -27,7 +27,11 @@ def select(layout: Layout, name: str, player: str | None) -> Selection:
         return _of_constraint(layout, numbers, player, holder)
     stem, _, side = str(name).rpartition(".")
     if side in ("lower", "upper"):
-        among = slice(0, declaration.size) if holder is None or np.ndim(holder) else declaration.variables_of(holder)
+        among = (
+            slice(0, declaration.size)
+            if holder is None or np.ndim(holder)
+            else declaration.variables_of(holder)
+        )
         found, shape = declaration.symbols.named(stem, "variable", among)
         return Selection(layout.first_bound + (side == "upper") * declaration.size + found, shape)
     if (match := re.fullmatch(r"(.+)\[(\d+)\]", str(name))) is not None:
@@ -37,7 +41,9 @@ def select(layout: Layout, name: str, player: str | None) -> Selection:
     raise unknown("constraint", name, (constraint.name for constraint in declaration.constraints))
 
 
-def _of_constraint(layout: Layout, numbers: list[int], player: str | None, holder: Array | int | None) -> Selection:
+def _of_constraint(
+    layout: Layout, numbers: list[int], player: str | None, holder: Array | int | None
+) -> Selection:
     declaration = layout.declaration
     name, carriers = declaration.constraints[numbers[0]].name, [carriers_of(declaration, k) for k in numbers]
     if holder is not None:
@@ -49,12 +55,16 @@ def _of_constraint(layout: Layout, numbers: list[int], player: str | None, holde
     is_common = bool((layout.player[entries] == COMMON).all())
     if holder is None and (len(numbers) > 1 or len(entries) > constraint.size):
         names = listing(repr(declaration.player_names[k]) for own in carriers for k in own)
-        raise ModelError(f"Each carrier of '{name}' has a multiplier of its own. Name one with player=: {names}.")
+        raise ModelError(
+            f"Each carrier of '{name}' has a multiplier of its own. Name one with player=: {names}."
+        )
     if holder is not None and not is_common:
         entries = entries[np.isin(layout.player[entries], holder)]
     entries = entries[np.lexsort((layout.row[entries], layout.player[entries]))]
     if is_common and holder is not None:
-        return Selection(entries, constraint.shape, 1 / weights_of(declaration, numbers[0])[np.ravel(holder)[0]])
+        return Selection(
+            entries, constraint.shape, 1 / weights_of(declaration, numbers[0])[np.ravel(holder)[0]]
+        )
     if constraint.block is None:
         return Selection(entries, (*np.shape(holder), *constraint.shape))
     is_member = len(entries) < constraint.size

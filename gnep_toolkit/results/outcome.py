@@ -17,6 +17,7 @@ class Outcome:
     multipliers: Array
     residual: float
     scales: Scales | None = None
+    point: Array | None = None  # (z, λ, w) of a method of the thesis
     method: str = "auto"
     variational: bool = True
     lift: bool = True

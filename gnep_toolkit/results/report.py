@@ -28,11 +28,21 @@ def report(solution: Solution) -> list[str | Table]:
     """Return the status, then a table by player and one by constraint."""
     declaration, x = solution._declaration, solution._outcome.x
     title = "" if declaration.name is None else f"{declaration.name}: "
-    parts: list[str | Table] = [f"{title}{solution.status} after {solution.iterations} iterations", solution.message]
+    parts: list[str | Table] = [
+        f"{title}{solution.status} after {solution.iterations} iterations",
+        solution.message,
+    ]
     if len(x) > _MOST_ROWS:
         players = f"{len(declaration.sense):,} players; " * declaration.is_game
-        parts.append(f"{players}{len(x):,} variables from {x.min():.6g} to {x.max():.6g}, with mean {x.mean():.6g}.")
-    return [*parts, _variables(solution), _constraints(solution), *(f"Note: {note}" for note in solution.notes)]
+        parts.append(
+            f"{players}{len(x):,} variables from {x.min():.6g} to {x.max():.6g}, with mean {x.mean():.6g}."
+        )
+    return [
+        *parts,
+        _variables(solution),
+        _constraints(solution),
+        *(f"Note: {note}" for note in solution.notes),
+    ]
 
 
 def _variables(solution: Solution) -> Table:
@@ -42,10 +52,19 @@ def _variables(solution: Solution) -> Table:
         if declaration.is_game:
             player = declaration.owner[k]
             leads = k == declaration.first_variable[player]
-            rows.append([declaration.player_names[player] * int(leads), goals[player] if leads else None, names[k], x[k]])
+            rows.append(
+                [
+                    declaration.player_names[player] * int(leads),
+                    goals[player] if leads else None,
+                    names[k],
+                    x[k],
+                ]
+            )
         else:
             rows.append([names[k], x[k], goals[k]])
-    headers = ["player", "objective", "variable", "value"] if declaration.is_game else ["variable", "value", "F"]
+    headers = (
+        ["player", "objective", "variable", "value"] if declaration.is_game else ["variable", "value", "F"]
+    )
     return Table(headers, rows, len(x))
 
 
@@ -61,12 +80,22 @@ def _rows(solution: Solution, entries: Array) -> list[list[Any]]:
     (_, left, right), offset, rows = solution._declared, solution._instance().offset, []
     for entry in entries.tolist():
         player, row = layout.player[entry], layout.row[entry]
-        holder = None if not declaration.is_game else "shared" if player == COMMON else declaration.player_names[player]
+        holder = (
+            None
+            if not declaration.is_game
+            else "shared"
+            if player == COMMON
+            else declaration.player_names[player]
+        )
         if entry < layout.first_bound:
             sides = [left[row], "==" if declaration.equality[row] else "<=", right[row]]
         else:
             limit = entry - layout.general
-            sides = [x[layout.variable[limit]], "<=" if layout.slope[limit] > 0 else ">=", -offset[limit] / layout.slope[limit]]
+            sides = [
+                x[layout.variable[limit]],
+                "<=" if layout.slope[limit] > 0 else ">=",
+                -offset[limit] / layout.slope[limit],
+            ]
         rows.append([layout.name(entry), holder, *sides, solution._outcome.multipliers[entry]])
     return rows
 
@@ -75,7 +104,9 @@ def _constraints(solution: Solution) -> Table:
     entries, total = _entries(solution), len(_entries(solution))
     if total > _MOST_ROWS:  # the shared and the dearest ones say most
         is_own = solution._layout.player[entries] != COMMON
-        entries = entries[np.lexsort((-np.abs(solution._outcome.multipliers[entries]), is_own))[:_SUMMARY_ROWS]]
+        entries = entries[
+            np.lexsort((-np.abs(solution._outcome.multipliers[entries]), is_own))[:_SUMMARY_ROWS]
+        ]
     table = [["constraint", "player", "left", "", "right", "multiplier"], *_rows(solution, entries)]
     if not solution._declaration.is_game:
         table = [[row[0], *row[2:]] for row in table]
@@ -99,18 +130,26 @@ def _dependent_constraints(solution: Solution) -> str:
     layout, v, n = instance.layout, instance.point(outcome.x, outcome.multipliers), instance.variables
     if not layout.general:
         return ""
-    _, left, right = (side[layout.row[: layout.general]] if k else side for k, side in enumerate(solution._declared))
+    _, left, right = (
+        side[layout.row[: layout.general]] if k else side for k, side in enumerate(solution._declared)
+    )
     tight = np.abs(left - right) <= 1e-8 * (np.abs(left) + np.abs(right))
     active = np.flatnonzero((tight & np.isfinite(left - right)) | (v[instance.primal :] != 0))
     if not len(active) or n * len(active) > _MOST_RANKED:
         return ""
-    gradients = dense(condense(instance, finite(instance.jacobian(v))).block(slice(n), instance.primal + active))
+    gradients = dense(
+        condense(instance, finite(instance.jacobian(v))).block(slice(n), instance.primal + active)
+    )
     lengths = np.abs(gradients).max(axis=0)
     free = ((v > instance.lower) & (v < instance.upper))[:n]
     gradients, active = gradients[free][:, lengths > 0] / lengths[lengths > 0], active[lengths > 0]
     if not len(active):
         return ""
-    null = scipy.linalg.null_space(gradients.T @ gradients + 0.0, rcond=1e-14) if free.any() else np.eye(len(active))
+    null = (
+        scipy.linalg.null_space(gradients.T @ gradients + 0.0, rcond=1e-14)
+        if free.any()
+        else np.eye(len(active))
+    )
     return listing(dict.fromkeys(f"'{layout.name(k)}'" for k in active[(np.abs(null) > 1e-6).any(axis=1)]))
 
 
@@ -136,7 +175,9 @@ def as_dict(solution: Solution) -> dict[str, Any]:
             "x": solution._outcome.x,
             "variables": names[: declaration.size],
             "parameters": dict(zip(names[declaration.size :], solution._parameters)),
-            "objectives": dict(zip(declaration.player_names, solution._declared[0])) if declaration.is_game else {},
+            "objectives": dict(zip(declaration.player_names, solution._declared[0]))
+            if declaration.is_game
+            else {},
             "constraints": constraints,
             "residual": solution.residual,
             "iterations": solution.iterations,

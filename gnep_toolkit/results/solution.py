@@ -55,7 +55,10 @@ class Solution(Report):
         self.timings, self.history = outcome.timings, outcome.history
 
     def __getstate__(self) -> dict[str, Any]:
-        outcome = vars(self._outcome) | {"scales": None, "history": [tuple(record) for record in self.history]}
+        outcome = vars(self._outcome) | {
+            "scales": None,
+            "history": [tuple(record) for record in self.history],
+        }
         return {"version": 1, "compiled": self._compiled, "parameters": self._parameters, "outcome": outcome}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -83,7 +86,7 @@ class Solution(Report):
     def _linearization(self) -> Any:
         from gnep_toolkit.analysis.sensitivity import Linearization
 
-        return Linearization(self._instance(), self._outcome)
+        return Linearization(self)
 
     def __getitem__(self, expression: Expression) -> Any:
         symbols, values = self._declaration.symbols, np.concatenate([self._outcome.x, self._parameters])
@@ -136,7 +139,9 @@ class Solution(Report):
 
         return notes(self)
 
-    def verify(self, *, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Any = None) -> Verification:
+    def verify(
+        self, *, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Any = None
+    ) -> Verification:
         """Check this point by best responses or the gap function. The arguments are those of ``model.verify``.
 
         Returns

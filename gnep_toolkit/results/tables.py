@@ -69,7 +69,9 @@ def as_text(parts: list[str | Table]) -> str:
         elif part.rows:
             grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
             for header, is_numeric in zip(part.headers, _is_numeric(part)):
-                grid.add_column(Text(printable(header)), justify="right" if is_numeric else "left", overflow="fold")
+                grid.add_column(
+                    Text(printable(header)), justify="right" if is_numeric else "left", overflow="fold"
+                )
             for row in part.rows:
                 grid.add_row(*(Text(_cell(value)) for value in row))
             console.print("", grid, *filter(None, [_left_out(part)]), sep="\n", highlight=False)
@@ -81,7 +83,9 @@ def as_html(parts: list[str | Table]) -> str:
 
     def row(tag: str, values: list[Any], numeric: list[bool]) -> str:
         sides = ("right" if is_numeric else "left" for is_numeric in numeric)
-        cells = (f'<{tag} style="text-align:{s}">{html.escape(_cell(v))}</{tag}>' for v, s in zip(values, sides))
+        cells = (
+            f'<{tag} style="text-align:{s}">{html.escape(_cell(v))}</{tag}>' for v, s in zip(values, sides)
+        )
         return f"<tr>{''.join(cells)}</tr>"
 
     blocks = []
@@ -100,7 +104,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if value.dtype.kind == "f" and np.isfinite(value).all() else plain(value.tolist())
+        return (
+            value.tolist() if value.dtype.kind == "f" and np.isfinite(value).all() else plain(value.tolist())
+        )
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -32,7 +32,12 @@ def measure(work: Workspace, v: Array) -> Accuracy:
     value = work.value(v)
     sizes = np.maximum(np.abs(v), _FLOOR * np.minimum(work.scales.unknowns, 1e4))
     terms = _terms(work, work.jacobian(v), sizes)
-    return Accuracy(largest(relative_errors(work, v, value, sizes, terms)), largest(work.problem.natural(v, value)), sizes, terms)
+    return Accuracy(
+        largest(relative_errors(work, v, value, sizes, terms)),
+        largest(work.problem.natural(v, value)),
+        sizes,
+        terms,
+    )
 
 
 def _terms(work: Workspace, jacobian: Matrix, sizes: Array) -> Array:

@@ -55,7 +55,9 @@ def active_set(scaled: Scaled, u: Array, leeway: int = 1) -> Found | None:
         if error <= close:
             accuracy = measure(work, v)
             # A small residual can still leave an ill-conditioned system far from its root.
-            converged = accuracy.relative <= 1e-3 * tol or largest(step * scaled.units / accuracy.sizes) <= tol**0.5
+            converged = (
+                accuracy.relative <= 1e-3 * tol or largest(step * scaled.units / accuracy.sizes) <= tol**0.5
+            )
             if max(accuracy.relative, accuracy.absolute) <= tol and converged:
                 return _verdict(scaled, v, accuracy)
         work.record(v, "newton")
@@ -80,5 +82,5 @@ def _residual(scaled: Scaled, u: Array, G: Array) -> tuple[Array | None, Array]:
     if scaled.problem.is_equation:
         return None, G
     above, below = u - scaled.upper, u - scaled.lower
-    held = (G <= above) | (G >= below) | (above == below)
+    held = (above >= G) | (below <= G) | (above == below)
     return held if held.any() else None, np.minimum(np.maximum(G, above), below)

@@ -34,7 +34,10 @@ class Auto:
     def __init__(self, work: Workspace, settings: TrustRegionSettings, seed: int, restarts: int) -> None:
         self.work, self.problem, self.settings = work, work.problem, settings
         self._seed, self._restarts = seed, restarts
-        self._bounds = self.problem.lower[: self.problem.variables], self.problem.upper[: self.problem.variables]
+        self._bounds = (
+            self.problem.lower[: self.problem.variables],
+            self.problem.upper[: self.problem.variables],
+        )
 
     def attempts(self, v: Array, is_warm: bool, scales: Scales | None = None) -> Iterator[Found | None]:
         """Try ever more costly ways to a solution from v. A warm v has multipliers, and may have scales."""
@@ -141,7 +144,12 @@ class Auto:
         return u
 
     def _follow(
-        self, scaled: Scaled, x: Array, push: float | None = None, multiplier: float | None = None, record_start: bool = True
+        self,
+        scaled: Scaled,
+        x: Array,
+        push: float | None = None,
+        multiplier: float | None = None,
+        record_start: bool = True,
     ) -> Found | None:
         """Run the interior phase, and the trust region from where it stalls."""
         multiplier = multiplier or _FIRST

@@ -45,11 +45,17 @@ def interior(scaled: Scaled, u: Array, least_slack: float) -> Iterator[tuple[Arr
             return
         u, s, y, G = u_trial, s_trial, y_trial, G_trial
         merits.append(merit)
-        best, idle = (merit, 0) if merit < (0.9 if length > 0.02 else 0.5) * best else (best, idle + (1 if length > 0.02 else 3))
+        best, idle = (
+            (merit, 0)
+            if merit < (0.9 if length > 0.02 else 0.5) * best
+            else (best, idle + (1 if length > 0.02 else 3))
+        )
         yield u, largest(F)
 
 
-def _directions(pairs: Pairs, solve: Solve, G: Array, s: Array, y: Array) -> Iterator[tuple[Array, Array, float]]:
+def _directions(
+    pairs: Pairs, solve: Solve, G: Array, s: Array, y: Array
+) -> Iterator[tuple[Array, Array, float]]:
     """Yield Mehrotra's direction, then a plain centred one, each with a step that stays interior."""
 
     def towards(products: Array | float) -> tuple[Array, Array, Array, float]:

@@ -60,7 +60,9 @@ class SlackForm:
     def value(self, x: Array) -> Array:
         """Evaluate F."""
         u, slacks = x[: self.pairs.size], x[self.pairs.size :]
-        return np.concatenate([self.pairs.balance(self._scaled.value(u), slacks), self.pairs.distances(u) * slacks])
+        return np.concatenate(
+            [self.pairs.balance(self._scaled.value(u), slacks), self.pairs.distances(u) * slacks]
+        )
 
     def jacobian(self, x: Array) -> Matrix:
         """Evaluate the Jacobian of F."""

@@ -49,7 +49,9 @@ class Workspace:
 class Scaled:
     """The problem in u = v / scales, with `weight * (u - anchor)` added in a proximal subproblem."""
 
-    def __init__(self, work: Workspace, scales: Scales, anchor: Array | None = None, weight: float = 0.0) -> None:
+    def __init__(
+        self, work: Workspace, scales: Scales, anchor: Array | None = None, weight: float = 0.0
+    ) -> None:
         self.work, self.problem, self.scales = work, work.problem, scales
         self.units, self._row_factors = scales.unknowns, 1 / scales.rows
         self.lower, self.upper = self.problem.lower / self.units, self.problem.upper / self.units

@@ -22,7 +22,10 @@ def kkt_error(model, solution):
             for constraint in declared.constraints:
                 is_carrier = constraint.carriers is None or number in constraint.carriers
                 if constraint.block == k or (constraint.block is None and is_carrier):
-                    g, equality = constraint.relation.left - constraint.relation.right, constraint.relation.equality
+                    g, equality = (
+                        constraint.relation.left - constraint.relation.right,
+                        constraint.relation.equality,
+                    )
                     if block.family and constraint.block == k:
                         g, equality = g[member], equality[[member]]
                     multiplier = np.ravel(solution.multiplier(constraint.name, name))
@@ -36,5 +39,7 @@ def kkt_error(model, solution):
     function = ca.Function("judge", inputs, [gradient, _stack(rows, type(x))])
     values = function(*[solution.x, solution._parameters, solution.x][: len(inputs)])
     gradient, rows = (np.array(value).ravel() for value in values)
-    lower, upper = (np.concatenate([getattr(b, side) for b in declared.blocks]) for side in ("lower", "upper"))
+    lower, upper = (
+        np.concatenate([getattr(b, side) for b in declared.blocks]) for side in ("lower", "upper")
+    )
     return np.abs(np.concatenate([solution.x - np.clip(solution.x - gradient, lower, upper), rows])).max()

@@ -28,7 +28,9 @@ def planted_game(seed, *, monotone=False, nonlinear=True, order=None, repeat=Fal
         bend = random.uniform(0.05, 0.5) * ca.sumsqr(d[places.tolist()]) if curved else 0
         return ca.dot(ca.DM(slope), d) + bend <= slack, multiplier * slope
 
-    shared = [row(np.arange(total), nonlinear and not monotone and k == 0) for k in range(random.integers(1, 3))]
+    shared = [
+        row(np.arange(total), nonlinear and not monotone and k == 0) for k in range(random.integers(1, 3))
+    ]
     players = []
     for v, size in enumerate(sizes):
         own = np.arange(edges[v], edges[v + 1])

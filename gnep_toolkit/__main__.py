@@ -1,0 +1,5 @@
+import sys
+
+from gnep_toolkit.cli import main
+
+sys.exit(main())

@@ -1,0 +1,48 @@
+"""A progress bar on the error stream."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from time import perf_counter
+from typing import Any
+
+_PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None, wanted: bool | None) -> Iterator[Callable[..., None]]:
+    """Yield `advance(count, note)`. With `wanted` None, only long work in a terminal or notebook is shown."""
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    appears_at = (
+        0.0 if wanted else perf_counter() + _PATIENCE if wanted is None and is_watched else float("inf")
+    )
+    bar: Any = None
+    done = 0
+
+    with ExitStack() as stack:
+
+        def advance(count: int = 1, note: str = "") -> None:
+            nonlocal bar, done
+            done += count
+            if bar is None and perf_counter() >= appears_at:
+                bar = stack.enter_context(_new_bar())
+                bar.add_task(label, total=total, note="")
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=done, note=note)
+
+        yield advance
+
+
+def _new_bar() -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[note]}", markup=False),
+        console=Console(stderr=True, force_jupyter=False),
+        redirect_stdout=False,
+    )

@@ -1,0 +1,123 @@
+"""Searching for several equilibria."""
+
+import warnings
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ConvergenceWarning
+from gnep_toolkit._progress import progress_bar
+from gnep_toolkit._types import Array
+from gnep_toolkit.driver.batches import Job, solve_all
+from gnep_toolkit.driver.options import Options, count, read_options
+from gnep_toolkit.driver.run import run
+from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.start import Start, read_parameters, read_start
+from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.results.tables import Report, Table
+from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.scaling import Scales
+
+_SAME = 1e-4  # relative distance
+_STRIDE = 1e-2
+_MOST_PROBED = 20
+
+
+class Equilibria(Report, list[Solution]):
+    """Distinct equilibria, in the order of their variables. Made by ``model.equilibria``.
+
+    Attributes
+    ----------
+    continuum : bool
+        Whether some of them were shown to lie on a continuum of equilibria.
+    message : str
+    """
+
+    continuum: bool = False
+    message: str = ""
+
+    def _parts(self) -> list[str | Table]:
+        names = self[0]._declaration.symbols.names[: min(len(self[0].x), 10)] if self else []
+        return [self.message, Table(names, [solution.x[:10].tolist() for solution in self[:20]], len(self))]
+
+
+def _random_start(instance: Instance, centre: Array, scales: Scales, random: np.random.Generator) -> Start:
+    """The multipliers are drawn too: they decide the active set, and the place along a continuum."""
+    (lower, upper), n, layout = instance.variable_bounds, instance.variables, instance.layout
+    x = centre + random.choice([0.3, 1.0, 3.0, 10.0]) * scales.unknowns[:n] * random.normal(size=n)
+    x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+    if random.random() < 0.7:
+        x = np.where(np.isfinite(upper - lower), lower + random.uniform(size=n) * (upper - lower), x)
+    multipliers = np.zeros(len(layout.row))
+    draws = random.exponential(size=layout.general) * (random.random(layout.general) < random.random())
+    multipliers[: layout.general] = draws * scales.unknowns[instance.primal :]
+    return Start(np.clip(x, lower, upper), multipliers)
+
+
+def _lies_on_continuum(solution: Solution, options: Options) -> bool:
+    """Step along a null direction of the Jacobian and see whether another equilibrium lies there."""
+    near = solution._linearization
+    n, null = len(solution.x), near.null_direction
+    if null is None or (length := largest(null[:n] / near.units[:n])) < 1e-6:
+        return False
+    for stride in (_STRIDE, -_STRIDE):
+        v = near.v + stride / length * null
+        start = Start(v[:n], v[near.instance.primal :], solution._outcome.scales)
+        other = run(solution._compiled, start, solution._parameters, replace(options, max_iter=30))
+        if other.status == "solved" and 0.3 < largest((other.x - solution.x) / near.units[:n]) / _STRIDE < 3:
+            return True
+    return False
+
+
+def equilibria(
+    compiled: Compiled, starts: int, seed: int, executor: Executor | None, given: dict[str, Any]
+) -> Equilibria:
+    """See `Model.equilibria`."""
+    starts, random = count("starts", starts, 1), np.random.default_rng(count("seed", seed))
+    x0, parameters = (
+        given.pop("x0", None),
+        read_parameters(compiled.declaration, given.pop("parameters", None)),
+    )
+    plain = read_options(variational=given.get("variational", True), lift=given.get("lift", True))
+    # The other starts take the place of restarts.
+    options = read_options(**({"restarts": 0} if given.get("method", "auto") == "auto" else {}) | given)
+    plain = replace(plain, variational=options.variational, lift=options.lift, time_limit=options.time_limit)
+    formulation = compiled.formulation(options.variational, options.lift)
+    instance, start = formulation.instance(parameters), read_start(formulation.layout, x0)
+    pilot = run(compiled, start, parameters, plain)
+    scales = pilot.scales or Scales(np.ones(len(instance.lower)), np.ones(len(instance.lower)))
+    with np.errstate(all="ignore"):
+        points = [start, *(_random_start(instance, start.x, scales, random) for _ in range(starts - 1))]
+        with progress_bar("starts", starts, None) as advance:
+            outcomes = solve_all(
+                compiled, [Job(point, parameters, False) for point in points], options, executor, advance
+            )
+        seen, found, floor = (
+            np.zeros((0, instance.variables)),
+            Equilibria(),
+            0.1 * scales.unknowns[: instance.variables],
+        )
+        for _, outcome in sorted(outcomes.items()):
+            distances = (np.abs(seen - outcome.x) / np.maximum(np.abs(outcome.x), floor)).max(axis=1)
+            if outcome.status == "solved" and not (distances <= _SAME).any():
+                seen, solution = np.vstack([seen, outcome.x]), Solution(compiled, parameters, outcome)
+                if solution.verify(starts=2, tol=max(1e-6, 10 * options.tol)).ok:
+                    found.append(solution)
+        found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[:_MOST_PROBED])
+    found.sort(key=lambda solution: np.round(solution.x / floor, 6).tolist())
+    found.message = (
+        f"Found {len(found):,} distinct {'equilibrium' if len(found) == 1 else 'equilibria'} from {len(outcomes):,} starts. "
+        + "They are samples from a continuum of equilibria. " * found.continuum
+        + "There may be others."
+    )
+    if not found or len(outcomes) < starts:
+        cause = (
+            "The search was interrupted."
+            if len(outcomes) < starts
+            else pilot.message * (pilot.status != "solved")
+        )
+        warnings.warn(f"{found.message} {cause}".rstrip(), ConvergenceWarning, stacklevel=3)
+    return found

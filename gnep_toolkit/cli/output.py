@@ -1,0 +1,16 @@
+"""What the commands print."""
+
+import json
+from typing import Any
+
+from gnep_toolkit.results.tables import plain
+
+
+def print_json(data: Any) -> None:
+    """Print valid JSON, whatever the values."""
+    print(json.dumps(plain(data), allow_nan=False))
+
+
+def split(text: str | None) -> list[str] | None:
+    """Read a list written with commas or spaces."""
+    return None if text is None else text.strip("[]() ").replace(",", " ").split()

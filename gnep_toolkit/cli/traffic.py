@@ -1,0 +1,2 @@
+def traffic() -> int:
+    return 0

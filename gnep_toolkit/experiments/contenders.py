@@ -1,0 +1,158 @@
+"""The methods that a benchmark compares, all on the same F."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import least_squares
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.kkt.assembly import SymbolicFormulation
+from gnep_toolkit.kkt.system import KKTSystem
+from gnep_toolkit.solvers.problem import largest
+
+PEERS = ("least_squares", "ipopt")
+_DENSE_UP_TO = 1500  # unknowns; SciPy's exact trust-region solver is its better one where it is affordable
+
+
+class Answer(NamedTuple):
+    """A point (z, λ, w), and what the method reports about it."""
+
+    point: Array
+    status: str
+    nfev: int
+    njev: int
+
+
+class LimitReached(Exception):
+    """Raised into a solver that has used up its evaluations or its time."""
+
+
+class CountedSystem:
+    """A KKT system that counts evaluations, enforces the limits and remembers the best point."""
+
+    def __init__(self, system: KKTSystem, settings: dict[str, Any]) -> None:
+        self._system, self._most = system, settings["max_evaluations"]
+        self._deadline = perf_counter() + settings["time_limit"]
+        self.lower, self.upper, self.nfev, self.njev = system.lower.copy(), system.upper.copy(), 0, 0
+
+    def _check(self) -> None:
+        if self.nfev >= self._most or perf_counter() > self._deadline:
+            raise LimitReached("iteration_limit" if self.nfev >= self._most else "time_limit")
+
+    def residual(self, x: Array) -> Array:
+        self._check()
+        self.nfev += 1
+        return self._system.residual(x)
+
+    def jacobian(self, x: Array) -> Matrix:
+        self._check()
+        self.njev += 1
+        return self._system.jacobian(x)
+
+    def dense_jacobian(self, x: Array) -> Array:
+        """The same without the cost of a sparse matrix, where the system is small."""
+        self._check()
+        self.njev += 1
+        matrix = self._system._form.jacobian(x)
+        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def scipy_least_squares(system: CountedSystem, x0: Array, tol: float) -> Array:
+    """SciPy's trust-region reflective method, stopped by the same test as the others."""
+
+    def residual(x: Array) -> Array:
+        if largest(F := system.residual(x)) <= tol:
+            raise StopIteration(x)
+        return F
+
+    jacobian = system.dense_jacobian if len(x0) <= _DENSE_UP_TO else system.jacobian
+    tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10**9}
+    try:
+        return least_squares(residual, x0, jacobian, (system.lower, system.upper), **tight).x
+    except StopIteration as stop:
+        return stop.value
+
+
+def prepare(
+    model: Any, system: KKTSystem, method: Any, settings: dict[str, Any]
+) -> Callable[[Array], Answer]:
+    """Do the work that is not timed. Return a function that solves from given variables."""
+    if method == "ipopt":
+        return _ipopt(system, settings)
+    if method == "least_squares" or callable(method):
+        solver = method if callable(method) else scipy_least_squares
+
+        def solve_counted(z: Array) -> Answer:
+            counted, point, status = CountedSystem(system, settings), system.start(z), "stalled"
+            try:
+                result = solver(counted, point.copy(), settings["tol"])
+                point = np.asarray(getattr(result, "x", result), dtype=float)
+            except LimitReached as limit:
+                status = str(limit)
+            return Answer(point, status, counted.nfev, counted.njev)
+
+        return solve_counted
+
+    options = solve_options(method, settings)
+    model._compiled.formulation(options["variational"], options["method"] == "auto")
+
+    def solve(z: Array) -> Answer:
+        with warnings.catch_warnings(action="ignore"):
+            solution = model.solve(z, **options)
+        point = solution._outcome.point
+        return Answer(
+            system.start(solution) if point is None else point,
+            solution.status.value,
+            solution.nfev,
+            solution.njev,
+        )
+
+    return solve
+
+
+def solve_options(method: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `solve` for a method's name, or for a dict of options."""
+    given = {"method": "auto"} | ({"method": method} if isinstance(method, str) else dict(method))
+    options = {key: settings[key] for key in ("variational", "tol", "time_limit", "max_evaluations")}
+    if given["method"] == "ntr" and "rule" not in given:
+        options["window"] = settings["window"]
+    if given["method"] == "auto":  # its tolerance is relative, so it keeps its own
+        options["tol"] = min(options["tol"], 1e-8)
+    return options | given
+
+
+def _ipopt(system: KKTSystem, settings: dict[str, Any]) -> Callable[[Array], Answer]:
+    """IPOPT with exact second derivatives on: minimise 0 subject to F = 0 and the box."""
+    form = system._form
+    formulation = form.instance.formulation
+    if not isinstance(formulation, SymbolicFormulation):
+        raise ModelError("IPOPT needs a symbolic model.")
+    x, tol = (ca.MX if formulation.products else ca.SX).sym("x", len(system.lower)), settings["tol"]
+    ipopt = {"print_level": 0, "sb": "yes", "tol": tol, "constr_viol_tol": tol, "bound_relax_factor": 0.0}
+    ipopt |= {
+        "max_iter": settings["max_evaluations"],
+        "max_wall_time": settings["time_limit"],
+        "acceptable_iter": 0,
+    }
+    if formulation.products:  # differentiating dense products twice would take minutes
+        ipopt["hessian_approximation"] = "limited-memory"
+    problem = {"x": x, "f": 0, "g": form.symbolic(x, formulation.program, form.instance.parameters)}
+    solver = ca.nlpsol(
+        "peer", "ipopt", problem, {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False}
+    )
+
+    def solve(z: Array) -> Answer:
+        point = system.start(z)
+        with suppress(RuntimeError):
+            point = np.array(solver(x0=point, lbx=system.lower, ubx=system.upper, lbg=0, ubg=0)["x"]).ravel()
+        stats = solver.stats()
+        status = "time_limit" if "Time" in stats["return_status"] else "stalled"
+        return Answer(point, status, stats["n_call_nlp_g"], stats["n_call_nlp_jac_g"])
+
+    return solve
