@@ -4,9 +4,10 @@ Equation numbers are those of Galli, *Nonmonotone Techniques for Smooth Optimiza
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from types import MappingProxyType
 from typing import TypeAlias
 
 from gnep_toolkit._errors import ModelError
@@ -154,37 +155,10 @@ class Tunable:
         return values[-1] + min(allowance, self.bound * self.decay ** -(len(values) - 1))
 
 
-class Reference:
-    """Follows one run of a rule.
-
-    Parameters
-    ----------
-    rule : callable
-        A rule of this module, or any ``rule(values, previous)``.
-    first : float
-        f(x^0).
-
-    Attributes
-    ----------
-    value : float
-        The reference value for the next step.
-    values : list of float
-        The accepted values.
-    """
-
-    def __init__(self, rule: Rule, first: float) -> None:
-        require_rule(rule)
-        self._rule, self.value = rule, first
-        self.values: list[float] = []
-        self.accept(first)
-
-    def accept(self, value: float) -> None:
-        """Add the value at a new iterate."""
-        self.values.append(float(value))
-        reference = float(self._rule(self.values, self.value))
-        _require(not math.isnan(reference), "The rule returned NaN.")
-        # Below the current value, no step could be accepted however short.
-        self.value = max(reference, self.values[-1])
+CHAPTER_5_RULES: Mapping[str, Rule] = MappingProxyType(
+    {"MON": Monotone(), "ONM": Tunable(beta=1.0), "SNM": Tunable(beta=2.0), "WNM": Tunable(beta=0.5)}
+)
+"""The monotone, original, strongly and weakly nonmonotone rules of section 5.4."""
 
 
 def require_rule(rule: Rule) -> None:

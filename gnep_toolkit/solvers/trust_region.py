@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._types import Array
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.linalg.matrices import finite
-from gnep_toolkit.nonmonotone.rules import MaxWindow, Reference, Rule
+from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
 from gnep_toolkit.solvers.steps import ExactStep, Step
 

@@ -1,0 +1,144 @@
+"""Fu's method for a sum of convex functions of one linear form each."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import OptimizeResult, linprog
+
+from gnep_toolkit._errors import ModelError
+from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.descent._cost_approximation import read_bounds
+from gnep_toolkit.descent._loop import Objective, Point, minimise
+from gnep_toolkit.descent._terms import Box
+from gnep_toolkit.model.dialect import numbers
+from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
+
+_NEAR = 0.1  # a kink within this share of the radius counts as active
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+
+
+class _Polyhedron:
+    """A box with further rows, as a term u."""
+
+    def __init__(self, box: Box, inequalities: tuple[Matrix, Array], equations: tuple[Matrix, Array]) -> None:
+        self._box, self.lower, self.upper = box, box.lower, box.upper
+        (self._A, self._b), (self._E, self._e) = inequalities, equations
+
+    def value(self, x: Array) -> float:
+        excess = np.concatenate([self._A @ x - self._b, np.abs(self._E @ x - self._e)])
+        terms = np.concatenate([abs(self._A) @ np.abs(x), abs(self._E) @ np.abs(x)])
+        return self._box.value(x) if (excess <= 1e-8 * (1 + terms)).all() else np.inf
+
+    def prox(self, x: Array, step: float) -> Array:
+        """Return a feasible point nearest in the l1 norm, which will do for a start."""
+        ones = np.ones(len(x))
+        result = self.best_move(x, sp.eye_array(len(x)), -ones, ones, 1.0, np.inf)
+        if not result.success:
+            raise ModelError("No point satisfies the constraints.")
+        return self._box.prox(x + result.x[: len(x)], step)
+
+    def best_move(self, x: Array, A: Matrix, left: Array, right: Array, radius: float, reach: float = 1.0) -> Any:
+        """Solve (3.1) in (p, ν, ω) with ν + ω = A p, in units of the radius."""
+        count, size = A.shape
+        feasible = reach < np.inf  # then rounding in x is not to be made up for
+        room, miss = (self._b - self._A @ x) / radius, (self._e - self._E @ x) / radius
+        identity = sp.eye_array(count)
+        equations = sp.block_array([[A, -identity, -identity], [self._E, None, None]])
+        inequalities = sp.hstack([self._A, sp.csr_array((len(room), 2 * count))])
+        lower = np.concatenate([np.broadcast_to((self.lower - x) / radius, size), np.repeat([-reach, 0.0], count)])
+        upper = np.concatenate([np.broadcast_to((self.upper - x) / radius, size), np.repeat([0.0, reach], count)])
+        return linprog(
+            np.concatenate([np.zeros(size), left, right]),
+            inequalities,
+            np.maximum(room, 0.0) if feasible else room,
+            equations,
+            np.append(np.zeros(count), 0 * miss if feasible else miss),
+            np.column_stack([lower, upper]),
+            options=_TIGHT,
+        )
+
+
+def _rows(matrix: Any, values: Any, size: int, name: str) -> tuple[Matrix, Array]:
+    if matrix is None and values is None:
+        return sp.csr_array((0, size)), np.zeros(0)
+    matrix = sp.csr_array(matrix if sp.issparse(matrix) else np.atleast_2d(numbers(matrix, f"A_{name}")))
+    if matrix.shape != (np.size(values), size):
+        raise ModelError(f"A_{name} has shape {matrix.shape}, for {np.size(values)} rows and {size} variables.")
+    return matrix, numbers(values, f"b_{name}").ravel()
+
+
+def unary(
+    values: Callable[[Array], Any],
+    slopes: Callable[[Array], Any],
+    A: Any,
+    x0: Any,
+    *,
+    bounds: Any = None,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    rule: Rule | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimise ``sum(U_i(a_i @ x))`` over a polyhedron, for convex U_i that may have kinks.
+
+    Parameters
+    ----------
+    values : callable
+        ``values(t)`` returns every U_i(t_i), where t = A x.
+    slopes : callable
+        ``slopes(t)`` returns a derivative of each U_i at t_i; at a kink either one will do.
+    A : matrix
+        Its rows are the a_i.
+    x0 : array_like
+        It is moved into the polyhedron if need be.
+    bounds : optional
+        As in `scipy.optimize.minimize`.
+    A_ub, b_ub, A_eq, b_eq : optional
+        As in `scipy.optimize.linprog`.
+    rule : callable, optional
+        ``MaxWindow(3)`` by default.
+    **options
+        ``tol`` (1e-6, on the steepest rate of descent), ``maxiter``, ``callback`` and ``disp``.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+    """
+    size, A = np.size(x0), sp.csr_array(A if sp.issparse(A) else np.atleast_2d(numbers(A, "A")))
+    if A.shape[1] != size:
+        raise ModelError(f"A has {A.shape[1]} columns, but x0 has {size} entries.")
+    domain = _Polyhedron(read_bounds(bounds), _rows(A_ub, b_ub, size, "ub"), _rows(A_eq, b_eq, size, "eq"))
+    objective = Objective(lambda x: np.sum(values(A @ x)), x0, (), None, domain)
+
+    def iterates() -> Iterator[Point]:
+        x, value = objective.start, objective.value(objective.start)
+        radius, reference = max(1.0, np.abs(A @ x).max()), None
+        while True:
+            t, near = A @ x, _NEAR * radius
+            # Slopes from a little way off take in the kinks nearby, beside which the method would jam.
+            left, right = (numbers(slopes(t + side), "The result of slopes") for side in (-near, near))
+            objective.njev += 1
+            if left.shape != t.shape or (left > right + 1e-9 * np.abs(right)).any():
+                raise ModelError(f"slopes must return {len(t)} values, each rising with its argument.")
+            result = domain.best_move(x, A, left, right, radius) if np.isfinite(left + right).all() else None
+            rate = max(-result.fun, 0.0) if result is not None and result.success else None
+            blur = 1e3 * near / (1 + np.abs(t).max())
+            yield Point(x, value, None, max(1.0 if rate is None else rate, blur))
+            reference, step = reference or Reference(rule or MaxWindow(3), value), None
+            if result is not None and rate is not None and rate > 1e-9:
+                d = radius * result.x[:size]
+                step = armijo(objective.along(x, d), reference, -rate * radius)
+            if step is None:
+                radius *= 0.1
+                if blur < 1e-13:
+                    return
+            else:
+                # The radius follows the steps, and grows only after a full step that went down.
+                radius *= 2.0 if step.length == 1 and step.value <= value - 0.5 * rate * radius else 0.5 * step.length
+                x, value = objective.move(x, step.length * d), step.value
+
+    return minimise(objective, iterates(), options, "unary")

@@ -1,0 +1,136 @@
+"""The outer loop: measure the gap, add the shortest paths, equilibrate."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from gnep_toolkit._errors import ConvergenceWarning, ModelError, optional, unknown
+from gnep_toolkit.driver.options import count, positive
+from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Tunable
+from gnep_toolkit.solvers.monitor import Status
+from gnep_toolkit.traffic._network import Network
+from gnep_toolkit.traffic._result import Assignment, Progress
+
+_INNER_SHARE = 0.01  # of the excess cost, to which the known paths are equilibrated
+_MOST_SWEEPS = 400
+_PATIENCE = 100  # rounds without a new least gap
+
+
+def _read_rule(rule: Any, gamma: float | None) -> tuple[float, float, float, int]:
+    """Return β, B, ω and W. A window of 0 stands for no line search."""
+    if isinstance(rule, str):
+        if rule.lower() == "auto":
+            if gamma is not None:
+                raise ModelError("gamma belongs to the line search of the rules MON, ONM, SNM and WNM.")
+            return 0.0, 1.0, 1.0, 0
+        if rule.upper() not in CHAPTER_5_RULES:
+            raise unknown("rule", rule, ["auto", *CHAPTER_5_RULES])
+        rule = CHAPTER_5_RULES[rule.upper()]
+    if isinstance(rule, Monotone) or getattr(rule, "window", None) == 0:
+        return 0.0, 1.0, 1.0, 1
+    if isinstance(rule, MaxWindow):
+        return 1.0, np.inf, 1.0, int(rule.window)
+    if isinstance(rule, Tunable) and rule.g is None:
+        return float(rule.beta), float(rule.bound), float(rule.decay), int(rule.window)
+    raise ModelError("The compiled loop takes a rule's name, Monotone, MaxWindow, or Tunable without g.")
+
+
+def assign(
+    network: Network,
+    *,
+    gap: float = 1e-8,
+    rule: Any = "auto",
+    gamma: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Assignment:
+    """Find the flows at which no traveller can switch to a cheaper path.
+
+    Parameters
+    ----------
+    network : Network
+    gap : float
+        The relative gap to reach: total cost less shortest-path cost, over total cost.
+    rule : {"auto", "MON", "ONM", "SNM", "WNM"}, or a Monotone, MaxWindow or Tunable rule
+        "MON" is the thesis's IDA and "ONM" its NIDA. "auto" is faster than any of them.
+    gamma : float, optional
+        γ of the quadratic line search; the thesis has 1e-2. By default the search is independent of units.
+    max_iter : int, optional
+        The most rounds of shortest paths.
+    time_limit : float, optional
+        In seconds, checked after each round.
+    callback : callable, optional
+        Gets each new `Progress`. Raising `StopIteration` ends the run, as Ctrl-C does, with the flows so far.
+
+    Returns
+    -------
+    Assignment
+
+    Raises
+    ------
+    ModelError
+        If a pair has demand but no path, or an argument is faulty.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the gap was not reached.
+    """
+    gap, (beta, bound, decay, window) = positive("gap", gap), _read_rule(rule, gamma)
+    weight = np.nan if gamma is None else positive("gamma", gamma)
+    rounds = np.inf if max_iter is None else count("max_iter", max_iter)
+    seconds = np.inf if time_limit is None else positive("time_limit", time_limit)
+    optional("numba", "traffic")
+    from gnep_toolkit.traffic._equilibration import Search, equilibrate, link_table
+    from gnep_toolkit.traffic._paths import CORES, PathFinder, link_flows
+
+    began, terms, history = perf_counter(), network._cost_terms(), list[Progress]()
+    drops, counts, status, best = np.zeros(window), np.zeros(2, np.int64), None, None
+    with ThreadPoolExecutor(CORES) as threads, np.errstate(all="ignore"):
+        finder = PathFinder(network, threads)
+        paths, least = finder.renew(finder.no_paths(), terms[0])
+        unit = float(least @ network.trips / len(least)) if gamma is None and least.any() else 1.0
+        search = Search(beta, bound, decay, weight, unit, drops, counts)
+        try:
+            while status is None:
+                flows = link_flows(paths, len(network.tail))
+                costs = network.costs(flows)
+                if not np.isfinite(total := float(flows @ costs)):
+                    k = int(np.argmax(np.nan_to_num(flows * costs, nan=np.inf)))
+                    raise ModelError(f"The cost of the link from {network.tail[k]} to {network.head[k]} overflows.")
+                paths, least = finder.renew(paths, costs)
+                excess = max(total - float(least @ network.trips), 0.0)
+                relative = excess / total if total else 0.0
+                record = Progress(len(history), relative, network.beckmann(flows), perf_counter() - began, *counts.tolist())
+                if best is None or relative < best[0].gap:
+                    best = record, flows, paths._replace(flows=paths.flows.copy())
+                history.append(record)
+                if callback is not None:
+                    callback(record)
+                status = _verdict(record, best[0], gap, rounds, seconds)
+                if status is None:
+                    equilibrate(link_table(terms, flows), paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
+        except (StopIteration, KeyboardInterrupt):
+            if best is None:
+                raise
+            status = Status.INTERRUPTED
+    assert best is not None
+    result = Assignment(network, status, *best, history)
+    if not result.success:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _verdict(record: Progress, best: Progress, gap: float, rounds: float, seconds: float) -> Status | None:
+    endings = {
+        Status.SOLVED: record.gap <= gap,
+        Status.ITERATION_LIMIT: record.iteration >= rounds,
+        Status.TIME_LIMIT: record.time >= seconds,
+        Status.STALLED: record.iteration - best.iteration >= _PATIENCE,
+    }
+    return next((status for status, holds in endings.items() if holds), None)

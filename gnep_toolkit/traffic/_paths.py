@@ -1,0 +1,184 @@
+"""Column generation: shortest paths, and the used paths of all pairs in flat arrays."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gnep_toolkit._errors import ModelError, require_memory
+from gnep_toolkit._types import Array
+from gnep_toolkit.traffic._network import Network
+
+compiled = njit(cache=True, nogil=True, error_model="numpy")
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Paths(NamedTuple):
+    """Pair h has the paths `first_path[h]` to `first_path[h + 1]`. A path lists its links from its end."""
+
+    first_path: Array
+    first_link: Array
+    links: Array
+    flows: Array
+
+
+class Graph(NamedTuple):
+    """The network with its nodes numbered from 0, and the links that leave each node together."""
+
+    first_out: Array
+    out_links: Array
+    out_heads: Array
+    tails: Array
+    passable: Array
+    sources: Array
+    first_pair: Array  # of each source
+    targets: Array
+    trips: Array
+
+
+def graph_of(network: Network) -> Graph:
+    """Renumber a network."""
+    nodes = np.unique(np.concatenate([network.tail, network.head, network.origins, network.destinations]))
+    tails, heads, origins, targets = (
+        np.searchsorted(nodes, labels).astype(np.int32)
+        for labels in (network.tail, network.head, network.origins, network.destinations)
+    )
+    order, (sources, first_pair) = np.argsort(tails, kind="stable").astype(np.int32), np.unique(origins, return_index=True)
+    require_memory(4.0 * len(sources) * len(nodes), "The shortest-path trees", "Use fewer zones.")
+    passable = nodes >= (nodes[0] if network.first_thru_node is None else network.first_thru_node)
+    first_out = np.searchsorted(tails[order], np.arange(len(nodes) + 1))
+    return Graph(first_out, order, heads[order], tails, passable, sources, np.append(first_pair, len(origins)), targets, network.trips)
+
+
+@compiled
+def _grow_tree(graph: Graph, out_costs: Array, source: int, distance: Array, tree: Array, keys: Array, heap: Array) -> None:
+    """Dijkstra's algorithm. A node may stand in the heap several times; the stale entries are skipped."""
+    first_out, out_heads, out_links, passable = graph.first_out, graph.out_heads, graph.out_links, graph.passable
+    distance[:] = np.inf
+    distance[source], keys[0], heap[0], size = 0.0, 0.0, source, 1
+    while size:
+        reached, node = keys[0], heap[0]
+        size -= 1
+        key, hole, child = keys[size], 0, 1
+        while child < size:
+            child += keys[child + 1] < keys[child]
+            if keys[child] >= key:
+                break
+            keys[hole], heap[hole] = keys[child], heap[child]
+            hole, child = child, 2 * child + 1
+        keys[hole], heap[hole] = key, heap[size]
+        if reached > distance[node]:
+            continue
+        for k in range(first_out[node], first_out[node + 1]):
+            head, key = out_heads[k], reached + out_costs[k]
+            if key < distance[head]:
+                distance[head], tree[head] = key, out_links[k]
+                if passable[head]:
+                    hole = size
+                    size += 1
+                    while hole and keys[(hole - 1) >> 1] > key:
+                        keys[hole], heap[hole] = keys[(hole - 1) >> 1], heap[(hole - 1) >> 1]
+                        hole = (hole - 1) >> 1
+                    keys[hole], heap[hole] = key, head
+
+
+@compiled
+def _price(
+    begin: int, end: int, graph: Graph, paths: Paths, costs: Array, trees: Array, least: Array, sizes: Array
+) -> None:
+    """Find each pair's least cost. `sizes` gets its paths and links to be, and the links of its new path."""
+    first_path, first_link, links, flows = paths
+    distance, out_costs, tails = np.empty(len(graph.passable)), costs[graph.out_links], graph.tails
+    keys, heap = np.empty(len(costs) + 2), np.empty(len(costs) + 2, np.int32)
+    for k in range(begin, end):
+        source, tree = graph.sources[k], trees[k]
+        _grow_tree(graph, out_costs, source, distance, tree, keys, heap)
+        for pair in range(graph.first_pair[k], graph.first_pair[k + 1]):
+            node = graph.targets[pair]
+            least[pair] = distance[node]
+            is_known, kept, length, new_length = least[pair] == np.inf, 0, 0, 0
+            for path in range(first_path[pair], first_path[pair + 1]):
+                if flows[path] > 0:
+                    cost = 0.0
+                    for entry in range(first_link[path + 1] - 1, first_link[path] - 1, -1):
+                        cost += costs[links[entry]]  # in the tree's order, so equal paths have equal sums
+                    is_known |= cost <= least[pair]
+                    kept += 1
+                    length += first_link[path + 1] - first_link[path]
+            while not is_known and node != source:
+                node = tails[tree[node]]
+                new_length += 1
+            sizes[0, pair], sizes[1, pair], sizes[2, pair] = kept + (new_length > 0), length + new_length, new_length
+
+
+@compiled
+def _refill(
+    begin: int, end: int, graph: Graph, old: Paths, trees: Array, new_lengths: Array, starts: Array, new: Paths
+) -> None:
+    """Copy the used paths, and add the new ones. A pair's very first path takes all its trips."""
+    old_first_path, old_first_link, old_links, old_flows = old
+    first_path, first_link, links, flows = new
+    for k in range(begin, end):
+        for pair in range(graph.first_pair[k], graph.first_pair[k + 1]):
+            place, position = first_path[pair], starts[pair]
+            for path in range(old_first_path[pair], old_first_path[pair + 1]):
+                if old_flows[path] > 0:
+                    first_link[place], flows[place] = position, old_flows[path]
+                    place += 1
+                    for entry in range(old_first_link[path], old_first_link[path + 1]):
+                        links[position] = old_links[entry]
+                        position += 1
+            if new_lengths[pair]:
+                first_link[place], flows[place] = position, graph.trips[pair] * (place == first_path[pair])
+                node = graph.targets[pair]
+                for entry in range(position, position + new_lengths[pair]):
+                    links[entry] = trees[k, node]
+                    node = graph.tails[links[entry]]
+
+
+@compiled
+def link_flows(paths: Paths, count: int) -> Array:
+    """Add up the paths."""
+    _, first_link, links, flows = paths
+    total = np.zeros(count)
+    for path in range(len(flows)):
+        for entry in range(first_link[path], first_link[path + 1]):
+            total[links[entry]] += flows[path]
+    return total
+
+
+class PathFinder:
+    """Renews the paths of a network, with the origins dealt out among threads."""
+
+    def __init__(self, network: Network, threads: Executor) -> None:
+        self._network, self._graph, self._threads = network, graph_of(network), threads
+        sources = len(self._graph.sources)
+        self._trees = np.zeros((sources, len(self._graph.passable)), np.int32)
+        parts = 1 if sources * len(network.tail) < 20_000 else 4 * CORES
+        self._edges = np.linspace(0, sources, parts + 1).astype(int).tolist()
+
+    def _on_all(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        run = map if len(self._edges) == 2 else self._threads.map
+        list(run(lambda begin, end: kernel(begin, end, self._graph, *arguments), self._edges[:-1], self._edges[1:]))
+
+    def no_paths(self) -> Paths:
+        """Return the state before any assignment."""
+        return Paths(np.zeros(len(self._graph.trips) + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
+
+    def renew(self, paths: Paths, costs: Array) -> tuple[Paths, Array]:
+        """Drop unused paths and add each pair's shortest. Also return each pair's least cost."""
+        network, pairs = self._network, len(self._graph.trips)
+        least, sizes = np.empty(pairs), np.empty((3, pairs), np.int64)
+        self._on_all(_price, paths, costs, self._trees, least, sizes)
+        if len(lost := np.flatnonzero(least == np.inf)):
+            others = f" The same holds for {len(lost) - 1:,} more pairs." * (len(lost) > 1)
+            pair = f"from {network.origins[lost[0]]} to {network.destinations[lost[0]]}"
+            raise ModelError(f"There is demand {pair}, but no path.{others}")
+        first_path, starts = (np.append(0, np.cumsum(row)) for row in sizes[:2])
+        first_link = np.full(first_path[-1] + 1, starts[-1])
+        new = Paths(first_path, first_link, np.empty(starts[-1], np.int32), np.empty(first_path[-1]))
+        self._on_all(_refill, paths, self._trees, sizes[2], starts, new)
+        return new, least

@@ -1,0 +1,211 @@
+"""Reading the TNTP files of the Transportation Networks for Research collection."""
+
+import codecs
+import gzip
+import math
+import os
+import re
+import zlib
+from array import array
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._errors import ModelError, shorten
+from gnep_toolkit.traffic._network import BadLink, Network
+
+FilePath = str | os.PathLike[str]
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?"
+_IS_NUMBER = re.compile(_NUMBER, re.ASCII)
+_ENTRY = re.compile(rf"\s*(\d{{1,15}})\s*:\s*({_NUMBER})(?:\s*;[\s;]*|\s+|$)", re.ASCII)
+_ORIGIN = re.compile(r"origin\s*(\S*)(.*)", re.IGNORECASE)
+_TAG = re.compile(r"<([^>]*)>(.*)")
+_COLUMNS = ("init node", "term node", "capacity", "length", "free-flow time", "B", "power", "speed", "toll")
+_MOST_NODES = 100_000_000
+_MOST_BYTES = 1 << 30
+
+
+class _File:
+    """The metadata and the data lines of one file."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path, self.last_line = path, 1
+        self.tags: dict[str, tuple[int, str]] = {}
+        self.lines: list[tuple[int, str]] = []
+        for number, raw in enumerate(re.split(r"\r\n|\r|\n", self._text()), 1):
+            if not (text := raw.partition("~")[0].strip().strip("\x1a\ufeff")):
+                continue
+            self.last_line = number
+            if not self.lines and (tag := _TAG.match(text)):
+                self.tags[" ".join(tag[1].upper().split())] = number, tag[2].strip().rstrip("; \t")
+            else:
+                self.lines.append((number, text))
+
+    def _text(self) -> str:
+        try:
+            with open(self.path, "rb") as file:
+                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(_MOST_BYTES)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ModelError(f"{self.path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+        if len(data) == _MOST_BYTES:
+            raise ModelError(f"{self.path}: holds more than 1 GB of text.")
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16", "replace")
+        if data[:200].count(0) > len(data[:200]) // 3:
+            return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+        return data.decode("utf-8-sig", "replace")  # any other encoding differs in comments alone
+
+    def error(self, line: int, fault: str) -> ModelError:
+        return ModelError(f"{self.path}, line {line}: {fault}")
+
+    def number(self, line: int, text: str, what: str) -> float:
+        if _IS_NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
+            return value
+        hint = " Write a decimal point, not a comma." * bool(re.search(r"\d,\d", text))
+        raise self.error(line, f"the {what} is '{shorten(text, 30)}', which is not a number.{hint}")
+
+    def node(self, line: int, text: str, what: str, most: int) -> int:
+        value = self.number(line, text, what)
+        if not (value.is_integer() and 1 <= value <= most):
+            raise self.error(line, f"unknown {what} {shorten(text, 30)}: the header allows 1 to {most:,}.")
+        return int(value)
+
+    def count(self, tag: str, default: int | None = None) -> int:
+        if tag not in self.tags:
+            if default is None:
+                raise self.error(self.lines[0][0] if self.lines else self.last_line, f"the header lacks <{tag}>.")
+            return default
+        line, text = self.tags[tag]
+        value = self.number(line, text, f"<{tag}>")
+        if not (value.is_integer() and 0 <= value <= _MOST_NODES):
+            raise self.error(line, f"<{tag}> must be a whole number up to {_MOST_NODES:,}, not {shorten(text, 30)}.")
+        return int(value)
+
+    def factor(self, tag: str) -> float:
+        return self.number(*self.tags[tag], f"<{tag}>") if tag in self.tags else 0.0
+
+
+def _links(file: _File, nodes: int) -> Iterator[list[float]]:
+    expected, width = file.count("NUMBER OF LINKS"), 0
+    for line, text in file.lines:
+        fields = text.partition(";")[0].split()
+        # A row may lack what the cost can do without, unless the rows before it do not.
+        if len(fields) < max(7, width):
+            raise file.error(line, f"a link needs {max(7, width)} columns, and this has {len(fields)}. Is the file cut short?")
+        width = width or min(len(fields), 10)
+        ends = [file.node(line, field, "node", nodes) for field in fields[:2]]
+        values = [file.number(line, field, name) for field, name in zip(fields[2:7], _COLUMNS[2:])]
+        yield [*ends, *values, file.number(line, fields[8], "toll") if len(fields) > 8 else 0.0]
+    if len(file.lines) != expected or not expected:
+        fault = f"the header announces {expected:,} links, but the file has {len(file.lines):,}."
+        raise file.error(file.tags["NUMBER OF LINKS"][0], fault)
+
+
+def _trips(file: _File, zones: int) -> sp.coo_array:
+    if (own := file.count("NUMBER OF ZONES", zones)) != zones:
+        raise file.error(file.tags["NUMBER OF ZONES"][0], f"it has {own:,} zones, but the network has {zones:,}.")
+    origin, origins, destinations, trips, rounding = 0, array("i"), array("i"), array("d"), 0.0
+    for line, text in file.lines:
+        if heading := _ORIGIN.match(text):
+            origin, text = file.node(line, heading[1].rstrip(":;"), "origin", zones), heading[2].strip()
+        elif not origin:
+            raise file.error(line, f"expected 'Origin', and found '{shorten(text, 30)}'.")
+        position = 0
+        while position < len(text):
+            if not (entry := _ENTRY.match(text, position)):
+                rest = text[position:].partition(";")[0].strip()
+                if rest.count(":") == 1 and not rest.endswith(":"):
+                    file.number(line, rest.partition(":")[2].strip(), "demand")
+                raise file.error(line, f"expected 'destination : demand;', and found '{shorten(rest, 30)}'.")
+            position, destination, amount = entry.end(), int(entry[1]), float(entry[2])
+            if not (1 <= destination <= zones and 0 <= amount < 1e100):
+                file.node(line, entry[1], "destination", zones)
+                raise file.error(line, f"the demand from {origin} to {destination} is {shorten(entry[2], 30)}.")
+            if amount:
+                origins.append(origin - 1)
+                destinations.append(destination - 1)
+                trips.append(amount)
+                rounding += 0.0 if amount.is_integer() else 0.01 ** len(entry[2].partition(".")[2])
+    if "TOTAL OD FLOW" in file.tags:
+        line, text = file.tags["TOTAL OD FLOW"]
+        claimed, found = file.number(line, text, "<TOTAL OD FLOW>"), math.fsum(trips)
+        # Both the total and the entries may have been rounded.
+        last_digit = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 100)
+        if abs(claimed - found) > 1e-6 * found + 0.5 * last_digit + 2 * math.sqrt(rounding):
+            raise file.error(line, f"the header announces {claimed:,.10g} trips, but the file has {found:,.10g}. Is it cut short?")
+    elif not file.lines:
+        raise file.error(file.last_line, "the file has no trips.")
+    return sp.coo_array((np.array(trips), (np.array(origins), np.array(destinations))), shape=(zones, zones))
+
+
+def _coordinates(file: _File) -> dict[int, tuple[float, float]]:
+    places = {}
+    for k, (line, text) in enumerate(file.lines):
+        fields = text.partition(";")[0].split()
+        if k == 0 and text[0].isalpha():
+            continue
+        if len(fields) < 3:
+            raise file.error(line, "a node needs its number, X and Y.")
+        x, y = (file.number(line, field, "coordinate") for field in fields[1:3])
+        places[file.node(line, fields[0], "node", _MOST_NODES)] = x, y
+    return places
+
+
+def read_tntp(
+    net: FilePath,
+    trips: FilePath,
+    nodes: FilePath | None = None,
+    *,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
+) -> Network:
+    """Read a network from TNTP files, plain or gzipped.
+
+    Parameters
+    ----------
+    net, trips : path
+    nodes : path, optional
+        The coordinates, for maps.
+    toll_weight, distance_weight : float, optional
+        By default the file's ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>``, or else 0.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    ModelError
+        If a file cannot be read or is faulty. The message gives the file and the line.
+    """
+    file = _File(net)
+    if "NUMBER OF LINKS" not in file.tags and ("TOTAL OD FLOW" in file.tags or (file.lines and _ORIGIN.match(file.lines[0][1]))):
+        raise file.error(1, "this is a trips file. The network file comes first: are the two swapped?")
+    node_count, zones = file.count("NUMBER OF NODES"), file.count("NUMBER OF ZONES")
+    if not 1 <= zones <= node_count:
+        raise file.error(file.tags["NUMBER OF ZONES"][0], f"there are {zones:,} zones among {node_count:,} nodes.")
+    if file.lines and re.match(r"(init|tail|from)", file.lines[0][1], re.IGNORECASE):
+        del file.lines[0]  # column names that have lost their comment sign
+    tail, head, capacity, length, time, b, power, toll = np.array(list(_links(file, node_count))).T
+    demand = _trips(_File(trips), zones)
+    try:
+        return Network(
+            tail,
+            head,
+            time,
+            demand,
+            capacity=capacity,
+            b=b,
+            power=power,
+            toll=toll,
+            length=length,
+            toll_weight=file.factor("TOLL FACTOR") if toll_weight is None else toll_weight,
+            distance_weight=file.factor("DISTANCE FACTOR") if distance_weight is None else distance_weight,
+            first_thru_node=file.count("FIRST THRU NODE", 1),
+            coordinates=None if nodes is None else _coordinates(_File(Path(nodes))),
+        )
+    except BadLink as error:
+        raise file.error(file.lines[error.link][0], error.fault) from None
