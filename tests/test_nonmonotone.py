@@ -23,7 +23,7 @@ def references(rule, values):
         (nm.MaxWindow(1), [8, 8, 5, 5]),
         (nm.ZhangHager(0.5), [8, 16 / 3, 36 / 7, 74 / 15]),
         (nm.GuMo(0.5), [8, 6, 5.5, 5.125]),
-        (nm.Summable(), [16, 6, 5 + 8 / 9, 5.25]),
+        (nm.Summable(), [16, 8, 7, 5.75]),
         (nm.Tunable(2, window=1), [8, 20, 5, 5.25]),
         (nm.Tunable(0.5, window=1), [8, 6, 5, 4.8125]),
         (nm.Tunable(window=1, g=lambda t: 3 * t, bound=10, decay=2), [8, 9, 5, 5.5]),

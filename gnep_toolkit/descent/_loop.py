@@ -162,8 +162,7 @@ def minimise(objective: Objective, iterates: Iterator[Point], options: dict[str,
             best = point if point.value <= best.value else best
         if status in (1, 2) and _is_unbounded(objective, first, best):
             status = 3
-        is_suspect = status in (1, 2) or (status == 0 and not point.value <= best.value + 1e-6 * (1 + abs(best.value)))
-        if is_suspect and (_is_wrong(objective, point) or _is_wrong(objective, best)):
+        if status <= 2 and (_is_wrong(objective, point, tol) or (status and _is_wrong(objective, best, tol))):
             status = 4
     x, value, slopes, optimality = (point if status == 0 else best)[:4]
     if is_verbose:
@@ -201,19 +200,21 @@ def _is_unbounded(objective: Objective, first: Point, best: Point) -> bool:
     return True
 
 
-def _is_wrong(objective: Objective, point: Point) -> bool:
+def _is_wrong(objective: Objective, point: Point, tol: float) -> bool:
+    """Unlike truncation or rounding, an error in the gradient is the same at two lengths of difference."""
     if not objective.has_gradient or point.gradient is None:
         return False
-    x, random = point.x, np.random.default_rng(0)
+    x, random, errors = point.x, np.random.default_rng(0), []
     direction = np.maximum(np.abs(x), 1e-2) * random.uniform(0.5, 1.0, len(x)) * random.choice([-1, 1], len(x))
-    for length in (1e-4, 1e-6, 1e-8):  # a right gradient agrees at one length at least
+    for length in (1e-4, 1e-5):
         ahead, behind = objective.move(x, length * direction), objective.move(x, -length * direction)
-        values = np.array([objective.smooth(ahead), objective.smooth(behind)])
         expected = objective.gradient((ahead + behind) / 2) * (ahead - behind)
-        noise = 1e-2 * np.abs(expected).sum() + 1e-13 * np.abs(values).sum()
-        if not abs(values[0] - values[1] - expected.sum()) > noise:
+        error = objective.smooth(ahead) - objective.smooth(behind) - expected.sum()
+        noise = 1e-2 * np.abs(expected).sum() + 10 * tol * np.abs(ahead - behind).max() + 1e-14 * abs(point.value)
+        if not abs(error) > noise:
             return False
-    return True
+        errors.append(error / length)
+    return bool(abs(errors[0] - errors[1]) < 0.1 * abs(errors[0]))
 
 
 def spectral_step(new: Point, old: Point, previous: float) -> float:

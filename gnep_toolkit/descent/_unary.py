@@ -15,7 +15,6 @@ from gnep_toolkit.descent._terms import Box
 from gnep_toolkit.model.dialect import numbers
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
 
-_NEAR = 0.1  # a kink within this share of the radius counts as active
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
@@ -117,8 +116,9 @@ def unary(
     def iterates() -> Iterator[Point]:
         x, value = objective.start, objective.value(objective.start)
         radius, reference = max(1.0, np.abs(A @ x).max()), None
+        near = 0.01 * radius  # ε, which shrinks only when no direction falls in spite of it
         while True:
-            t, near = A @ x, _NEAR * radius
+            t = A @ x
             # Slopes from a little way off take in the kinks nearby, beside which the method would jam.
             left, right = (numbers(slopes(t + side), "The result of slopes") for side in (-near, near))
             objective.njev += 1
@@ -133,12 +133,13 @@ def unary(
                 d = radius * result.x[:size]
                 step = armijo(objective.along(x, d), reference, -rate * radius)
             if step is None:
-                radius *= 0.1
+                radius, near = near, 0.1 * near
                 if blur < 1e-13:
                     return
             else:
                 # The radius follows the steps, and grows only after a full step that went down.
                 radius *= 2.0 if step.length == 1 and step.value <= value - 0.5 * rate * radius else 0.5 * step.length
+                radius = max(radius, near)
                 x, value = objective.move(x, step.length * d), step.value
 
     return minimise(objective, iterates(), options, "unary")

@@ -100,7 +100,7 @@ class Summable:
     Parameters
     ----------
     allowance : callable, optional
-        ``allowance(k)`` gives ε^k. The default is ``|f(x^0)| / (k + 1)**2``.
+        ``allowance(k)`` gives ε^k. The default is ``|f(x^0)| / 2**k``.
     """
 
     allowance: Callable[[int], float] | None = None
@@ -110,7 +110,7 @@ class Summable:
 
     def __call__(self, values: Sequence[float], previous: float) -> float:
         if self.allowance is None:
-            return values[-1] + abs(values[0]) / len(values) ** 2
+            return values[-1] + abs(values[0]) * 0.5 ** (len(values) - 1)
         return values[-1] + self.allowance(len(values) - 1)
 
 

@@ -40,9 +40,24 @@ def goods_market(firms, goods=20):
     q = ca.SX.sym("q", firms, goods)
     totals = ca.sum1(q)
     prices = ca.repmat(ca.DM(np.linspace(60, 100, goods)).T - 5 * totals / firms, firms, 1)
-    costs = 10 + 5 * np.sin(np.add.outer(np.arange(firms), 2 * np.arange(goods)))
+    costs = _goods_costs(firms, goods)
     game = Game()
     profit = ca.sum2(q * (prices - costs) - q**2 / 2)
     game.add_players("firm", q, maximize=profit, subject_to={"plant": ca.sum2(q) <= 6 * goods}, lower=0)
     game.add_shared(totals <= 7 * firms, name="grid")
     return game
+
+
+def goods_replies(solution):
+    """Each firm's best reply in that market at the solution's multipliers, from its first-order condition."""
+    congestion, plant = solution.multiplier("grid"), solution.multiplier("plant")
+    firms, goods = len(plant), len(congestion)
+    q = solution.x.reshape(firms, goods)
+    slack = np.concatenate([7 - q.mean(axis=0), 6 * goods - q.sum(axis=1)])
+    assert np.abs(np.minimum(np.concatenate([congestion, plant]), slack)).max() <= 1e-7
+    margin = np.linspace(60, 100, goods) - 5 * q.mean(axis=0) - _goods_costs(firms, goods) - congestion - plant[:, None]
+    return np.maximum(margin / (1 + 5 / firms), 0).ravel()
+
+
+def _goods_costs(firms, goods):
+    return 10 + 5 * np.sin(np.add.outer(np.arange(firms), 2 * np.arange(goods)))

@@ -1,0 +1,162 @@
+"""Run the benchmarks: python -m benchmarks [SECTION ...] [--networks FOLDER]."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+from statistics import geometric_mean
+
+from benchmarks.harness import measure, table
+
+# The size at which each QVI has about 100,000 unknowns, or 10,000 for those with dense rows.
+QVI_SIZES = {
+    "box-exp": 33334,
+    "box-cubic-degenerate": 33334,
+    "rhs-sine": 50000,
+    "bilinear-chain": 33334,
+    "bilinear-equality": 20000,
+    "traffic-lagged": 14286,
+    "coulomb-friction": 20000,
+    "implicit-obstacle": 224,
+    "coulomb-friction-rough": 20000,
+    "moving-ellipsoid": 10000,
+    "moving-polytope": 3334,
+    "exchange-economy": 1000,
+    "production-economy": 1000,
+    "traffic-averaged": 1430,
+    "gradient-bound": 70,
+}
+GRIDS = ("implicit-obstacle", "gradient-bound")
+BEST_KNOWN = {
+    "SiouxFalls": 4231335.28710744,
+    "Anaheim": 1286032.17109603,
+    "Barcelona": 1265654.92203177,
+    "Winnipeg": 827911.494629965,
+    "Chicago-Sketch": 17313018.7387478,
+    "Berlin-Center": None,
+}
+
+
+def _versus(work, peer, ours, theirs):
+    if ours is None or theirs is None:
+        return [work, peer, *["failed"] * 6]
+    ratios = [theirs[key] / ours[key] for key in ("total", "build", "solve", "peak")]
+    return [work, peer, ours["total"], theirs["total"], *ratios]
+
+
+def _best_nashopt(name, solvers):
+    results = [measure("peer_nashopt:general", name, solver, peer="nashopt") for solver in solvers]
+    return min(filter(None, results), key=lambda result: result["total"], default=None)
+
+
+def _peer_rows():
+    pairs = [
+        (
+            measure("ours:cournot" if name == 10 else "ours:problem", name, repeats=3),
+            _best_nashopt(name, ("lm", "trf", "dogbox")),
+        )
+        for name in ("A11", "A13", "A14", 10)
+    ]
+    means = [{key: geometric_mean(run[key] for run in side) for key in ("total", "build", "solve", "peak")} for side in zip(*pairs)]
+    yield _versus("A11, A13, A14, Cournot(10)", "nashopt `GNEP`", *means)
+    yield _versus("Cournot(100)", "nashopt `GNEP`", measure("ours:cournot", 100, repeats=3), _best_nashopt(100, ["lm"]))
+    ours, theirs = measure("ours:cournot", 300, repeats=3), measure("peer_nashopt:linear_quadratic", 300, peer="nashopt", repeats=3)
+    yield _versus("Cournot(300)", "nashopt `GNEP_LQ`, `dr_daqp`", ours, theirs)
+    yield ["the same, solved again", "the same", ours["again"], theirs["again"], theirs["again"] / ours["again"], "", "", ""]
+    ipopt = measure("ours:ipopt_cournot", 100_000, repeats=2)
+    yield _versus("Cournot(100,000)", "IPOPT", measure("ours:cournot", 100_000, repeats=2), ipopt)
+    yield _versus("Cournot(3,000) by a loop", "that IPOPT run", measure("ours:cournot", 3000, "loop", repeats=2), ipopt)
+    library = measure("ours:against_least_squares")
+    work, ratio = f"the {library['both']} GNEP runs that both solve, solve alone", library["theirs"] / library["ours"]
+    yield [work, "SciPy `least_squares`", library["ours"], library["theirs"], ratio, "", "", ""]
+    print(f"\nThat process peaked at {library['peak']:.0f} MB. The checks add {library['checks']:.0%} to the 49 solves.")
+
+
+def peers(_):
+    table(["Work", "Peer", "Ours, s", "Peer, s", "Times faster", "in build", "in solve", "Times less memory"], _peer_rows())
+
+
+def scaling(_):
+    def row(label, size, large, small):
+        if large is None or small is None:
+            return [label, f"{size:,}", *["failed"] * 5]
+        ratios = large["total"] / small["total"], large["growth"] / max(small["growth"], 1.0)
+        return [label, f"{size:,}", large["build"], large["solve"], large["peak"], *ratios]
+
+    def rows():
+        markets = [measure("ours:cournot", size, repeats=1 + (size < 10**6)) for size in (10**4, 10**5, 10**6)]
+        yield row("Cournot", 10**5, markets[1], markets[0])
+        yield row("Cournot", 10**6, markets[2], markets[1])
+        yield row("market of 20 goods", 5000, *(measure("ours:goods", size) for size in (5000, 500)))
+        for name, size in QVI_SIZES.items():
+            tenth = round(size / (10**0.5 if name in GRIDS else 10))
+            yield row(name, size, *(measure("ours:problem", name, n, cap=120) for n in (size, tenth)))
+
+    table(["Model", "Size", "Build, s", "Solve, s", "Peak, MB", "Time over a tenth", "Memory over a tenth"], rows())
+
+
+def libraries(_):
+    rows = []
+    for collection in ("qvi", "mcp"):
+        runs = {name: measure("ours:slowest_start", name) for name in measure("ours:names", collection)["names"]}
+        slowest = max(runs, key=lambda name: runs[name]["total"])
+        rows.append([collection, slowest, runs[slowest]["total"], max(run["peak"] for run in runs.values())])
+    table(["Collection", "Slowest run", "Build and solve, s", "Largest peak, MB"], rows)
+
+
+def reliability(_):
+    games, starts = measure("ours:random_games", 2000, cap=1500), measure("ours:random_starts", 20)
+    rows = [
+        ["Random starts on the 30 games solved", f"{starts['solved']} of {starts['runs']}"],
+        ["Sound random games solved", f"{games['solved']:,} of {games['sound']:,}"],
+        ["Infeasible or unbounded games given the right status", f"{games['named']} of {2000 - games['sound']}"],
+        ['False "solved", judged by `verify`', games["false"]],
+        ["Seconds for a hopeless game: median, longest", f"{games['median']:.1f}, {games['longest']:.1f}"],
+    ]
+    table(["Measure", "Result"], rows)
+
+
+def sweeps(_):
+    warm, parallel = measure("ours:warm_sweep"), measure("ours:parallel_sweep", 12_000)
+    rows = [
+        ["Iterations a point, over 1,000 points", warm["iterations"]],
+        ["Time over that of 1,000 cold solves", warm["share"]],
+        [f"Speed of two workers over one, on a sweep of {parallel['one']:.0f} s", parallel["one"] / parallel["two"]],
+    ]
+    table(["Measure", "Result"], rows)
+
+
+def traffic(networks):
+    if networks is None:
+        return print("\nThe traffic benchmark needs --networks; see docs/traffic.md.")
+
+    def rows():
+        for name, best in BEST_KNOWN.items():
+            folder = str(networks.resolve() / name)
+            ours = measure("roads:ours", folder, 1e-10 if best else 1e-7, repeats=2)
+            error = f"{abs(ours['objective'] / best - 1):.0e}" if best else ""
+            row = [name, f"{ours['gap']:.0e}", ours["solve"], error, ours["peak"]]
+            if name not in ("SiouxFalls", "Barcelona", "Winnipeg"):
+                yield [*row, "", "", ""]
+                continue
+            rough, peer = measure("roads:ours", folder, 1e-6, repeats=2), measure("roads:aequilibrae", folder, 1e-6)
+            assert abs(peer["gap"]) <= 1e-5
+            yield [*row, rough["solve"], peer["solve"], peer["solve"] / rough["solve"]]
+
+    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+        first, later = (measure("roads:compile_kernels")["seconds"] for _ in range(2))
+        print(f"\nCompiling takes {first:.0f} s once, and loading the cache {later:.1f} s.")
+        headers = ["Network", "Gap", "Seconds", "Objective error", "Peak, MB", "To 1e-6, s", "AequilibraE, s", "Times faster"]
+        table(headers, rows())
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (peers, scaling, libraries, reliability, sweeps, traffic)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default")
+    parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
+    arguments = parser.parse_args()
+    if strangers := set(arguments.sections) - set(sections):
+        parser.error(f"unknown section {strangers.pop()}")
+    for chosen in arguments.sections or sections:
+        sections[chosen](arguments.networks)

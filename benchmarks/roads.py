@@ -1,0 +1,45 @@
+"""Traffic assignment on the public networks."""
+
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from benchmarks.harness import measure, peak_megabytes
+from gnep_toolkit.traffic import assign, read_tntp
+from tests.support.roads import grid, judge
+
+
+def read(folder):
+    """Chicago-Sketch's best-known solution assumes weights that are not in its files."""
+    files = [next(Path(folder).glob(f"*_{kind}.tntp*")) for kind in ("net", "trips")]
+    weights = {"toll_weight": 0.02, "distance_weight": 0.04} if "Chicago" in str(folder) else {}
+    return read_tntp(*files, next(Path(folder).glob("*_node.tntp*"), None), **weights)
+
+
+def compile_kernels():
+    began = perf_counter()
+    assign(grid())
+    return {"seconds": perf_counter() - began}
+
+
+def ours(folder, gap):
+    """The answer is judged from the written file."""
+    compile_kernels()
+    network, began = read(folder), perf_counter()
+    result = assign(network, gap=gap)
+    seconds, peak = perf_counter() - began, peak_megabytes()
+    with tempfile.TemporaryDirectory() as scratch:
+        result.write(f"{scratch}/flows.tntp")
+        reached, imbalance = judge(network, np.loadtxt(f"{scratch}/flows.tntp", skiprows=1)[:, 2])
+    assert reached <= gap and imbalance <= 1e-12
+    return {"build": 0.0, "solve": seconds, "gap": reached, "objective": result.objective, "peak": peak}
+
+
+def aequilibrae(folder, gap):
+    network = read(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        np.savez(f"{scratch}/network.npz", **{k: v for k, v in vars(network).items() if k != "coordinates"})
+        result = measure("peer_aequilibrae:solve", f"{scratch}/network.npz", gap, peer="aequilibrae")
+    return {"solve": result["solve"], "gap": judge(network, np.array(result["flows"]))[0]}
