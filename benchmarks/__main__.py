@@ -57,23 +57,51 @@ def _peer_rows():
         )
         for name in ("A11", "A13", "A14", 10)
     ]
-    means = [{key: geometric_mean(run[key] for run in side) for key in ("total", "build", "solve", "peak")} for side in zip(*pairs)]
+    means = [
+        {key: geometric_mean(run[key] for run in side) for key in ("total", "build", "solve", "peak")}
+        for side in zip(*pairs)
+    ]
     yield _versus("A11, A13, A14, Cournot(10)", "nashopt `GNEP`", *means)
-    yield _versus("Cournot(100)", "nashopt `GNEP`", measure("ours:cournot", 100, repeats=3), _best_nashopt(100, ["lm"]))
-    ours, theirs = measure("ours:cournot", 300, repeats=3), measure("peer_nashopt:linear_quadratic", 300, peer="nashopt", repeats=3)
+    yield _versus(
+        "Cournot(100)", "nashopt `GNEP`", measure("ours:cournot", 100, repeats=3), _best_nashopt(100, ["lm"])
+    )
+    ours, theirs = (
+        measure("ours:cournot", 300, repeats=3),
+        measure("peer_nashopt:linear_quadratic", 300, peer="nashopt", repeats=3),
+    )
     yield _versus("Cournot(300)", "nashopt `GNEP_LQ`, `dr_daqp`", ours, theirs)
-    yield ["the same, solved again", "the same", ours["again"], theirs["again"], theirs["again"] / ours["again"], "", "", ""]
+    yield [
+        "the same, solved again",
+        "the same",
+        ours["again"],
+        theirs["again"],
+        theirs["again"] / ours["again"],
+        "",
+        "",
+        "",
+    ]
     ipopt = measure("ours:ipopt_cournot", 100_000, repeats=2)
     yield _versus("Cournot(100,000)", "IPOPT", measure("ours:cournot", 100_000, repeats=2), ipopt)
-    yield _versus("Cournot(3,000) by a loop", "that IPOPT run", measure("ours:cournot", 3000, "loop", repeats=2), ipopt)
+    yield _versus(
+        "Cournot(3,000) by a loop", "that IPOPT run", measure("ours:cournot", 3000, "loop", repeats=2), ipopt
+    )
     library = measure("ours:against_least_squares")
-    work, ratio = f"the {library['both']} GNEP runs that both solve, solve alone", library["theirs"] / library["ours"]
+    work, ratio = (
+        f"the {library['both']} GNEP runs that both solve, solve alone",
+        library["theirs"] / library["ours"],
+    )
     yield [work, "SciPy `least_squares`", library["ours"], library["theirs"], ratio, "", "", ""]
-    print(f"\nThat process peaked at {library['peak']:.0f} MB. The checks add {library['checks']:.0%} to the 49 solves.")
+    print(
+        f"\nThat process peaked at {library['peak']:.0f} MB. The checks add {library['checks']:.0%} "
+        "to the 49 solves."
+    )
 
 
 def peers(_):
-    table(["Work", "Peer", "Ours, s", "Peer, s", "Times faster", "in build", "in solve", "Times less memory"], _peer_rows())
+    table(
+        ["Work", "Peer", "Ours, s", "Peer, s", "Times faster", "in build", "in solve", "Times less memory"],
+        _peer_rows(),
+    )
 
 
 def scaling(_):
@@ -84,7 +112,9 @@ def scaling(_):
         return [label, f"{size:,}", large["build"], large["solve"], large["peak"], *ratios]
 
     def rows():
-        markets = [measure("ours:cournot", size, repeats=1 + (size < 10**6)) for size in (10**4, 10**5, 10**6)]
+        markets = [
+            measure("ours:cournot", size, repeats=1 + (size < 10**6)) for size in (10**4, 10**5, 10**6)
+        ]
         yield row("Cournot", 10**5, markets[1], markets[0])
         yield row("Cournot", 10**6, markets[2], markets[1])
         yield row("market of 20 goods", 5000, *(measure("ours:goods", size) for size in (5000, 500)))
@@ -92,13 +122,18 @@ def scaling(_):
             tenth = round(size / (10**0.5 if name in GRIDS else 10))
             yield row(name, size, *(measure("ours:problem", name, n, cap=120) for n in (size, tenth)))
 
-    table(["Model", "Size", "Build, s", "Solve, s", "Peak, MB", "Time over a tenth", "Memory over a tenth"], rows())
+    table(
+        ["Model", "Size", "Build, s", "Solve, s", "Peak, MB", "Time over a tenth", "Memory over a tenth"],
+        rows(),
+    )
 
 
 def libraries(_):
     rows = []
     for collection in ("qvi", "mcp"):
-        runs = {name: measure("ours:slowest_start", name) for name in measure("ours:names", collection)["names"]}
+        runs = {
+            name: measure("ours:slowest_start", name) for name in measure("ours:names", collection)["names"]
+        }
         slowest = max(runs, key=lambda name: runs[name]["total"])
         rows.append([collection, slowest, runs[slowest]["total"], max(run["peak"] for run in runs.values())])
     table(["Collection", "Slowest run", "Build and solve, s", "Largest peak, MB"], rows)
@@ -109,7 +144,10 @@ def reliability(_):
     rows = [
         ["Random starts on the 30 games solved", f"{starts['solved']} of {starts['runs']}"],
         ["Sound random games solved", f"{games['solved']:,} of {games['sound']:,}"],
-        ["Infeasible or unbounded games given the right status", f"{games['named']} of {2000 - games['sound']}"],
+        [
+            "Infeasible or unbounded games given the right status",
+            f"{games['named']} of {2000 - games['sound']}",
+        ],
         ['False "solved", judged by `verify`', games["false"]],
         ["Seconds for a hopeless game: median, longest", f"{games['median']:.1f}, {games['longest']:.1f}"],
     ]
@@ -121,7 +159,10 @@ def sweeps(_):
     rows = [
         ["Iterations a point, over 1,000 points", warm["iterations"]],
         ["Time over that of 1,000 cold solves", warm["share"]],
-        [f"Speed of two workers over one, on a sweep of {parallel['one']:.0f} s", parallel["one"] / parallel["two"]],
+        [
+            f"Speed of two workers over one, on a sweep of {parallel['one']:.0f} s",
+            parallel["one"] / parallel["two"],
+        ],
     ]
     table(["Measure", "Result"], rows)
 
@@ -139,21 +180,37 @@ def traffic(networks):
             if name not in ("SiouxFalls", "Barcelona", "Winnipeg"):
                 yield [*row, "", "", ""]
                 continue
-            rough, peer = measure("roads:ours", folder, 1e-6, repeats=2), measure("roads:aequilibrae", folder, 1e-6)
+            rough, peer = (
+                measure("roads:ours", folder, 1e-6, repeats=2),
+                measure("roads:aequilibrae", folder, 1e-6),
+            )
             assert abs(peer["gap"]) <= 1e-5
             yield [*row, rough["solve"], peer["solve"], peer["solve"] / rough["solve"]]
 
     with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
         first, later = (measure("roads:compile_kernels")["seconds"] for _ in range(2))
         print(f"\nCompiling takes {first:.0f} s once, and loading the cache {later:.1f} s.")
-        headers = ["Network", "Gap", "Seconds", "Objective error", "Peak, MB", "To 1e-6, s", "AequilibraE, s", "Times faster"]
+        headers = [
+            "Network",
+            "Gap",
+            "Seconds",
+            "Objective error",
+            "Peak, MB",
+            "To 1e-6, s",
+            "AequilibraE, s",
+            "Times faster",
+        ]
         table(headers, rows())
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (peers, scaling, libraries, reliability, sweeps, traffic)}
+    sections = {
+        section.__name__: section for section in (peers, scaling, libraries, reliability, sweeps, traffic)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default")
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default"
+    )
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
     arguments = parser.parse_args()
     if strangers := set(arguments.sections) - set(sections):

@@ -23,7 +23,9 @@ def peer_python(name):
     folder = Path(os.environ.get("GNEP_PEERS", ROOT / ".peers")) / name
     if not (folder / "ready").exists():
         venv.create(folder, with_pip=True, clear=True)
-        subprocess.run([folder / "bin/python", "-m", "pip", "install", "-q", *PEER_PACKAGES[name]], check=True)
+        subprocess.run(
+            [folder / "bin/python", "-m", "pip", "install", "-q", *PEER_PACKAGES[name]], check=True
+        )
         (folder / "ready").touch()
     return folder / "bin/python"
 

@@ -29,7 +29,9 @@ def _timed(declare, again=False):
 
 
 def cournot(firms, style="family"):
-    return _timed(lambda: (markets.cournot(firms, style), 1, lambda _: markets.cournot_answer(firms)), firms < 1000)
+    return _timed(
+        lambda: (markets.cournot(firms, style), 1, lambda _: markets.cournot_answer(firms)), firms < 1000
+    )
 
 
 def goods(firms):
@@ -56,10 +58,16 @@ def ipopt_cournot(firms):
     ca.load_nlpsol("ipopt")
     began = perf_counter()
     q, total = ca.MX.sym("q", firms), ca.MX.sym("total")
-    potential = ca.dot(q, markets.cournot_costs(firms) - 100) + (1 + 5 / firms) * ca.sumsqr(q) / 2 + 2.5 * total**2 / firms
+    potential = (
+        ca.dot(q, markets.cournot_costs(firms) - 100)
+        + (1 + 5 / firms) * ca.sumsqr(q) / 2
+        + 2.5 * total**2 / firms
+    )
     constant = dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
     options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"} | constant}
-    solver = ca.nlpsol("market", "ipopt", {"x": ca.vertcat(q, total), "f": potential, "g": total - ca.sum1(q)}, options)
+    solver = ca.nlpsol(
+        "market", "ipopt", {"x": ca.vertcat(q, total), "f": potential, "g": total - ca.sum1(q)}, options
+    )
     built = perf_counter()
     upper = np.append(np.full(firms, np.inf), 8 * firms)
     x = solver(x0=np.append(np.ones(firms), firms), lbx=0, ubx=upper, lbg=0, ubg=0)["x"].full().ravel()
@@ -76,7 +84,10 @@ def against_least_squares():
         system = found.model.kkt(variational=False)
         peer = prepare(found.model, system, "least_squares", settings)
         for start in found.starts:
-            solution = min((found.model.solve(start, variational=False) for _ in range(5)), key=lambda s: s.timings["total"])
+            solution = min(
+                (found.model.solve(start, variational=False) for _ in range(5)),
+                key=lambda s: s.timings["total"],
+            )
             assert kkt_error(found.model, solution) <= 1e-8
             checks.append((solution.timings["checks"], solution.timings["total"]))
             seconds = []
@@ -103,7 +114,9 @@ def random_games(count):
         tally["solved"] += solution.success
         tally["false"] += solution.success and (fault is not None or not solution.verify(starts=0).ok)
         if fault:
-            tally["named"] += solution.status == {"infeasible": "infeasible", "unbounded": "not_equilibrium"}[fault]
+            tally["named"] += (
+                solution.status == {"infeasible": "infeasible", "unbounded": "not_equilibrium"}[fault]
+            )
             hopeless.append(solution.timings["total"])
     return tally | {"median": np.median(hopeless), "longest": max(hopeless)}
 
@@ -113,7 +126,9 @@ def random_starts(each):
     random, solved = np.random.default_rng(0), []
     for found in map(library.load, library.names("gnep")):
         for k in range(each):
-            solution = found.model.solve(random.uniform(-10, 10, len(found.reference)), variational=k % 2 == 0)
+            solution = found.model.solve(
+                random.uniform(-10, 10, len(found.reference)), variational=k % 2 == 0
+            )
             solved.append(solution.success and kkt_error(found.model, solution) <= 1e-8)
     return {"runs": len(solved), "solved": int(sum(solved))}
 
@@ -122,7 +137,9 @@ def _taxed_oligopoly(firms):
     q, tax, game = ca.SX.sym("q", firms), ca.SX.sym("tax"), Game()
     total, cost = ca.sum1(q), np.linspace(2, 10, firms)
     game.add_parameter(tax, 0)
-    game.add_players("firm", q, maximize=q * ((1000 * firms / total) ** (1 / 1.1) - cost - tax) - q**2.1 / 10, lower=0)
+    game.add_players(
+        "firm", q, maximize=q * ((1000 * firms / total) ** (1 / 1.1) - cost - tax) - q**2.1 / 10, lower=0
+    )
     game.add_shared(total <= 35 * firms)
     return game
 
@@ -136,7 +153,10 @@ def warm_sweep():
     cold = [game.solve(10, parameters={"tax": value}) for value in values]
     ended = perf_counter()
     assert np.allclose([s.x for s in sweep], [s.x for s in cold], atol=1e-6)
-    return {"iterations": np.mean([s.iterations for s in sweep]), "share": (middle - began) / (ended - middle)}
+    return {
+        "iterations": np.mean([s.iterations for s in sweep]),
+        "share": (middle - began) / (ended - middle),
+    }
 
 
 def parallel_sweep(points):
@@ -144,7 +164,9 @@ def parallel_sweep(points):
     for workers in (1, 2):
         began = perf_counter()
         with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-            answers.append([s.x for s in game.sweep({"tax": np.linspace(0, 20, points)}, x0=10, executor=pool)])
+            answers.append(
+                [s.x for s in game.sweep({"tax": np.linspace(0, 20, points)}, x0=10, executor=pool)]
+            )
         seconds.append(perf_counter() - began)
     assert np.allclose(*answers, atol=1e-6)
     return {"one": seconds[0], "two": seconds[1]}

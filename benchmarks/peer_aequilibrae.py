@@ -11,10 +11,21 @@ from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 def solve(arrays, gap):
     """Only the iterations are timed."""
     n = dict(np.load(arrays))
-    zones, links = np.arange(1, max(n["origins"].max(), n["destinations"].max()) + 1), np.arange(1, len(n["tail"]) + 1)
-    columns = {"link_id": links, "a_node": n["tail"], "b_node": n["head"], "direction": 1, "time": n["free_flow_time"]}
+    zones, links = (
+        np.arange(1, max(n["origins"].max(), n["destinations"].max()) + 1),
+        np.arange(1, len(n["tail"]) + 1),
+    )
+    columns = {
+        "link_id": links,
+        "a_node": n["tail"],
+        "b_node": n["head"],
+        "direction": 1,
+        "time": n["free_flow_time"],
+    }
     graph = Graph()
-    graph.network = pd.DataFrame(columns | {"capacity": n["capacity"], "b": n["b"], "power": np.maximum(n["power"], 1)})
+    graph.network = pd.DataFrame(
+        columns | {"capacity": n["capacity"], "b": n["b"], "power": np.maximum(n["power"], 1)}
+    )
     graph.prepare_graph(zones)
     graph.set_graph("time")
     graph.set_blocked_centroid_flows(bool(n["first_thru_node"] > 1))

@@ -22,9 +22,19 @@ def _market(firms):
 def _statement(name):
     """Return the objectives, the shared rows, the lower bound, the start and the answer."""
     if name == "A11":
-        return [lambda x: (x[0] - 1) ** 2, lambda x: (x[1] - 0.5) ** 2], lambda x: x[:1] + x[1:] - 1, None, 0, REFERENCES[name]
+        return (
+            [lambda x: (x[0] - 1) ** 2, lambda x: (x[1] - 0.5) ** 2],
+            lambda x: x[:1] + x[1:] - 1,
+            None,
+            0,
+            REFERENCES[name],
+        )
     if name == "A13":
-        p, q, rows = [0.10, 0.12, 0.15], [0.01, 0.05, 0.01], jnp.array([[3.25, 1.25, 4.125], [2.2915, 1.5625, 2.8125]])
+        p, q, rows = (
+            [0.10, 0.12, 0.15],
+            [0.01, 0.05, 0.01],
+            jnp.array([[3.25, 1.25, 4.125], [2.2915, 1.5625, 2.8125]]),
+        )
         costs = [lambda x, v=v: x[v] * (p[v] + q[v] * x[v] - 3 + 0.01 * x.sum()) for v in range(3)]
         return costs, lambda x: rows @ x - 100, 0.0, 0, REFERENCES[name]
     if name == "A14":
@@ -57,7 +67,9 @@ def linear_quadratic(firms):
         matrices[v][:, v] += 5 / firms
         matrices[v][v, v] += 1
     rows = {"A": np.ones((1, firms)), "b": np.array([8.0 * firms]), "lb": np.zeros(firms)}
-    game = GNEP_LQ([1] * firms, matrices, list(np.diag(costs - 100)), **rows, variational=True, solver="dr_daqp")
+    game = GNEP_LQ(
+        [1] * firms, matrices, list(np.diag(costs - 100)), **rows, variational=True, solver="dr_daqp"
+    )
     built, seconds = perf_counter(), []
     for _ in range(4):
         start = perf_counter()

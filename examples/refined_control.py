@@ -19,7 +19,7 @@ class Problem:
         self.iteration, self.cells = 0, 2
 
     def refine(self, _):
-        # The gradient's error is at most of the order of 1 / k, so with steps k^-0.6 the products are summable.
+        # The gradient's error is O(1 / k), so its products with the steps k^-0.6 are summable.
         self.iteration += 1
         self.cells = min(FINEST, 2 ** (self.iteration + 1).bit_length())
 
@@ -32,9 +32,14 @@ class Problem:
 
 def solve():
     problem = Problem()
-    return gradient(problem.cost_and_gradient, np.zeros(FINEST), jac=True, step="predetermined", callback=problem.refine)
+    return gradient(
+        problem.cost_and_gradient, np.zeros(FINEST), jac=True, step="predetermined", callback=problem.refine
+    )
 
 
 if __name__ == "__main__":
     result = solve()
-    print(f"{result.nit} iterations; the control is within {np.abs(result.x - EXACT).max():.0e} of the exact one.")
+    print(
+        f"{result.nit} iterations; the control is within {np.abs(result.x - EXACT).max():.0e} of "
+        "the exact one."
+    )

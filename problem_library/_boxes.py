@@ -56,7 +56,8 @@ def brown(name: str) -> BoxEquations:
 
 @box_problem(
     "combustion",
-    "sourced, with the end of the last equation and the box recalled. Meintjes and Morgan (1990), at second hand; "
+    "sourced, with the end of the last equation and the box recalled. Meintjes and Morgan (1990), "
+    "at second hand; "
     "confirmed by a recalled point.",
     starts=(1, 25),
 )

@@ -10,7 +10,10 @@ from problem_library._games import game_problem
 from problem_library._registry import Built, data
 
 _ECONOMY = "Arrow and Debreu (1954), with data by Facchinei and Kanzow (2009); nothing confirms the data."
-_OLIGOPOLY = "sourced. Murphy, Sherali and Soyster (1982); Outrata, Kocvara and Zowe (1998); confirmed by published points."
+_OLIGOPOLY = (
+    "sourced. Murphy, Sherali and Soyster (1982); Outrata, Kocvara and Zowe (1998); confirmed by "
+    "published points."
+)
 _KRAWCZYK = "sourced. Krawczyk and Uryasev (2000); confirmed by a published point and a second source."
 
 # Each pair is for consumers of type I and of type II.
@@ -127,7 +130,8 @@ def three_regions(name: str) -> Game:
 
 @game_problem(
     "Heu",
-    "sourced, from a draft, one bound inferred. Von Heusinger (2009), credit recalled; nothing confirms the data, "
+    "sourced, from a draft, one bound inferred. Von Heusinger (2009), credit recalled; nothing "
+    "confirms the data, "
     "and the starts are not known to be the published ones.",
     starts=(1, 10),
 )

@@ -25,7 +25,7 @@ class OctaveMissing(ModelError):
 
 
 class Octave:
-    """Runs `data/serve.m` in a folder. Arrays pass through files, since the user's code may print anything."""
+    """Runs `data/serve.m` in a folder. Arrays pass through files, since that code may print anything."""
 
     _DONE = b"@@gnep-toolkit: answered@@"
 
@@ -33,7 +33,8 @@ class Octave:
         program = shutil.which("octave-cli") or shutil.which("octave")
         if program is None:
             raise OctaveMissing(
-                "QVILIB's files need GNU Octave, which is not on the PATH. Install it with your package manager "
+                "QVILIB's files need GNU Octave, which is not on the PATH. Install it with your "
+                "package manager "
                 "('apt install octave', 'brew install octave') or from https://octave.org/download."
             )
         self._exchange, self._lock = Path(tempfile.mkdtemp(prefix="gnep-octave-")), threading.Lock()
@@ -74,7 +75,8 @@ class Octave:
             answer = np.fromfile(self._exchange / "answer")
         if answer[0] < 0:
             raise OctaveError(
-                f"Octave failed in {function}: {answer[1:].astype(np.uint8).tobytes().decode(errors='replace')}"
+                f"Octave failed in {function}: "
+                f"{answer[1:].astype(np.uint8).tobytes().decode(errors='replace')}"
             )
         matrices, first = [], 1
         for _ in range(int(answer[0])):

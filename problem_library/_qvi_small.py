@@ -1,4 +1,4 @@
-"""QVIs of fixed size. Those with QVILIB's names follow one third party's transcription. The starts are ours."""
+"""QVIs of fixed size. Those with QVILIB's names follow one third party's transcription."""
 
 from functools import partial
 from typing import Any

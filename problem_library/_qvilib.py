@@ -1,4 +1,4 @@
-"""Running QVILIB's own MATLAB files in Octave. The calling convention is recalled, so every result is checked."""
+"""Running QVILIB's own MATLAB files in Octave. The convention is recalled, so results are checked."""
 
 import os
 import re

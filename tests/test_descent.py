@@ -24,7 +24,9 @@ def squares(x):
 @pytest.mark.parametrize("jac", [lambda x, c: c * rosen_der(x), None])
 def test_rosenbrock_through_scipy(method, jac):
     seen = []
-    result = minimize(lambda x, c: c * rosen(x), [-1.2, 1, 1], args=(2,), jac=jac, method=method, callback=seen.append)
+    result = minimize(
+        lambda x, c: c * rosen(x), [-1.2, 1, 1], args=(2,), jac=jac, method=method, callback=seen.append
+    )
     assert result.success and np.abs(result.jac).max() <= 1e-6 and len(seen) == result.nit
     assert_allclose(result.x, 1, atol=1e-4)
     assert minimize(rosen, [-1.2, 1, 1], method=method, tol=1.0).nit < result.nit
@@ -38,7 +40,9 @@ def test_rosenbrock_in_a_box(options):
 
     problem = {"x0": [3.0, 1], "jac": rosen_der, "bounds": [(0, 0.5), (0.4, None)]}
     result = minimize(inside, method=descent.projected_gradient, options=options, **problem)
-    assert result.success and result.fun == pytest.approx(minimize(rosen, method="L-BFGS-B", **problem).fun, abs=1e-6)
+    assert result.success and result.fun == pytest.approx(
+        minimize(rosen, method="L-BFGS-B", **problem).fun, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,12 +66,16 @@ def test_refinement_while_iterating():
     assert result.success and np.abs(result.x - example["EXACT"]).max() < 5e-3
 
 
-@pytest.mark.parametrize("options", [{}, {"sigma": 1.0}, {"sigma": 1.0, "search": "mixed", "rule": Monotone()}])
+@pytest.mark.parametrize(
+    "options", [{}, {"sigma": 1.0}, {"sigma": 1.0, "search": "mixed", "rule": Monotone()}]
+)
 def test_conjugate_directions_descend(options):
     gradients = [rosen_der(np.array([-1.2, 1]))]
 
     def check(intermediate_result):
-        assert gradients[-1] @ intermediate_result.direction == pytest.approx(-gradients[-1] @ gradients[-1], rel=1e-9)
+        assert gradients[-1] @ intermediate_result.direction == pytest.approx(
+            -gradients[-1] @ gradients[-1], rel=1e-9
+        )
         gradients.append(intermediate_result.jac)
 
     assert descent.conjugate_gradient(rosen, [-1.2, 1], jac=rosen_der, callback=check, **options).success
@@ -99,7 +107,9 @@ def test_lasso_by_its_optimality_conditions(options, watchdog):
 
 def test_the_watchdog_saves_evaluations():
     plain, watched = (
-        descent.cost_approximation(rosen, [-1.2, 1], jac=rosen_der, approximation="newton", hess=rosen_hess, watchdog=dog)
+        descent.cost_approximation(
+            rosen, [-1.2, 1], jac=rosen_der, approximation="newton", hess=rosen_hess, watchdog=dog
+        )
         for dog in (None, Watchdog(radius=10))
     )
     assert plain.success and watched.success and watched.nfev < plain.nfev / 2
@@ -109,7 +119,11 @@ def test_simplex_and_a_term_of_ones_own():
     target = np.array([0.5, 0.4, 0.4])
     for approximation in ("gradient", "frank-wolfe"):
         result = descent.cost_approximation(
-            lambda x: np.sum((x - target) ** 2), [5, 0, 0], u=Simplex(), approximation=approximation, rule=Monotone()
+            lambda x: np.sum((x - target) ** 2),
+            [5, 0, 0],
+            u=Simplex(),
+            approximation=approximation,
+            rule=Monotone(),
         )
         assert_allclose(result.x, target - 0.1, atol=1e-6)
 
@@ -124,10 +138,14 @@ def test_simplex_and_a_term_of_ones_own():
     assert_allclose(result.x, np.linalg.solve(A.T @ A + np.eye(6), A.T @ b), atol=1e-6)
 
 
-@pytest.mark.parametrize("rows", [{}, {"A_eq": [[1] * 6], "b_eq": [2], "A_ub": [[1, -1, 0, 0, 0, 0]], "b_ub": [-0.5]}])
+@pytest.mark.parametrize(
+    "rows", [{}, {"A_eq": [[1] * 6], "b_eq": [2], "A_ub": [[1, -1, 0, 0, 0, 0]], "b_ub": [-0.5]}]
+)
 @pytest.mark.parametrize("rule", [None, Monotone(), MaxWindow(10)])
 def test_least_absolute_deviations(rows, rule):
-    result = descent.unary(lambda t: np.abs(t - b), lambda t: np.sign(t - b), A, np.zeros(6), rule=rule, **rows)
+    result = descent.unary(
+        lambda t: np.abs(t - b), lambda t: np.sign(t - b), A, np.zeros(6), rule=rule, **rows
+    )
     extra = {key: np.pad(rows.get(key, np.zeros((0, 6))), ((0, 0), (0, 30))) for key in ("A_eq", "A_ub")}
     matrix = np.vstack([np.block([[A, -np.eye(30)], [-A, -np.eye(30)]]), extra["A_ub"]])
     limits = np.concatenate([b, -b, rows.get("b_ub", [])])
@@ -136,8 +154,12 @@ def test_least_absolute_deviations(rows, rule):
 
 
 def test_unary_with_smooth_terms_and_bounds():
-    result = descent.unary(lambda t: (t - b) ** 2 / 2, lambda t: t - b, A, np.zeros(6), bounds=[(0, None)] * 6)
-    assert result.success and result.fun == pytest.approx(lsq_linear(A, b, (0, np.inf), tol=1e-14).cost, abs=1e-6)
+    result = descent.unary(
+        lambda t: (t - b) ** 2 / 2, lambda t: t - b, A, np.zeros(6), bounds=[(0, None)] * 6
+    )
+    assert result.success and result.fun == pytest.approx(
+        lsq_linear(A, b, (0, np.inf), tol=1e-14).cost, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("direction", ["gauss-southwell", "projected-gradient"])
@@ -146,10 +168,15 @@ def test_svm_dual(direction):
     Q = np.outer(labels, labels) * np.exp(-np.sum((A[:, None] - A) ** 2, axis=2) / 8)
     z = ca.SX.sym("z", 30)
     nlp = {"x": z, "f": ca.bilin(ca.DM(Q), z, z) / 2 - ca.sum1(z), "g": ca.dot(ca.DM(labels), z)}
-    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-11, "bound_relax_factor": 0}}
+    quiet = {
+        "print_time": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-11, "bound_relax_factor": 0},
+    }
     exact = float(ca.nlpsol("svm", "ipopt", nlp, quiet)(lbx=0, ubx=2, lbg=0, ubg=0)["f"])
     problem = {"jac": lambda x: Q @ x - 1, "blocks": [slice(30)], "sets": BoxedHyperplane(labels, 0, 0, 2)}
-    result = descent.block_decomposition(lambda x: x @ Q @ x / 2 - x.sum(), np.zeros(30), direction=direction, **problem)
+    result = descent.block_decomposition(
+        lambda x: x @ Q @ x / 2 - x.sum(), np.zeros(30), direction=direction, **problem
+    )
     assert result.success and result.fun == pytest.approx(exact, abs=1e-6)
 
 
@@ -173,7 +200,9 @@ def test_blocks_lose_no_digits_to_a_large_objective(direction, search):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_trouble_ends_with_a_message_and_the_best_point(method):
-    assert method(lambda x: np.sum(x - np.log(x)), [30.0], jac=lambda x: 1 - 1 / x).x == pytest.approx([1], abs=1e-5)
+    assert method(lambda x: np.sum(x - np.log(x)), [30.0], jac=lambda x: 1 - 1 / x).x == pytest.approx(
+        [1], abs=1e-5
+    )
     for wrong in (lambda x: -2 * x, lambda x: 2 * x - 3):
         result = method(lambda x: x @ x, [1.0, 2], jac=wrong)
         assert not result.success and "gradient seems to be wrong" in result.message and result.fun <= 5

@@ -8,7 +8,15 @@ import problem_library as library
 from gnep_toolkit import ModelError
 from gnep_toolkit import nonmonotone as nm
 
-RULES = [nm.Monotone(), nm.MaxWindow(3), nm.ZhangHager(), nm.GuMo(), nm.Summable(), nm.Tunable(), lambda v, _: np.mean(v[-2:])]
+RULES = [
+    nm.Monotone(),
+    nm.MaxWindow(3),
+    nm.ZhangHager(),
+    nm.GuMo(),
+    nm.Summable(),
+    nm.Tunable(),
+    lambda v, _: np.mean(v[-2:]),
+]
 
 
 def references(rule, values):
@@ -50,7 +58,10 @@ def test_accepted_steps_keep_their_inequality(rule, is_armijo, x, first):
         d, limit = -(4 * x**3 + 3 * np.cos(3 * x)), reference.value
         search, size = (nm.armijo, -d * d) if is_armijo else (nm.quadratic_decrease, abs(d))
         length = search(lambda t, x=x, d=d: f(x + t * d), reference, size, fraction=0.1, first=first).length
-        passes = [f(x + t * d) <= limit - 0.1 * d * d * (t if is_armijo else t * t) + 1e-15 for t in (length, 2 * length)]
+        passes = [
+            f(x + t * d) <= limit - 0.1 * d * d * (t if is_armijo else t * t) + 1e-15
+            for t in (length, 2 * length)
+        ]
         assert passes[0] and (length == first or not passes[1] or abs(d) < 1e-6)
         x += length * d
 

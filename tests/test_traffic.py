@@ -28,7 +28,9 @@ def write(folder, net=NET, trips=TRIPS, encode=str.encode):
     return str(folder / "net.tntp"), str(folder / "trips.tntp")
 
 
-@pytest.mark.parametrize("options", [{}, *({"rule": rule} for rule in CHAPTER_5_RULES), {"rule": "onm", "gamma": 1e-2}])
+@pytest.mark.parametrize(
+    "options", [{}, *({"rule": rule} for rule in CHAPTER_5_RULES), {"rule": "onm", "gamma": 1e-2}]
+)
 @pytest.mark.parametrize("side", [6, 9])
 def test_equilibrium_by_an_independent_gap(options, side):
     network = grid(side)
@@ -48,7 +50,9 @@ def test_the_units_of_flow_do_not_matter(rule):
 
 def test_braess_here_and_as_an_mcp():
     time, slope = np.array([1e-9, 50, 50, 10, 1e-9]), np.array([10, 1, 1, 1, 10])
-    result = assign(Network([1, 1, 3, 3, 4], [3, 4, 2, 4, 2], time, {(1, 2): 6}, b=slope / time, power=1), gap=1e-12)
+    result = assign(
+        Network([1, 1, 3, 3, 4], [3, 4, 2, 4, 2], time, {(1, 2): 6}, b=slope / time, power=1), gap=1e-12
+    )
     uses, z = ca.DM([[1, 0, 1], [0, 1, 0], [1, 0, 0], [0, 0, 1], [0, 1, 1]]), ca.SX.sym("z", 4)
     flows = uses @ z[:3]
     solution = MCP(z, ca.vertcat(uses.T @ (time + slope * flows) - z[3], ca.sum1(z[:3]) - 6)).solve()
@@ -81,7 +85,9 @@ def test_command_line(tmp_path, capsys, name):
     files, weights = write(tmp_path), ["--toll-weight", "0.5", "--distance-weight", "0.1"]
     assert main(["traffic", *files, "--gap", "1e-11", *weights, "--json", "--out", str(tmp_path / name)]) == 0
     flows = np.loadtxt(tmp_path / name, skiprows=1, delimiter="," if "csv" in name else None)[:, 2]
-    assert judge(read_tntp(*files, toll_weight=0.5, distance_weight=0.1), flows) == pytest.approx((0, 0), abs=1e-11)
+    assert judge(read_tntp(*files, toll_weight=0.5, distance_weight=0.1), flows) == pytest.approx(
+        (0, 0), abs=1e-11
+    )
     assert judge(read_tntp(*files), flows)[0] > 1e-3
     assert json.loads(capsys.readouterr().out)["gap"] <= 1e-11
     assert main(["traffic", *files, "--time-limit", "0"]) == 1
@@ -120,7 +126,11 @@ def test_files_as_people_save_them(tmp_path, encode):
         (NET.replace("\t6\t3\t", "\t7\t3\t"), TRIPS, "line 15: unknown node 7"),
         (NET, TRIPS.replace("3 :", "4 :"), "unknown destination 4"),
         (TRIPS, NET, "swapped"),
-        (NET, TRIPS.replace("Origin 2", "Origin 3").replace("3 :  400", "2 :  400"), "from 3 to 2, but no path"),
+        (
+            NET,
+            TRIPS.replace("Origin 2", "Origin 3").replace("3 :  400", "2 :  400"),
+            "from 3 to 2, but no path",
+        ),
         (NET.replace("NODES> 6", "NODES> 6000000000"), TRIPS, "line 2: <NUMBER OF NODES>"),
         ("", TRIPS, "line 1: the header lacks"),
     ],
@@ -130,11 +140,36 @@ def test_faulty_files(tmp_path, capsys, net, trips, words):
     assert words in capsys.readouterr().err
 
 
-SCRAPS = [b"", b"\n", b";", b":", b"-", b"e999", b"9" * 30, b"nan", b"\x00", b"\xff\xfe", b"<", b"~", b" 0 ", b"Origin"]
+SCRAPS = [
+    b"",
+    b"\n",
+    b";",
+    b":",
+    b"-",
+    b"e999",
+    b"9" * 30,
+    b"nan",
+    b"\x00",
+    b"\xff\xfe",
+    b"<",
+    b"~",
+    b" 0 ",
+    b"Origin",
+]
 
 
 @settings(max_examples=400)
-@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 600), st.integers(0, 9), st.sampled_from(SCRAPS) | st.binary(max_size=3)), max_size=3))
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 1),
+            st.integers(0, 600),
+            st.integers(0, 9),
+            st.sampled_from(SCRAPS) | st.binary(max_size=3),
+        ),
+        max_size=3,
+    )
+)
 def test_a_mangled_file_is_read_or_refused(tmp_path_factory, edits):
     contents = [NET.encode(), TRIPS.encode()]
     for which, place, cut, scrap in edits:

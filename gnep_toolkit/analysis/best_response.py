@@ -1,5 +1,6 @@
 """Best responses by IPOPT, on the model as declared."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -44,6 +45,7 @@ class BestResponses:
     def __init__(self, model: DeclaredModel, yardsticks: Yardsticks, monitor: Monitor | None = None) -> None:
         self._model, self.yardsticks, self._monitor = model, yardsticks, monitor
         self._declaration = model.declaration
+        self._carried_rows = cache(self._find_carried_rows)
         self._solvers: dict[int, tuple[ca.Function, Array]] = {}
 
     @classmethod
@@ -53,7 +55,7 @@ class BestResponses:
         model = DeclaredModel(instance.layout.declaration, instance.formulation.scalars, instance.parameters)
         return cls(model, model.yardsticks(x, sizes), monitor)
 
-    def _carried_rows(self, player: int) -> Array:
+    def _find_carried_rows(self, player: int) -> Array:
         declaration, rows = self._declaration, [np.zeros(0, dtype=np.intp)]
         for number, constraint in enumerate(declaration.constraints):
             carriers, own = (

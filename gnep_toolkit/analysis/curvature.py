@@ -13,7 +13,7 @@ from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.matrices import dense
 
 _PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
-_BATCHED = 16  # variables of a player
+_BATCHED = 48  # variables of a player
 _DENSE = 1200
 
 
@@ -58,7 +58,12 @@ class Curvature:
 
     def penalties(self, places: Array, active: Array) -> Array:
         """Return, for each row of `places`, a large multiple of CC', where C holds its active gradients."""
-        gradients = sp.diags_array(self.weights) @ sp.csr_array(self._parts.block(slice(self._size), active))
+        gradients = self._parts.block(slice(self._size), active)
+        if isinstance(gradients, np.ndarray):
+            gradients = gradients * self.weights[:, None]
+            own = (gradients / np.maximum(np.abs(gradients).max(axis=0), 1e-300))[places]
+            return _PENALTY * own @ own.transpose(0, 2, 1)
+        gradients = sp.diags_array(self.weights) @ sp.csr_array(gradients)
         largest = abs(gradients).max(axis=0).toarray().ravel()
         gradients = sp.csr_array(gradients @ sp.diags_array(1 / np.where(largest > 0, largest, 1.0)))
         if places.shape[1] > _BATCHED:

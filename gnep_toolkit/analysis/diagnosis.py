@@ -50,7 +50,10 @@ def crossed_limits(instance: Instance) -> str | None:
     tightest = own[np.isin(-instance.offset[own] / layout.slope[own], [lower[k], upper[k]])]
     names = listing(dict.fromkeys(f"'{layout.name(layout.general + entry)}'" for entry in tightest))
     variable = layout.declaration.symbols.names[k]
-    return f"No point satisfies these constraints together: {names}. They ask for {lower[k]:g} <= {variable} <= {upper[k]:g}."
+    return (
+        f"No point satisfies these constraints together: {names}. They ask for {lower[k]:g} <= "
+        f"{variable} <= {upper[k]:g}."
+    )
 
 
 def row_name(instance: Instance, row: int) -> str:

@@ -83,7 +83,9 @@ def equilibria(
     )
     plain = read_options(variational=given.get("variational", True), lift=given.get("lift", True))
     # The other starts take the place of restarts.
-    options = read_options(**({"restarts": 0} if given.get("method", "auto") == "auto" else {}) | given)
+    if given.get("method", "auto") == "auto":
+        given.setdefault("restarts", 0)
+    options = read_options(**given)
     plain = replace(plain, variational=options.variational, lift=options.lift, time_limit=options.time_limit)
     formulation = compiled.formulation(options.variational, options.lift)
     instance, start = formulation.instance(parameters), read_start(formulation.layout, x0)
@@ -109,7 +111,8 @@ def equilibria(
         found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[:_MOST_PROBED])
     found.sort(key=lambda solution: np.round(solution.x / floor, 6).tolist())
     found.message = (
-        f"Found {len(found):,} distinct {'equilibrium' if len(found) == 1 else 'equilibria'} from {len(outcomes):,} starts. "
+        f"Found {len(found):,} distinct {'equilibrium' if len(found) == 1 else 'equilibria'} from "
+        f"{len(outcomes):,} starts. "
         + "They are samples from a continuum of equilibria. " * found.continuum
         + "There may be others."
     )

@@ -98,7 +98,7 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
 
 def _shapes(cuts: list[_Cuts], samples: Array, values: Array) -> tuple[Array, Array]:
     """Tell which rows lie above all their tangents at every sample, and which lie on them."""
-    convex, linear = np.ones(len(values), dtype=bool), np.isfinite(values).all(axis=1)
+    convex, linear = np.ones(len(values), dtype=bool), np.asarray(np.isfinite(values).all(axis=1))
     for slopes, offsets in cuts:
         excess = values - slopes @ samples - offsets[:, None]
         noise = 1e-7 * (abs(slopes) @ np.abs(samples) + np.abs(offsets)[:, None]) + 1e-12

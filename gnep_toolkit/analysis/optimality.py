@@ -1,10 +1,11 @@
 """The check that each player is at a local optimum of a KKT point, in three ever dearer stages.
 
 Curvature clears most players at once. The rest are probed along their flat or falling directions. Only
-if a probe finds a way down does IPOPT look for the better response, which is the proof.
+if a probe finds a way down is a better, feasible response sought, which is the proof.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from gnep_toolkit.analysis.curvature import Curvature, chunks, groups, is_large
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.problem import project
 from gnep_toolkit.solvers.workspace import Workspace
 
 _CURVED = 1e-4  # scaled curvature above this is certainly positive
@@ -22,6 +24,8 @@ _FLAT = 1e-9  # and within this of zero it is rounding
 _STRONG = 1e-7  # a scaled multiplier above this holds its constraint
 _GAIN = 1e-9
 _MOST_MOVERS = 20
+_MOST_DESCENTS = 4
+_STRETCHES = (0.003, 0.03, 0.3, 1.0, 3.0, 10.0, 1e3, 1e6)
 
 
 class Deviation(NamedTuple):
@@ -40,7 +44,7 @@ class Deviation(NamedTuple):
                 "maximize=, and its bounds."
             )
         return (
-            f"The KKT conditions hold, but player '{name}' gains {self.gain:.3g} by moving away. "
+            f"The KKT conditions hold, but player '{name}' gains at least {self.gain:.3g} by moving away. "
             "No equilibrium was found from there."
         )
 
@@ -51,26 +55,36 @@ def find_deviation(instance: Instance, work: Workspace, found: Found) -> Deviati
     responses, first, moved, movers = None, None, x.copy(), 0
     for player, directions in _suspects(instance, work, found):
         work.monitor.check_time()
-        for start in _descents(instance, work, found, player, directions):
-            sizes = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[:n])
-            responses = responses or BestResponses.of(instance, x, sizes, work.monitor)
-            response = responses.solve(player, x, start)
-            gain, better = max(
-                (response.gain, response.x), (responses.gain(player, x, start), start), key=_first
-            )
-            if gain > _GAIN * responses.yardsticks.costs[player]:
-                own = instance.layout.declaration.variables_of(player)
-                moved[own], movers = better[own], movers + 1
-                if first is None or gain == np.inf:
-                    first = Deviation(player, gain, moved)
+        if not (starts := list(islice(_descents(instance, work, found, player, directions), _MOST_DESCENTS))):
+            continue
+        sizes = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[:n])
+        responses = responses or BestResponses.of(instance, x, sizes, work.monitor)
+        enough = _GAIN * responses.yardsticks.costs[player]
+        moves = _moves(responses, instance, player, x, starts)
+        if (move := next((move for move in moves if move[0] > enough), None)) is not None:
+            own = instance.layout.declaration.variables_of(player)
+            moved[own], movers = move[1][own], movers + 1
+            if first is None or move[0] == np.inf:
+                first = Deviation(player, move[0], moved)
+            if movers == _MOST_MOVERS or first.gain == np.inf:
                 break
-        if movers == _MOST_MOVERS or (first is not None and first.gain == np.inf):
-            break
     return first
 
 
-def _first(pair: tuple[float, Array]) -> float:
-    return pair[0]
+def _moves(
+    responses: BestResponses, instance: Instance, player: int, x: Array, starts: list[Array]
+) -> Iterator[tuple[float, Array]]:
+    """Yield gains with their points: the best on the straight line through each start, and then IPOPT's."""
+    for start in starts:
+        points = [project(x + stretch * (start - x), *instance.variable_bounds) for stretch in _STRETCHES]
+        gains = [responses.gain(player, x, point) for point in points]
+        if (best := int(np.argmax(gains))) == len(points) - 1:  # the player may be unbounded
+            response = responses.solve(player, x, start)
+            yield (response.gain, response.x) if response.gain > gains[best] else (0.0, x)
+        yield gains[best], points[best]
+    for start in starts:
+        response = responses.solve(player, x, start)
+        yield response.gain, response.x
 
 
 def _suspects(instance: Instance, work: Workspace, found: Found) -> Iterator[tuple[int, Array]]:
@@ -87,8 +101,8 @@ def _suspects(instance: Instance, work: Workspace, found: Found) -> Iterator[tup
         for players, places in chunks(group):
             if is_large(group):
                 for player, own in zip(players, places):
-                    least, direction = here.least_pair(own)
-                    if least < _CURVED or kinked[own].any():
+                    lowest, direction = here.least_pair(own)
+                    if lowest < _CURVED or kinked[own].any():
                         yield player, (weights[own] * direction + kinked[own] * units[own])[:, None]
                 continue
             blocks = here.hessians(places)
@@ -98,12 +112,12 @@ def _suspects(instance: Instance, work: Workspace, found: Found) -> Iterator[tup
                 if places.shape[1] == 1
                 else np.linalg.eigvalsh(blocks + pinned)[:, 0]
             )
-            has_kink = kinked[places].any(axis=1)
-            doubtful = (least < _CURVED) | has_kink
+            has_kink = np.asarray(kinked[places].any(axis=1))
+            doubtful: Array = (least < _CURVED) | has_kink
             if not doubtful.any():
                 continue
             if (flat := doubtful & ~has_kink & (least >= -_FLAT)).any():
-                # A Hessian that is the same at an arbitrary other point belongs to a linear or quadratic player.
+                # A Hessian that is the same at an arbitrary other point is constant.
                 elsewhere = elsewhere or Curvature(
                     instance, instance.jacobian(_nudged(instance, v, units)), weights
                 )
@@ -161,7 +175,6 @@ def _descents(
     if directions.shape[1] > 1:  # x * y * z falls only along mixtures
         mixtures = np.random.default_rng(0).normal(size=(directions.shape[1], 4))
         directions = np.hstack([directions[:, :4], directions @ mixtures])
-    tries = 0
     for direction in np.hstack([directions, -directions]).T:
         direction = direction / max(np.abs(direction / units).max(), 1e-300)
         for length in (1e-4, 1e-2, 1e-1):
@@ -171,8 +184,6 @@ def _descents(
             instance.settle(point)
             move = (point - v)[own]
             if instance.value(point)[own] @ move < -(noise @ np.abs(move)):
-                point[own] = v[own] + 0.1 * direction
+                point[own] = v[own] + 0.1 * direction  # a good start for IPOPT too
                 yield instance.project(point)[: instance.variables]
-                if (tries := tries + 1) == 4:
-                    return
                 break

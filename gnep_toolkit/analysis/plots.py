@@ -73,7 +73,7 @@ def plot_game(compiled: Compiled, parameters: Array, points: Array, limits: Sequ
                 min(model.upper[k], known.max() + 1.5 * reach),
             )
         )
-    ticks = [np.linspace(*window, _GRID) for window in windows]
+    ticks = [np.linspace(low, high, _GRID) for low, high in windows]
     grid = np.array(np.meshgrid(*ticks, indexing="ij"))
     with CASADI_LOCK:
         point = ca.SX.sym("point", 2)

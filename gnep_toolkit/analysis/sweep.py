@@ -66,7 +66,9 @@ class Sweep(Report, Sequence[Solution]):
             It suits ``pandas.DataFrame``. A name that is taken already gets a prime.
         """
         names, size = self._declaration.symbols.names, self._declaration.size
-        columns = [(names[size + k], [float(s._parameters[k]) for s in self]) for k in self._swept]
+        columns: list[tuple[str, Any]] = [
+            (names[size + k], [float(s._parameters[k]) for s in self]) for k in self._swept
+        ]
         columns += [("status", [s.status.value for s in self]), ("residual", [s.residual for s in self])]
         columns += zip(names[:size], np.reshape([s.x for s in self], (len(self), size)).T.tolist())
         table: dict[str, list[Any]] = {}

@@ -60,7 +60,8 @@ def solve(
     problem
         A library name, a Python file that defines a model, or a QVILIB file Name.m.
     start
-        One number for all variables, or one for each with commas between. By default the problem's first start.
+        One number for all variables, or one for each with commas between. By default the problem's first
+        start.
     method
         One of auto, ntr, mtr, strscne, gauss-seidel and jacobi.
     size

@@ -57,7 +57,12 @@ def traffic(
             raise ModelError(f"--out would overwrite the input '{out}'.")
     with progress_bar("rounds", None, None) as advance:
         result = assign(
-            network, gap=gap, rule=rule, gamma=gamma, time_limit=time_limit, callback=lambda r: advance(1, f"gap {r.gap:.1e}")
+            network,
+            gap=gap,
+            rule=rule,
+            gamma=gamma,
+            time_limit=time_limit,
+            callback=lambda r: advance(1, f"gap {r.gap:.1e}"),
         )
     if out is not None:
         result.write(out)

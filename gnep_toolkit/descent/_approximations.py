@@ -47,21 +47,28 @@ def quadratic(objective: Objective, inner: Inner, matrix_at: Any) -> Approximati
 
     def solve(point: Point) -> tuple[Array, float]:
         x, g = point.x, point.gradient
-        Q = read_matrix(matrix_at(x.copy(), *objective.args) if callable(matrix_at) else matrix_at, (len(x),) * 2, "hess")
+        Q = read_matrix(
+            matrix_at(x.copy(), *objective.args) if callable(matrix_at) else matrix_at, (len(x),) * 2, "hess"
+        )
         values, vectors = np.linalg.eigh(Q.toarray() if sp.issparse(Q) else Q)
         values = np.maximum(np.abs(values), 1e-10 * np.abs(values).max() or 1.0)
         Q = (vectors * values) @ vectors.T
         if objective.term is None:
             y = x - vectors @ ((g @ vectors) / values)
         else:
-            y = inner(lambda y: (y - x) @ (g + Q @ (y - x) / 2), lambda y: g + Q @ (y - x), x, _FORCING * point.optimality)
+            y = inner(
+                lambda y: (y - x) @ (g + Q @ (y - x) / 2),
+                lambda y: g + Q @ (y - x),
+                x,
+                _FORCING * point.optimality,
+            )
         return y, -float((y - x) @ Q @ (y - x))
 
     return solve
 
 
 def regularized(objective: Objective, inner: Inner, gamma: float, regularizer: Any) -> Approximation:
-    """Φ = ∇f + r / γ, where r is the gradient of `regularizer`: the identity for the proximal point method."""
+    """Φ = ∇f + r / γ, where r is the gradient of `regularizer` or the identity (proximal point)."""
     value_of, slope_of = regularizer or (lambda y: y @ y / 2, lambda y: y)
 
     def solve(point: Point) -> tuple[Array, float]:
@@ -81,7 +88,7 @@ def regularized(objective: Objective, inner: Inner, gamma: float, regularizer: A
 
 
 def blockwise(objective: Objective, inner: Inner, blocks: list[Array], in_turn: bool) -> Approximation:
-    """Φ_i is the gradient in block i, with the other blocks old (Jacobi) or as new as they are (Gauss-Seidel)."""
+    """Φ_i is the gradient in block i, with the other blocks old (Jacobi) or updated (Gauss-Seidel)."""
     if objective.term is not None and not getattr(objective.term, "is_separable", False):
         raise ModelError("jacobi and gauss-seidel need a u with is_separable = True.")
 

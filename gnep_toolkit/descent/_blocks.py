@@ -22,7 +22,10 @@ class _Product:
         self.value(np.zeros(size))  # each set checks its length
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         for block, domain in self.parts:
-            self.lower[block], self.upper[block] = getattr(domain, "lower", -np.inf), getattr(domain, "upper", np.inf)
+            self.lower[block], self.upper[block] = (
+                getattr(domain, "lower", -np.inf),
+                getattr(domain, "upper", np.inf),
+            )
 
     def value(self, x: Array) -> float:
         return sum(domain.value(x[block]) for block, domain in self.parts)
@@ -97,7 +100,10 @@ def block_decomposition(
     -------
     scipy.optimize.OptimizeResult
     """
-    for name, value, known in (("direction", direction, _DIRECTIONS), ("search", search, ("quadratic", "armijo"))):
+    for name, value, known in (
+        ("direction", direction, _DIRECTIONS),
+        ("search", search, ("quadratic", "armijo")),
+    ):
         if value not in known:
             raise unknown(name, value, known)
     indices = read_blocks(blocks, np.size(x0))
@@ -107,7 +113,10 @@ def block_decomposition(
         raise ModelError(f"sets must give each of the {len(indices)} blocks a set that suits '{direction}'.")
     product = _Product(indices, domains, np.size(x0))
     objective, fraction = Objective(fun, x0, args, jac, product), positive("fraction", fraction)
-    fixed, reference = None if first is None else positive("first", first), RelativeReference(rule or MaxWindow(10))
+    fixed, reference = (
+        None if first is None else positive("first", first),
+        RelativeReference(rule or MaxWindow(10)),
+    )
 
     def local_value(x: Array, moved: Array) -> float:
         if part is None:
@@ -118,13 +127,13 @@ def block_decomposition(
     def advance(x: Array, block: Array, domain: Any) -> Array:
         g, d = objective.gradient(x), np.zeros(len(x))
         d[block], longest = _DIRECTIONS[direction](domain, x[block], g[block])
-        if not ((slope := g @ d) < 0 and longest > 0):
+        if not ((slope := float(g @ d)) < 0 and longest > 0):
             return x
         moved, length = np.flatnonzero(d), fixed
         if length is None:
             probe = min(longest, 1e-3 * (1 + np.abs(x[moved]).max()) / np.abs(d).max())
             rise = objective.gradient(objective.move(x, probe * d)) @ d - slope
-            length = -slope * probe / rise if rise > 0 else 1e3 * probe
+            length = float(-slope * probe / rise if rise > 0 else 1e3 * probe)
         before = local_value(x, moved)
 
         def change(t: float) -> float:

@@ -58,18 +58,23 @@ def _iterates(
 ) -> Iterator[Point]:
     yield (point := objective.first_point())
     reference, unchecked, radius = Reference(rule, point.value), 0, watchdog.radius if watchdog else 0.0
+    checkpoint: tuple[Point, Array, float] = point, point.x, 0.0  # x^ℓ with its subproblem
     while True:
         y, slope = approximation(point)
-        is_short = np.linalg.norm(y - point.x) <= radius
+        is_short = bool(np.linalg.norm(y - point.x) <= radius)
         if watchdog and unchecked and (unchecked == watchdog.every or not is_short):  # Step 3
             unchecked, point = 0, point._replace(value=objective.value(point.x))
             if point.value < reference.value:
                 reference.accept(point.value)
             else:
-                (point, y, slope), is_short = checkpoint, False  # noqa: F821
+                (point, y, slope), is_short = checkpoint, False
         if not unchecked:
             checkpoint = point, y, slope
-        if watchdog and is_short and np.isfinite((ahead := objective.point(y, np.nan, y - point.x, 1.0)).optimality):
+        if (
+            watchdog
+            and is_short
+            and np.isfinite((ahead := objective.point(y, np.nan, y - point.x, 1.0)).optimality)
+        ):
             unchecked, radius = unchecked + 1, watchdog.shrink * radius
             yield (point := ahead)
             continue
@@ -77,7 +82,11 @@ def _iterates(
         # Rule A', (3.2). The linear model's decrease serves where Φ gives none or y is inexact.
         d = y - point.x
         linear = point.gradient @ d + objective.penalty(y) - objective.penalty(point.x)
-        if (step := armijo(objective.along(point.x, d), reference, max(slope, linear) if slope < 0 else linear)) is None:
+        if (
+            step := armijo(
+                objective.along(point.x, d), reference, max(slope, linear) if slope < 0 else linear
+            )
+        ) is None:
             return
         yield (point := objective.point(objective.move(point.x, step.length * d), step.value, d, step.length))
 
@@ -131,7 +140,9 @@ def cost_approximation(
     if approximation not in _TAKES:
         raise unknown("approximation", approximation, _TAKES)
     given = {"gamma": gamma, "hess": hess, "blocks": blocks, "regularizer": regularizer}
-    refuse(f"approximation '{approximation}'", {k: v for k, v in given.items() if k not in _TAKES[approximation]})
+    refuse(
+        f"approximation '{approximation}'", {k: v for k, v in given.items() if k not in _TAKES[approximation]}
+    )
     for name in {"hess", "regularizer"}.intersection(_TAKES[approximation]):
         if given[name] is None:
             raise ModelError(f"Approximation '{approximation}' needs {name}=.")
@@ -141,9 +152,13 @@ def cost_approximation(
         raise ModelError("watchdog must be a Watchdog, such as Watchdog().")
     objective, gamma = Objective(fun, x0, args, jac, u), None if gamma is None else positive("gamma", gamma)
 
-    def inner(cost: Callable[[Array], float], slopes: Callable[[Array], Array], start: Array, tol: float) -> Array:
+    def inner(
+        cost: Callable[[Array], float], slopes: Callable[[Array], Array], start: Array, tol: float
+    ) -> Array:
         part = Objective(cost, start, (), slopes, u)
-        for point in islice(_iterates(part, approximations.projection(part, None), MaxWindow(10), None), _MOST_INNER):
+        for point in islice(
+            _iterates(part, approximations.projection(part, None), MaxWindow(10), None), _MOST_INNER
+        ):
             if not point.optimality > tol:
                 break
         return point.x
@@ -159,7 +174,9 @@ def cost_approximation(
     else:
         parts = read_blocks(range(len(objective.start)) if blocks is None else blocks, len(objective.start))
         chosen = approximations.blockwise(objective, inner, parts, in_turn=approximation == "gauss-seidel")
-    return minimise(objective, _iterates(objective, chosen, rule or MaxWindow(10), watchdog), options, "This method")
+    return minimise(
+        objective, _iterates(objective, chosen, rule or MaxWindow(10), watchdog), options, "This method"
+    )
 
 
 def read_bounds(bounds: Any) -> Box:
@@ -167,7 +184,10 @@ def read_bounds(bounds: Any) -> Box:
     if bounds is None or isinstance(bounds, Bounds):
         return Box() if bounds is None else Box(bounds.lb, bounds.ub)
     try:
-        return Box([-np.inf if low is None else low for low, _ in bounds], [np.inf if up is None else up for _, up in bounds])
+        return Box(
+            [-np.inf if low is None else low for low, _ in bounds],
+            [np.inf if up is None else up for _, up in bounds],
+        )
     except TypeError:
         raise ModelError("bounds must be one (lower, upper) pair for each variable, or a Bounds.") from None
 
@@ -175,14 +195,15 @@ def read_bounds(bounds: Any) -> Box:
 def projected_gradient(
     fun: Callable[..., Any], x0: Any, args: Any = (), jac: Any = None, *, bounds: Any = None, **options: Any
 ) -> OptimizeResult:
-    """Minimise within bounds by spectral projected gradients. Usable as ``method=`` of `scipy.optimize.minimize`.
+    """Minimise within bounds by projected gradients. Usable as ``method=`` of `scipy.optimize.minimize`.
 
     Parameters
     ----------
     fun, x0, args, jac, bounds
         As in `scipy.optimize.minimize`. `fun` is never evaluated outside the bounds.
     **options
-        ``rule``, ``watchdog``, ``gamma``, ``tol``, ``maxiter``, ``callback`` and ``disp`` of `cost_approximation`.
+        ``rule``, ``watchdog``, ``gamma``, ``tol``, ``maxiter``, ``callback`` and ``disp`` of
+        `cost_approximation`.
 
     Returns
     -------

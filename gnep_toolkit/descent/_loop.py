@@ -112,7 +112,9 @@ class Objective:
         """Complete an iterate with its gradient, and the largest entry of the projected gradient."""
         slopes = self.gradient(x)
         residual = slopes if self.term is None else x - self.prox(x - slopes, 1.0)
-        if self.term is not None and np.abs(x).max() > 1e8 * np.abs(slopes).max():  # x would swallow the slopes
+        if (
+            self.term is not None and np.abs(x).max() > 1e8 * np.abs(slopes).max()
+        ):  # x would swallow the slopes
             residual = np.where((x > self.lower) & (x < self.upper) & (x - slopes == x), slopes, residual)
         return Point(x, value, slopes, float(np.abs(residual).max()), direction, step)
 
@@ -123,17 +125,26 @@ class Objective:
 
 def refuse(method: str, options: dict[str, Any]) -> None:
     """Refuse arguments that the method cannot honour. `scipy.optimize.minimize` passes empty ones always."""
-    given = [name for name, value in options.items() if not (value is None or (name == "constraints" and not value))]
+    given = [
+        name
+        for name, value in options.items()
+        if not (value is None or (name == "constraints" and not value))
+    ]
     if given:
         raise ModelError(f"{method} cannot honour {listing(given)}.")
 
 
-def minimise(objective: Objective, iterates: Iterator[Point], options: dict[str, Any], method: str) -> OptimizeResult:
+def minimise(
+    objective: Objective, iterates: Iterator[Point], options: dict[str, Any], method: str
+) -> OptimizeResult:
     """Follow a method's iterates until one is good enough. `options` holds what the method did not use."""
     tolerances = [options.pop(name, None) for name in ("gtol", "tol")]
     tol = next((positive("tol", value) for value in tolerances if value is not None), 1e-6)
     maxiter, is_verbose = options.pop("maxiter", None), options.pop("disp", False)
-    maxiter, notify = 200_000 if maxiter is None else count("maxiter", maxiter), _notifier(options.pop("callback", None))
+    maxiter, notify = (
+        200_000 if maxiter is None else count("maxiter", maxiter),
+        _notifier(options.pop("callback", None)),
+    )
     refuse(method, options)
     status, nit, idle, least = 2, 0, 0, np.inf
     with np.errstate(all="ignore"):
@@ -144,10 +155,16 @@ def minimise(objective: Objective, iterates: Iterator[Point], options: dict[str,
                     status = int(not point.optimality <= tol)
                     break
                 has_run_off = best.value < -1e100 * (1 + abs(first.value))
-                if has_run_off or (nit >= 64 and nit.bit_count() == 1 and _is_unbounded(objective, first, best)):
+                if has_run_off or (
+                    nit >= 64 and nit.bit_count() == 1 and _is_unbounded(objective, first, best)
+                ):
                     status = 3
                     break
-                if idle >= _PATIENCE or not np.isfinite(point.optimality) or (following := next(iterates, None)) is None:
+                if (
+                    idle >= _PATIENCE
+                    or not np.isfinite(point.optimality)
+                    or (following := next(iterates, None)) is None
+                ):
                     break
                 point, nit = following, nit + 1
                 idle = 0 if point.value < best.value or point.optimality < least else idle + 1
@@ -179,13 +196,15 @@ def _notifier(callback: Any) -> Callable[[Point], object]:
     with suppress(ValueError, TypeError):
         if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
             return lambda p: callback(
-                intermediate_result=OptimizeResult(x=p.x.copy(), fun=p.value, jac=p.gradient, direction=p.direction, step=p.step)
+                intermediate_result=OptimizeResult(
+                    x=p.x.copy(), fun=p.value, jac=p.gradient, direction=p.direction, step=p.step
+                )
             )
     return lambda point: callback(point.x.copy())
 
 
 def _is_unbounded(objective: Objective, first: Point, best: Point) -> bool:
-    """Follow the line from the start through the best point, and see whether it falls without levelling off."""
+    """See whether the line from the start through the best point falls without levelling off."""
     drop, value = 0.0, best.value
     for stretch in (1e1, 1e3, 1e6, 1e9, 1e12):
         try:
@@ -205,12 +224,16 @@ def _is_wrong(objective: Objective, point: Point, tol: float) -> bool:
     if not objective.has_gradient or point.gradient is None:
         return False
     x, random, errors = point.x, np.random.default_rng(0), []
-    direction = np.maximum(np.abs(x), 1e-2) * random.uniform(0.5, 1.0, len(x)) * random.choice([-1, 1], len(x))
+    direction = (
+        np.maximum(np.abs(x), 1e-2) * random.uniform(0.5, 1.0, len(x)) * random.choice([-1, 1], len(x))
+    )
     for length in (1e-4, 1e-5):
         ahead, behind = objective.move(x, length * direction), objective.move(x, -length * direction)
         expected = objective.gradient((ahead + behind) / 2) * (ahead - behind)
         error = objective.smooth(ahead) - objective.smooth(behind) - expected.sum()
-        noise = 1e-2 * np.abs(expected).sum() + 10 * tol * np.abs(ahead - behind).max() + 1e-14 * abs(point.value)
+        noise = (
+            1e-2 * np.abs(expected).sum() + 10 * tol * np.abs(ahead - behind).max() + 1e-14 * abs(point.value)
+        )
         if not abs(error) > noise:
             return False
         errors.append(error / length)

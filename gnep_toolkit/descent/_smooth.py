@@ -12,7 +12,11 @@ from gnep_toolkit.descent._loop import Objective, Point, minimise, refuse, spect
 from gnep_toolkit.driver.options import positive
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, Summable, ZhangHager, armijo, backtrack
 
-_SEARCHED = {"barzilai-borwein": MaxWindow(10), "armijo": Summable(), "zhang-hager": ZhangHager()}
+_SEARCHED: dict[str, Rule] = {
+    "barzilai-borwein": MaxWindow(10),
+    "armijo": Summable(),
+    "zhang-hager": ZhangHager(),
+}
 
 
 def gradient(
@@ -75,7 +79,7 @@ def _searched(objective: Objective, rule: Rule, first: float, is_spectral: bool)
     while True:
         assert point.gradient is not None
         d = -point.gradient
-        if (step := armijo(objective.along(point.x, d), reference, -(d @ d), first=first)) is None:
+        if (step := armijo(objective.along(point.x, d), reference, -float(d @ d), first=first)) is None:
             return
         previous, point = point, objective.point(point.x + step.length * d, step.value, d, step.length)
         first = spectral_step(point, previous, step.length) if is_spectral else first
@@ -142,13 +146,17 @@ def conjugate_gradient(
         reference, g, d = Reference(rule or MaxWindow(10), point.value), point.gradient, -point.gradient
         length = min(1.0, 1 / point.optimality)
         while True:
-            slope, square = g @ g, d @ d
+            slope, square = float(g @ g), float(d @ d)
 
             def decrease(t: float, slope: float = slope, square: float = square) -> float:
                 return fraction * (min(t * t * square, t * slope) if search == "mixed" else t * t * square)
 
             first = _secant_length(objective, point, d, length) if fixed is None else fixed * slope / square
-            if (step := backtrack(objective.along(point.x, d), reference, decrease, first=first, shrink=shrink)) is None:
+            if (
+                step := backtrack(
+                    objective.along(point.x, d), reference, decrease, first=first, shrink=shrink
+                )
+            ) is None:
                 return
             length = step.length
             yield (point := objective.point(point.x + length * d, step.value, d, length))

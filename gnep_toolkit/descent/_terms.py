@@ -29,7 +29,9 @@ class Box:
     def value(self, x: Array) -> float:
         """Return 0 in the set, and infinity outside."""
         if not {self.lower.size, self.upper.size} <= {1, len(x)}:
-            raise ModelError(f"There are {max(self.lower.size, self.upper.size)} bounds for {len(x)} variables.")
+            raise ModelError(
+                f"There are {max(self.lower.size, self.upper.size)} bounds for {len(x)} variables."
+            )
         return 0.0 if (x >= self.lower).all() and (x <= self.upper).all() else np.inf
 
     def prox(self, x: Array, step: float) -> Array:
@@ -153,4 +155,6 @@ def read_blocks(blocks: Any, size: int) -> list[Array]:
             return parts
     except (IndexError, TypeError, ValueError):
         pass
-    raise ModelError(f"blocks must be lists of indices, or slices, that hold each of the {size} variables once.")
+    raise ModelError(
+        f"blocks must be lists of indices, or slices, that hold each of the {size} variables once."
+    )

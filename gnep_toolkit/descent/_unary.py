@@ -38,7 +38,9 @@ class _Polyhedron:
             raise ModelError("No point satisfies the constraints.")
         return self._box.prox(x + result.x[: len(x)], step)
 
-    def best_move(self, x: Array, A: Matrix, left: Array, right: Array, radius: float, reach: float = 1.0) -> Any:
+    def best_move(
+        self, x: Array, A: Matrix, left: Array, right: Array, radius: float, reach: float = 1.0
+    ) -> Any:
         """Solve (3.1) in (p, ν, ω) with ν + ω = A p, in units of the radius."""
         count, size = A.shape
         feasible = reach < np.inf  # then rounding in x is not to be made up for
@@ -46,8 +48,12 @@ class _Polyhedron:
         identity = sp.eye_array(count)
         equations = sp.block_array([[A, -identity, -identity], [self._E, None, None]])
         inequalities = sp.hstack([self._A, sp.csr_array((len(room), 2 * count))])
-        lower = np.concatenate([np.broadcast_to((self.lower - x) / radius, size), np.repeat([-reach, 0.0], count)])
-        upper = np.concatenate([np.broadcast_to((self.upper - x) / radius, size), np.repeat([0.0, reach], count)])
+        lower = np.concatenate(
+            [np.broadcast_to((self.lower - x) / radius, size), np.repeat([-reach, 0.0], count)]
+        )
+        upper = np.concatenate(
+            [np.broadcast_to((self.upper - x) / radius, size), np.repeat([0.0, reach], count)]
+        )
         return linprog(
             np.concatenate([np.zeros(size), left, right]),
             inequalities,
@@ -64,7 +70,9 @@ def _rows(matrix: Any, values: Any, size: int, name: str) -> tuple[Matrix, Array
         return sp.csr_array((0, size)), np.zeros(0)
     matrix = sp.csr_array(matrix if sp.issparse(matrix) else np.atleast_2d(numbers(matrix, f"A_{name}")))
     if matrix.shape != (np.size(values), size):
-        raise ModelError(f"A_{name} has shape {matrix.shape}, for {np.size(values)} rows and {size} variables.")
+        raise ModelError(
+            f"A_{name} has shape {matrix.shape}, for {np.size(values)} rows and {size} variables."
+        )
     return matrix, numbers(values, f"b_{name}").ravel()
 
 
@@ -132,13 +140,17 @@ def unary(
             if result is not None and rate is not None and rate > 1e-9:
                 d = radius * result.x[:size]
                 step = armijo(objective.along(x, d), reference, -rate * radius)
-            if step is None:
+            if step is None or rate is None:
                 radius, near = near, 0.1 * near
                 if blur < 1e-13:
                     return
             else:
                 # The radius follows the steps, and grows only after a full step that went down.
-                radius *= 2.0 if step.length == 1 and step.value <= value - 0.5 * rate * radius else 0.5 * step.length
+                radius *= (
+                    2.0
+                    if step.length == 1 and step.value <= value - 0.5 * rate * radius
+                    else 0.5 * step.length
+                )
                 radius = max(radius, near)
                 x, value = objective.move(x, step.length * d), step.value
 

@@ -18,7 +18,7 @@ from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
 from gnep_toolkit.solvers.workspace import Workspace
 
-_MOST_REJECTIONS = 10
+_MOST_REJECTIONS = 24
 _ESCAPES_IN_A_ROW = 3
 
 

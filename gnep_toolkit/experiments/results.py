@@ -152,7 +152,8 @@ class BenchmarkResults(Report):
             for r in self.summary()
         ]
         return [
-            f"{s['collection']}: ‖F‖∞ <= {s['tol']:g}, W = {s['window']}, at most {s['max_evaluations']:,} evaluations "
+            f"{s['collection']}: ‖F‖∞ <= {s['tol']:g}, W = {s['window']}, at most "
+            f"{s['max_evaluations']:,} evaluations "
             f"and {s['time_limit']:g} s a run. Geometric means over each method's solved runs:",
             Table(["method", "runs", "failures", "evaluations", "Jacobians", "ms"], rows),
         ]

@@ -210,7 +210,8 @@ def _resume(out: Any, settings: dict[str, Any], contenders: dict[str, Any]) -> B
                 changes.append(f"{run.method} was {run.definition}")
         if changes:
             raise ModelError(
-                f"{out} holds results of other settings: {'; '.join(dict.fromkeys(changes))}. Use another file."
+                f"{out} holds results of other settings: {'; '.join(dict.fromkeys(changes))}. Use "
+                "another file."
             )
     else:
         versions = {name: version(name) for name in ("numpy", "scipy", "casadi", "qdldl")}

@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._errors import ModelError, listing
 from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
 from gnep_toolkit.kkt import terms
-from gnep_toolkit.kkt.derivatives import Entries, add_up, depends, pattern, take, wide_rows
+from gnep_toolkit.kkt.derivatives import Entries, add_up, depends, pattern, stack, take, wide_rows
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.gradients import holders, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
@@ -31,26 +31,26 @@ class SymbolicFormulation(Formulation):
         lifting &= not self.products  # their Jacobian is dense anyway
 
         first, conditions = self._game(lifting) if declaration.is_game else self._inequality()
-        self._require_effect(conditions[: declaration.size])
         size, count = declaration.size, first.symbols.numel()
-        unknowns = ca.vertcat(scalars.x, first.symbols, self.multipliers)
-        system = ca.vertcat(conditions[:size], first.symbols - first.definitions, conditions[size:, 0])
+        unknowns = stack(scalars.x, first.symbols, self.multipliers)
+        system = stack(conditions[:size], first.symbols - first.definitions, conditions[size:, 0])
         # Differentiation makes totals of its own, such as the sum in the gradient of sum(r / P).
         second = lift(system, unknowns, merge_copies=not declaration.is_game) if lifting else unlifted(system)
-        aggregates = ca.vertcat(first.symbols, second.symbols)
+        aggregates = stack(first.symbols, second.symbols)
         self.aggregates = aggregates.numel()
         if second.symbols.numel():
             head, tail = second.rows[: size + count], second.rows[size + count :, 0]
-            system = ca.vertcat(head, second.symbols - second.definitions, tail)
-            unknowns = ca.vertcat(scalars.x, aggregates, self.multipliers)
-        self.program = Program(system, unknowns, scalars.p, self.products, second.wide)
-        self.program.in_unknowns  # noqa: B018  (compiled now, so that it counts as build time)
+            system = stack(head, second.symbols - second.definitions, tail)
+            unknowns = stack(scalars.x, aggregates, self.multipliers)
+        wide = None if second.symbols.numel() else second.wide
+        self.program = Program(system, unknowns, scalars.p, self.products, wide)
+        self._require_effect()
         self.aggregate_program = None
         if self.aggregates:
             later = (
                 ca.substitute(second.resolved, first.symbols, first.resolved) if count else second.resolved
             )
-            self.aggregate_program = Program(ca.vertcat(first.resolved, later), unknowns, scalars.p, [])
+            self.aggregate_program = Program(stack(first.resolved, later), unknowns, scalars.p, [])
         self.offset_program = self._offsets()
 
     def _find_bounds(self, rows: Array, players: Array) -> tuple[Array, Array] | None:
@@ -59,7 +59,7 @@ class SymbolicFormulation(Formulation):
         if not len(rows):
             return None
         chosen = scalars.y if scalars.y.numel() else scalars.x
-        symbols = ca.vertcat(chosen, scalars.results, *([scalars.x] if scalars.y.numel() else []))
+        symbols = stack(chosen, scalars.results, *([scalars.x] if scalars.y.numel() else []))
         narrow = np.flatnonzero(~wide_rows(scalars.g, symbols) & ~declaration.equality)
         uses = pattern(take(scalars.g, narrow), symbols, np.zeros(len(narrow), dtype=bool))
         single = np.flatnonzero(np.diff(uses.indptr) == 1)
@@ -86,17 +86,17 @@ class SymbolicFormulation(Formulation):
         groups, holds, count = holders(scalars.declaration, rows, players)
         sense = scalars.declaration.sense
         costs = scalars.goal if (sense > 0).all() else scalars.goal * ca.DM(sense)
-        lagrangians = ca.vertcat(costs, ca.SX.zeros(count - len(sense)))
+        lagrangians = stack(costs, ca.SX.zeros(count - len(sense)))
         if len(rows):
             lagrangians += add_up(self.multipliers * g, groups, count)
-        stacked = ca.vertcat(lagrangians, g)
+        stacked = stack(lagrangians, g)
         first = unlifted(stacked) if self.products else lift(stacked, scalars.x, merge_copies=True)
         stages = [Product(first.symbols, None, first.resolved)] if first.symbols.numel() else self.products
         wide = None if first.wide is None else first.wide[:count]
         H, involved, products = own_gradients(first.rows[:count], scalars.x, holds, stages, wide)
         self.products += products
         self.undetermined = np.flatnonzero(~involved)
-        conditions = ca.vertcat(H, -first.rows[count:, 0])
+        conditions = stack(H, -first.rows[count:, 0])
         if not lifting and first.symbols.numel():
             conditions = ca.substitute(conditions, first.symbols, first.resolved)
             first = unlifted(stacked)
@@ -112,24 +112,23 @@ class SymbolicFormulation(Formulation):
             trial = scalars.y if scalars.y.numel() else scalars.x
             forces, _, products = own_gradients(ca.dot(self.multipliers, g), trial, everything, self.products)
             H, self.products = H + forces, self.products + products
-        conditions = ca.vertcat(H, -g)
+        conditions = stack(H, -g)
         if scalars.y.numel():
             parts = [conditions, *(stage.argument for stage in self.products)]
             conditions, *arguments = ca.substitute(parts, [scalars.y], [scalars.x])
             self.products = [stage._replace(argument=new) for stage, new in zip(self.products, arguments)]
         return unlifted(conditions), conditions
 
-    def _require_effect(self, H: SX) -> None:
+    def _require_effect(self) -> None:
         """Refuse a constraint that those who carry it can do nothing about."""
         layout, declaration = self.layout, self.layout.declaration
-        if not layout.general:
-            return
-        everything = ca.vertcat(H, *(stage.argument for stage in self.products))
+        first = declaration.size + self.aggregates
+        uses = sum(
+            d.pattern.column_counts()[first : first + layout.general] for d in self.program.in_unknowns
+        )
         effective = self.scalars.is_constant.copy()
         effective[layout.row[layout.general : layout.first_bound]] = True
-        effective[layout.row[: layout.general][ca.which_depends(everything, self.multipliers, 1, False)]] = (
-            True
-        )
+        effective[layout.row[: layout.general][uses > 0]] = True
         if effective.all():
             return
         for number, constraint in enumerate(declaration.constraints):
@@ -141,12 +140,15 @@ class SymbolicFormulation(Formulation):
                     repr(declaration.player_names[k]) for k in carriers_of(declaration, number)
                 )
                 raise ModelError(
-                    f"Player {carriers} cannot affect constraint '{constraint.name}', which involves none of its "
+                    f"Player {carriers} cannot affect constraint '{constraint.name}', which "
+                    "involves none of its "
                     "variables. Give it to a player whose variables it involves, or use add_shared."
                 )
             raise ModelError(f"Constraint '{constraint.name}' {_lacks(declaration.kind)}")
         if declaration.kind == "QVI":
-            names = listing(map(declaration.row_name, np.flatnonzero(~effective)), int((~effective).sum()))
+            names = listing(
+                map(declaration.row_name, np.flatnonzero(~effective).tolist()), int((~effective).sum())
+            )
             self.cautions = (f"Constraint row {names} {_lacks('QVI')}",)
 
     def _offsets(self) -> Program | None:
@@ -155,7 +157,7 @@ class SymbolicFormulation(Formulation):
         rows = take(scalars.g, layout.row[layout.general : layout.first_bound])
         if rows.numel() + scalars.bounds.numel() == 0:
             return None
-        return Program(ca.vertcat(rows, scalars.bounds), scalars.program.unknowns, scalars.p, [])
+        return Program(stack(rows, scalars.bounds), scalars.program.unknowns, scalars.p, [])
 
     @cached_property
     def symbolic_bounds(self) -> Array:

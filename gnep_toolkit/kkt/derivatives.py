@@ -16,7 +16,7 @@ from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
 
 BUCKETS = 32
 FEWEST_TO_SPLIT = 48  # variables; below this nothing is slow
-_WIDE = 24  # buckets that a row must touch: about 40 variables
+WIDE = 24  # buckets that a row must touch: about 40 variables
 _BYTES_PER_ENTRY = 250  # of a symbolic Jacobian, with its graph
 
 
@@ -30,7 +30,20 @@ class Entries(NamedTuple):
 
 def take(column: SX, places: Array) -> SX:
     """Index an SX column; the result is a column even when it is empty."""
+    if len(places) > 1000 and (np.diff(places) == 1).all():
+        return ca.vec(column.nz[int(places[0]) : int(places[-1]) + 1])
     return ca.vec(column.nz[places.tolist()]) if len(places) else ca.SX(0, 1)
+
+
+def stack(*columns: SX) -> SX:
+    """Join dense columns. For long ones this takes half the time of `vertcat`, which transposes twice."""
+    sizes = [column.numel() for column in columns]
+    filled = [column for column, size in zip(columns, sizes) if size]
+    if len(filled) < 2:
+        return filled[0] if filled else ca.SX(0, 1)
+    if sum(sizes) < 1000 or not all(column.is_dense() for column in filled):
+        return ca.vcat(filled)
+    return ca.sparsity_cast(ca.dcat(filled), ca.Sparsity.dense(sum(sizes), 1))
 
 
 def add_up(values: SX, targets: Array, size: int) -> SX:
@@ -38,6 +51,8 @@ def add_up(values: SX, targets: Array, size: int) -> SX:
     count = len(targets)
     if count == 0:
         return ca.SX.zeros(size)
+    if count == size and (targets == np.arange(size)).all():
+        return values
     incidence = ca.Sparsity(size, count, list(range(count + 1)), targets.tolist())
     return ca.densify(ca.mtimes(ca.SX(incidence, 1), values))
 
@@ -62,7 +77,7 @@ def wide_rows(rows: SX, variables: SX) -> Array:
     seeds = ca.MX.sym("seeds", BUCKETS)
     bucketed = ca.Function("rows", [variables], [rows], free)(seeds[buckets(variables.numel()).tolist()])
     touched = ca.Function("bucketed", [seeds], [bucketed], free).jac_sparsity(0, 0)
-    return np.diff(touched.T.colind()) >= _WIDE
+    return np.diff(touched.T.colind()) >= WIDE
 
 
 def _parts(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array, SX]]:
@@ -98,7 +113,7 @@ def jacobian(rows: SX, variables: SX, wide: Array | None = None) -> Entries:
         values = ca.sparsity_cast(block, ca.Sparsity.dense(block.nnz(), 1)) if block.nnz() else ca.SX(0, 1)
         parts.append(Entries(*_indices(block.sparsity(), places), values))
     row_parts, column_parts, value_parts = zip(*parts)
-    return Entries(np.concatenate(row_parts), np.concatenate(column_parts), ca.vcat(value_parts))
+    return Entries(np.concatenate(row_parts), np.concatenate(column_parts), stack(*value_parts))
 
 
 def pattern(rows: SX, variables: SX, wide: Array | None = None) -> Matrix:

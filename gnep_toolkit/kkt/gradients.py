@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._types import SX, Array, Matrix
-from gnep_toolkit.kkt.derivatives import Entries, add_up, incidence, jacobian, take
+from gnep_toolkit.kkt.derivatives import Entries, add_up, incidence, jacobian, stack, take
 from gnep_toolkit.kkt.layout import COMMON, constraint_of, weights_of
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.dialect import Product
@@ -47,8 +47,14 @@ def own_gradients(
     variables whose H_j has any term, and the further products that H uses.
     """
     size, count = variables.numel(), lagrangians.numel()
-    symbols = ca.vertcat(variables, *(stage.symbols for stage in stages))
-    adjoint = jacobian(lagrangians, symbols, wide)
+    symbols = stack(variables, *(stage.symbols for stage in stages))
+    if stages and stages[0].matrix is None and size > 2 * count:
+        # One reverse sweep serves all players' own variables, unless aggregates tie their rows together.
+        own, shared = jacobian(lagrangians, variables, wide), jacobian(lagrangians, symbols[size:], wide)
+        columns = np.concatenate([own.columns, size + shared.columns])
+        adjoint = Entries(np.concatenate([own.rows, shared.rows]), columns, stack(own.values, shared.values))
+    else:
+        adjoint = jacobian(lagrangians, symbols, wide)
     products: list[Product] = []
     if stages:
         held = incidence(holds.rows, holds.columns, (count, size))
@@ -84,7 +90,7 @@ def _through_stages(
             seeds = _through_matrix(seeds, stage.matrix, moved_argument, products)
         seed, slope, rows = _join(seeds, slopes.rows, slopes.columns, moved, stage.argument.numel())
         keys = np.concatenate([adjoint.rows * width + adjoint.columns, rows * width + slopes.columns[slope]])
-        values = ca.vertcat(adjoint.values, take(seeds.values, seed) * take(slopes.values, slope))
+        values = stack(adjoint.values, take(seeds.values, seed) * take(slopes.values, slope))
         keys, targets = np.unique(keys, return_inverse=True)
         adjoint = Entries(keys // width, keys % width, add_up(values, targets, len(keys)))
     return adjoint

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._types import SX, Array, Matrix
-from gnep_toolkit.kkt.derivatives import buckets, pattern, take, wide_rows
+from gnep_toolkit.kkt.derivatives import WIDE, buckets, pattern, stack, take, wide_rows
 
 _FEWEST_WIDE_ROWS = 12
 _MANY_VARIABLES = 14  # buckets of variables that an aggregate depends on
@@ -20,7 +20,7 @@ class Lifted(NamedTuple):
     symbols: SX
     definitions: SX  # each in the variables and the earlier symbols
     resolved: SX  # the same in the variables alone
-    wide: Array | None  # `wide_rows` of unchanged rows, to spare a second sweep
+    wide: Array | None  # `wide_rows` of these rows, to spare a second sweep
 
 
 def unlifted(rows: SX, wide: Array | None = None) -> Lifted:
@@ -33,9 +33,17 @@ def lift(rows: SX, variables: SX, merge_copies: bool = False) -> Lifted:
 
     With `merge_copies`, also find a total that was typed anew in each row, which takes longer.
     """
-    wide = wide_rows(rows, variables)
-    if wide.sum() < _FEWEST_WIDE_ROWS:
-        return unlifted(rows, wide)
+    wide = None
+    sample = np.linspace(0, rows.numel() - 1, 2 * _FEWEST_WIDE_ROWS).astype(np.intp)
+    # In a large game a few rows are enough to show that lifting will pay.
+    if not (
+        merge_copies
+        and rows.numel() > 5000
+        and wide_rows(take(rows, sample), variables).sum() >= _FEWEST_WIDE_ROWS
+    ):
+        wide = wide_rows(rows, variables)
+        if wide.sum() < _FEWEST_WIDE_ROWS:
+            return unlifted(rows, wide)
     lifted = _lift_shared(rows, variables)
     if lifted is None and merge_copies:
         lifted = _lift_shared(ca.cse(rows), variables)
@@ -47,8 +55,8 @@ def _lift_shared(rows: SX, variables: SX) -> Lifted | None:
     if not symbol_list:
         return None
     symbols, definitions = ca.vcat(symbol_list), ca.vcat(definition_list)
-    uses = pattern(ca.vertcat(definitions, outer), ca.vertcat(symbols, variables))
-    chosen = _choose(uses, len(symbol_list))
+    uses = pattern(stack(definitions, outer), stack(symbols, variables))
+    chosen, is_wide = _choose(uses, len(symbol_list))
     if not chosen.any():
         return None
     kept, dropped = np.flatnonzero(chosen), np.flatnonzero(~chosen)
@@ -56,7 +64,7 @@ def _lift_shared(rows: SX, variables: SX) -> Lifted | None:
         take(symbols, dropped), take(definitions, dropped), [outer, take(definitions, kept)]
     )[1]
     aggregates = take(symbols, kept)
-    return Lifted(outer, aggregates, kept_definitions, _inline(aggregates, kept_definitions, [])[0], None)
+    return Lifted(outer, aggregates, kept_definitions, _inline(aggregates, kept_definitions, [])[0], is_wide)
 
 
 def _inline(symbols: SX, definitions: SX, targets: list[SX]) -> tuple[SX, list[SX]]:
@@ -66,8 +74,9 @@ def _inline(symbols: SX, definitions: SX, targets: list[SX]) -> tuple[SX, list[S
     return resolved[0], targets
 
 
-def _choose(uses: Matrix, count: int) -> Array:
-    """Pick the shared nodes that depend on many variables and that many rows depend on.
+def _choose(uses: Matrix, count: int) -> tuple[Array, Array]:
+    """Pick the shared nodes that depend on many variables and that many rows depend on. Also tell which
+    rows will still be wide.
 
     The first `count` rows and columns of `uses` are the shared nodes, each after those that it uses.
     Sets of variables and of rows are kept as bit masks of their buckets.
@@ -86,7 +95,13 @@ def _choose(uses: Matrix, count: int) -> Array:
 
     for user, used in edges:
         width[user] |= own_bit[used] if is_aggregate(used) else width[used]
-    return np.array([is_aggregate(node) for node in range(count)])
+    chosen = np.array([is_aggregate(node) for node in range(count)])
+    if count <= min(4 * chosen.sum(), chosen.sum() + 50):
+        chosen[:] = True  # a few more unknowns cost less than writing these nodes back into every row
+    of_columns = np.concatenate([np.where(chosen, own_bit, width), 1 << buckets(uses.shape[1] - count)])
+    outer, of_rows = uses[count:].tocoo(), np.zeros(uses.shape[0] - count, dtype=np.int64)
+    np.bitwise_or.at(of_rows, outer.row, of_columns[outer.col])
+    return chosen, np.bitwise_count(of_rows) >= WIDE
 
 
 def _masks(matrix: Matrix) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._types import SX, Array, Matrix
-from gnep_toolkit.kkt.derivatives import jacobian, take
+from gnep_toolkit.kkt.derivatives import jacobian, stack, take
 from gnep_toolkit.linalg.matrices import Pattern, best_format, product
 from gnep_toolkit.model.dialect import Product
 
@@ -18,7 +18,7 @@ class _Derivative:
 
     def __init__(self, program: "Program", rows: SX, symbols: SX, wide: Array | None) -> None:
         results = [stage.symbols for stage in program.products]
-        columns = ca.vertcat(symbols, *results)
+        columns = stack(symbols, *results)
         entries = jacobian(rows, columns, wide)
         order = np.lexsort((entries.rows, entries.columns))
         self.pattern = Pattern(entries.rows[order], entries.columns[order], (rows.numel(), columns.numel()))
@@ -37,7 +37,7 @@ class Program:
     ) -> None:
         self.rows, self.unknowns, self.parameters, self.products = rows, unknowns, parameters, products
         self._wide = wide
-        self.inputs = ca.vertcat(unknowns, *(stage.symbols for stage in products), parameters)
+        self.inputs = stack(unknowns, *(stage.symbols for stage in products), parameters)
         self.arguments = [self.compile(stage.argument) for stage in products]
         self.function = self.compile(rows)
         self.matrices = [best_format(stage.matrix) for stage in products]
@@ -88,8 +88,8 @@ class Evaluator:
         if call is None:
             buffer, trigger = function.buffer()
             result = np.zeros(function.nnz_out(0))
-            buffer.set_arg(0, memoryview(self.inputs))
-            buffer.set_res(0, memoryview(result))
+            buffer.set_arg(0, self.inputs.data)
+            buffer.set_res(0, result.data)
             call = self._calls[id(function)] = (trigger, result, buffer)
         call[0]()
         return call[1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnep_toolkit._errors import ModelError, listing
 from gnep_toolkit._types import SX, Array
-from gnep_toolkit.kkt.derivatives import depends, take
+from gnep_toolkit.kkt.derivatives import depends, stack, take
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.model.declaration import Declaration
 
@@ -40,10 +40,10 @@ class Scalars:
         self.x, self.y, self.p, self.goal, self.left, self.right, self.bounds = (
             ca.densify(part) if part.numel() else ca.SX(0, 1) for part in parts
         )
-        self.results = ca.vertcat(ca.SX(0, 1), *(product.symbols for product in self.products))
+        self.results = stack(*(product.symbols for product in self.products))
         self._put_variables_on_the_left()
         self.program = Program(
-            ca.vertcat(self.goal, self.left, self.right), ca.vertcat(self.x, self.y), self.p, self.products
+            stack(self.goal, self.left, self.right), stack(self.x, self.y), self.p, self.products
         )
         self._require_declared_symbols()
         self.g, self.is_constant = self._constraint_rows()
@@ -51,11 +51,11 @@ class Scalars:
     def _put_variables_on_the_left(self) -> None:
         """CasADi may swap the sides of ==, and the sign of the multiplier must not depend on that."""
         rows = np.flatnonzero(self.declaration.equality)
-        swapped = rows[~depends(take(self.left, rows), ca.vertcat(self.x, self.y, self.results))]
+        swapped = rows[~depends(take(self.left, rows), stack(self.x, self.y, self.results))]
         if swapped.size:
             order = np.arange(self.left.numel())
             order[swapped] += len(order)
-            both, other = ca.vertcat(self.left, self.right), (order + len(order)) % (2 * len(order))
+            both, other = stack(self.left, self.right), (order + len(order)) % (2 * len(order))
             self.left, self.right = take(both, order), take(both, other)
 
     def _constraint_rows(self) -> tuple[SX, Array]:
@@ -103,7 +103,8 @@ class Scalars:
                 b.name for b in blocks if b.lower_expression is not None or b.upper_expression is not None
             ]
             raise ModelError(
-                f"A bound of {listing(repr(name) for name in names)} involves a variable. Bounds take numbers "
+                f"A bound of {listing(repr(name) for name in names)} involves a variable. Bounds "
+                "take numbers "
                 "and parameters; write this one as a constraint in subject_to."
             )
         if self.y.numel() and ca.depends_on(self.goal, self.y):

@@ -35,7 +35,7 @@ def require_dense_memory(shape: tuple[int, ...]) -> None:
 def best_format(matrix: Matrix) -> Matrix:
     """Convert to the format that suits the size and the fill."""
     entries = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
-    if prefers_dense(matrix.shape, entries):
+    if prefers_dense(matrix.shape, int(entries)):
         return dense(matrix)
     result = sp.csc_array(matrix, dtype=float)
     result.sum_duplicates()
@@ -58,6 +58,10 @@ class Pattern:
         self._flat = rows * shape[1] + columns
         self._indices = rows.astype(np.int32)
         self._indptr = np.searchsorted(columns, np.arange(shape[1] + 1)).astype(np.int32)
+
+    def column_counts(self) -> Array:
+        """Count the entries of each column."""
+        return np.diff(self._indptr)
 
     def sparse(self, values: Array) -> Matrix:
         """Return a CSC array that takes over `values`."""

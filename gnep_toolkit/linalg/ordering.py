@@ -1,5 +1,7 @@
 """A fill-reducing order for a sparse square matrix, and the memory that its factors will need."""
 
+from itertools import pairwise
+
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
@@ -24,10 +26,14 @@ def symmetric_order(matrix: Matrix) -> tuple[Array, Array]:
     is_dense = np.diff(graph.indptr) > max(50, 5 * np.sqrt(size))
     core = np.flatnonzero(~is_dense)
     inner = sp.csc_array(graph[core][:, core]) if is_dense.any() else graph
-    order = np.concatenate([core[_sparsity(inner).amd()] if core.size else core, np.flatnonzero(is_dense)])
+    inner_order = np.array(_sparsity(inner).amd() if core.size else [], dtype=np.intp)
+    order = np.concatenate([core[inner_order], np.flatnonzero(is_dense)])
     if size > 5000 and _BYTES_PER_FILL * size**2 / 2 > memory_limit():
+        fill = (
+            _estimate_fill(sp.csc_array(inner[inner_order][:, inner_order])) if inner.nnz > 3 * size else 0.0
+        )
         require_memory(
-            _BYTES_PER_FILL * _estimate_fill(sp.csc_array(graph[order][:, order])),
+            _BYTES_PER_FILL * (fill + float(is_dense.sum()) ** 2),
             f"The factors of this Jacobian of {size:,} unknowns",
             "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
         )
@@ -44,7 +50,7 @@ def _estimate_fill(graph: Matrix, samples: int = 12) -> float:
     parent = _sparsity(graph).etree()
     edges = np.unique((size - np.geomspace(1, size + 1, samples + 1) + 1).round().clip(0, size).astype(int))
     total = 0.0
-    for first, last in zip(edges, edges[1:]):
+    for first, last in pairwise(edges):
         counts = []
         for row in np.linspace(first, last - 1, 7).astype(int)[1:-1].tolist():
             seen = {row}

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnep_toolkit._errors import ModelError, shorten
 from gnep_toolkit._types import Array, Column, Expression
+from gnep_toolkit.model import casadi_input  # noqa: F401  (loaded now, so that no first model waits for it)
 from gnep_toolkit.model.declaration import Block, Constraint
 from gnep_toolkit.model.dialect import Dialect, Relation, dialect_of, is_sequence, numbers
 

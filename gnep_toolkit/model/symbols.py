@@ -159,7 +159,8 @@ def pairs(assignments: Any, what: str) -> list[tuple[Any, Any]]:
     if is_sequence(assignments) and (len(assignments) == 0 or is_assignment(assignments)):
         return [(key, value) for key, value in assignments]
     raise ModelError(
-        f"{what} must be a dict from symbol to value or a list of such pairs, not {shorten(repr(assignments))}."
+        f"{what} must be a dict from symbol to value or a list of such pairs, not "
+        f"{shorten(repr(assignments))}."
     )
 
 

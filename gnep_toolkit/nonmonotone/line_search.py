@@ -79,7 +79,9 @@ def armijo(
     -------
     Step or None
     """
-    return backtrack(value_at, reference, lambda length: fraction * length * abs(slope), first=first, shrink=shrink)
+    return backtrack(
+        value_at, reference, lambda length: fraction * length * abs(slope), first=first, shrink=shrink
+    )
 
 
 def quadratic_decrease(
@@ -107,5 +109,9 @@ def quadratic_decrease(
     Step or None
     """
     return backtrack(
-        value_at, reference, lambda length: fraction * (length * norm) * (length * norm), first=first, shrink=shrink
+        value_at,
+        reference,
+        lambda length: fraction * (length * norm) * (length * norm),
+        first=first,
+        shrink=shrink,
     )

@@ -1,7 +1,7 @@
 """Finding the multipliers of a named constraint or bound."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,9 +41,7 @@ def select(layout: Layout, name: str, player: str | None) -> Selection:
     raise unknown("constraint", name, (constraint.name for constraint in declaration.constraints))
 
 
-def _of_constraint(
-    layout: Layout, numbers: list[int], player: str | None, holder: Array | int | None
-) -> Selection:
+def _of_constraint(layout: Layout, numbers: list[int], player: str | None, holder: Any) -> Selection:
     declaration = layout.declaration
     name, carriers = declaration.constraints[numbers[0]].name, [carriers_of(declaration, k) for k in numbers]
     if holder is not None:

@@ -142,7 +142,7 @@ class Solution(Report):
     def verify(
         self, *, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Any = None
     ) -> Verification:
-        """Check this point by best responses or the gap function. The arguments are those of ``model.verify``.
+        """Check this point as ``model.verify`` does, whose arguments these are.
 
         Returns
         -------

@@ -41,7 +41,7 @@ def push_inside(x: Array, lower: Array, upper: Array, distance: Array | float) -
 
 
 def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian: Matrix) -> Scales:
-    """Estimate the scales for a start x from G and its Jacobian at v, a point close by without multipliers."""
+    """Estimate the scales for a start x from G and its Jacobian at v, a nearby point without multipliers."""
     n, primal, slopes = problem.variables, problem.primal, magnitudes(jacobian)
     start = v.copy()
     start[:n] = x

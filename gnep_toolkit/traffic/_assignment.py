@@ -102,11 +102,15 @@ def assign(
                 costs = network.costs(flows)
                 if not np.isfinite(total := float(flows @ costs)):
                     k = int(np.argmax(np.nan_to_num(flows * costs, nan=np.inf)))
-                    raise ModelError(f"The cost of the link from {network.tail[k]} to {network.head[k]} overflows.")
+                    raise ModelError(
+                        f"The cost of the link from {network.tail[k]} to {network.head[k]} overflows."
+                    )
                 paths, least = finder.renew(paths, costs)
                 excess = max(total - float(least @ network.trips), 0.0)
                 relative = excess / total if total else 0.0
-                record = Progress(len(history), relative, network.beckmann(flows), perf_counter() - began, *counts.tolist())
+                record = Progress(
+                    len(history), relative, network.beckmann(flows), perf_counter() - began, *counts.tolist()
+                )
                 if best is None or relative < best[0].gap:
                     best = record, flows, paths._replace(flows=paths.flows.copy())
                 history.append(record)

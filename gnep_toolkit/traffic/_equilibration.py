@@ -80,12 +80,17 @@ def _objective_change(table: Array, moved: Array, signs: Array, count: int, step
             growth = math.expm1(order * math.log1p(shift / flow)) if shift > -flow else -1.0
             total += _congestion(table, link, flow) * flow / order * growth
         else:
-            total += (_congestion(table, link, flow + shift) * (flow + shift) - _congestion(table, link, flow) * flow) / order
+            total += (
+                _congestion(table, link, flow + shift) * (flow + shift)
+                - _congestion(table, link, flow) * flow
+            ) / order
     return total
 
 
 @compiled
-def _searched_length(table: Array, moved: Array, signs: Array, count: int, step: float, excess: float, search: Search) -> float:
+def _searched_length(
+    table: Array, moved: Array, signs: Array, count: int, step: float, excess: float, search: Search
+) -> float:
     """Algorithm 4 in the form (4.42); ‖d‖² is 2."""
     drops, counts = search.drops, search.counts
     slack = search.unit * allowance(drops, counts[0], search.beta, search.bound, search.decay)
@@ -116,7 +121,11 @@ def _shift(table: Array, moved: Array, signs: Array, count: int, step: float) ->
 def _choices(paths: Paths, marks: Array) -> tuple[Array, Array, Array]:
     """List the pairs that have several paths, and those paths without the links that all of them share."""
     first_path, first_link, links, flows = paths
-    pairs, own_first, own_links = np.empty(len(first_path), np.int64), np.zeros(len(flows) + 1, np.int64), np.empty_like(links)
+    pairs, own_first, own_links = (
+        np.empty(len(first_path), np.int64),
+        np.zeros(len(flows) + 1, np.int64),
+        np.empty_like(links),
+    )
     count = position = 0
     for pair in range(len(first_path) - 1):
         begin, end = first_path[pair], first_path[pair + 1]

@@ -71,7 +71,10 @@ class Network:
         self.tail, self.head = _node_numbers(tail, "tail"), _node_numbers(head, "head")
         if len(self.tail) != len(self.head) or not len(self.tail):
             raise ModelError("tail and head must have one entry for each link, and there must be a link.")
-        self.free_flow_time, self.capacity = self._column(free_flow_time, "free-flow time"), self._column(capacity, "capacity")
+        self.free_flow_time, self.capacity = (
+            self._column(free_flow_time, "free-flow time"),
+            self._column(capacity, "capacity"),
+        )
         self.b, self.power = self._column(b, "B"), self._column(power, "power")
         self.toll, self.length = self._column(toll, "toll", signed=True), self._column(length, "length")
         self.toll_weight, self.distance_weight = float(toll_weight), float(distance_weight)
@@ -79,10 +82,17 @@ class Network:
             raise ModelError("The toll weight and the distance weight must be finite and not negative.")
         with np.errstate(all="ignore"):
             is_congested = (self.free_flow_time * self.b > 0) & (self.power > 0)
-            self._require((self.capacity > 0) | ~is_congested, "the capacity is 0, but the cost depends on the flow.")
+            self._require(
+                (self.capacity > 0) | ~is_congested, "the capacity is 0, but the cost depends on the flow."
+            )
             base = self._cost_terms()[0]
-        self._require(np.isfinite(base) & (base >= 0), "the cost with its toll and length is negative or infinite.")
-        self.first_thru_node, self.coordinates = first_thru_node, None if coordinates is None else dict(coordinates)
+        self._require(
+            np.isfinite(base) & (base >= 0), "the cost with its toll and length is negative or infinite."
+        )
+        self.first_thru_node, self.coordinates = (
+            first_thru_node,
+            None if coordinates is None else dict(coordinates),
+        )
         self.origins, self.destinations, self.trips = _read_demand(demand)
 
     def _require(self, holds: Array, fault: str) -> None:
@@ -102,8 +112,15 @@ class Network:
         """Return rows c, k, r and p such that a link costs c + k (r x)^p, with k = 0 if that is constant."""
         rise = self.free_flow_time * self.b
         varies = (rise > 0) & (self.power > 0)
-        base = self.free_flow_time + rise * ~varies + self.toll_weight * self.toll + self.distance_weight * self.length
-        return np.array([base, rise * varies, 1 / np.where(varies, self.capacity, 1.0), np.where(varies, self.power, 1.0)])
+        base = (
+            self.free_flow_time
+            + rise * ~varies
+            + self.toll_weight * self.toll
+            + self.distance_weight * self.length
+        )
+        return np.array(
+            [base, rise * varies, 1 / np.where(varies, self.capacity, 1.0), np.where(varies, self.power, 1.0)]
+        )
 
     def costs(self, flows: Any) -> Array:
         """Evaluate each link's cost.
@@ -134,7 +151,9 @@ class Network:
         return float(np.sum(flows * (base + rise * (inverse * flows) ** power / (power + 1))))
 
     def __repr__(self) -> str:
-        return f"<Network: {len(self.tail):,} links, {len(self.trips):,} pairs, {self.trips.sum():,.6g} trips>"
+        return (
+            f"<Network: {len(self.tail):,} links, {len(self.trips):,} pairs, {self.trips.sum():,.6g} trips>"
+        )
 
 
 def _read_demand(demand: Any) -> tuple[Array, Array, Array]:
@@ -148,7 +167,11 @@ def _read_demand(demand: Any) -> tuple[Array, Array, Array]:
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ModelError(f"A demand matrix must be square, not of shape {matrix.shape}.")
         matrix.sum_duplicates()
-        origins, destinations, trips = matrix.row.astype(np.int64) + 1, matrix.col.astype(np.int64) + 1, matrix.data
+        origins, destinations, trips = (
+            matrix.row.astype(np.int64) + 1,
+            matrix.col.astype(np.int64) + 1,
+            matrix.data,
+        )
     if not (valid := np.isfinite(trips) & (trips >= 0)).all():
         k = int(np.argmin(valid))
         raise ModelError(f"The demand from {origins[k]} to {destinations[k]} is {trips[k]}.")

@@ -46,17 +46,37 @@ def graph_of(network: Network) -> Graph:
         np.searchsorted(nodes, labels).astype(np.int32)
         for labels in (network.tail, network.head, network.origins, network.destinations)
     )
-    order, (sources, first_pair) = np.argsort(tails, kind="stable").astype(np.int32), np.unique(origins, return_index=True)
+    order, (sources, first_pair) = (
+        np.argsort(tails, kind="stable").astype(np.int32),
+        np.unique(origins, return_index=True),
+    )
     require_memory(4.0 * len(sources) * len(nodes), "The shortest-path trees", "Use fewer zones.")
     passable = nodes >= (nodes[0] if network.first_thru_node is None else network.first_thru_node)
     first_out = np.searchsorted(tails[order], np.arange(len(nodes) + 1))
-    return Graph(first_out, order, heads[order], tails, passable, sources, np.append(first_pair, len(origins)), targets, network.trips)
+    return Graph(
+        first_out,
+        order,
+        heads[order],
+        tails,
+        passable,
+        sources,
+        np.append(first_pair, len(origins)),
+        targets,
+        network.trips,
+    )
 
 
 @compiled
-def _grow_tree(graph: Graph, out_costs: Array, source: int, distance: Array, tree: Array, keys: Array, heap: Array) -> None:
+def _grow_tree(
+    graph: Graph, out_costs: Array, source: int, distance: Array, tree: Array, keys: Array, heap: Array
+) -> None:
     """Dijkstra's algorithm. A node may stand in the heap several times; the stale entries are skipped."""
-    first_out, out_heads, out_links, passable = graph.first_out, graph.out_heads, graph.out_links, graph.passable
+    first_out, out_heads, out_links, passable = (
+        graph.first_out,
+        graph.out_heads,
+        graph.out_links,
+        graph.passable,
+    )
     distance[:] = np.inf
     distance[source], keys[0], heap[0], size = 0.0, 0.0, source, 1
     while size:
@@ -111,12 +131,23 @@ def _price(
             while not is_known and node != source:
                 node = tails[tree[node]]
                 new_length += 1
-            sizes[0, pair], sizes[1, pair], sizes[2, pair] = kept + (new_length > 0), length + new_length, new_length
+            sizes[0, pair], sizes[1, pair], sizes[2, pair] = (
+                kept + (new_length > 0),
+                length + new_length,
+                new_length,
+            )
 
 
 @compiled
 def _refill(
-    begin: int, end: int, graph: Graph, old: Paths, trees: Array, new_lengths: Array, starts: Array, new: Paths
+    begin: int,
+    end: int,
+    graph: Graph,
+    old: Paths,
+    trees: Array,
+    new_lengths: Array,
+    starts: Array,
+    new: Paths,
 ) -> None:
     """Copy the used paths, and add the new ones. A pair's very first path takes all its trips."""
     old_first_path, old_first_link, old_links, old_flows = old
@@ -162,11 +193,22 @@ class PathFinder:
 
     def _on_all(self, kernel: Callable[..., None], *arguments: Any) -> None:
         run = map if len(self._edges) == 2 else self._threads.map
-        list(run(lambda begin, end: kernel(begin, end, self._graph, *arguments), self._edges[:-1], self._edges[1:]))
+        list(
+            run(
+                lambda begin, end: kernel(begin, end, self._graph, *arguments),
+                self._edges[:-1],
+                self._edges[1:],
+            )
+        )
 
     def no_paths(self) -> Paths:
         """Return the state before any assignment."""
-        return Paths(np.zeros(len(self._graph.trips) + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
+        return Paths(
+            np.zeros(len(self._graph.trips) + 1, np.int64),
+            np.zeros(1, np.int64),
+            np.zeros(0, np.int32),
+            np.zeros(0),
+        )
 
     def renew(self, paths: Paths, costs: Array) -> tuple[Paths, Array]:
         """Drop unused paths and add each pair's shortest. Also return each pair's least cost."""

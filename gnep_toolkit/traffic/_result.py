@@ -14,8 +14,7 @@ from gnep_toolkit.traffic._network import Network
 
 
 class Progress(NamedTuple):
-    """One round: its relative `gap` and Beckmann `objective`, and the seconds, two-path `steps` and line-search
-    `evaluations` up to it."""
+    """One round's `gap` and `objective`, with the `time`, two-path `steps` and `evaluations` so far."""
 
     iteration: int
     gap: float
@@ -52,10 +51,26 @@ class Assignment(Report):
     """
 
     def __init__(
-        self, network: Network, status: Status, best: Progress, flows: Array, paths: Any, history: list[Progress]
+        self,
+        network: Network,
+        status: Status,
+        best: Progress,
+        flows: Array,
+        paths: Any,
+        history: list[Progress],
     ) -> None:
-        self.network, self.status, self.success, self.history = network, status, status == Status.SOLVED, history
-        self.flows, self.costs, self.objective, self.gap = flows, network.costs(flows), best.objective, best.gap
+        self.network, self.status, self.success, self.history = (
+            network,
+            status,
+            status == Status.SOLVED,
+            history,
+        )
+        self.flows, self.costs, self.objective, self.gap = (
+            flows,
+            network.costs(flows),
+            best.objective,
+            best.gap,
+        )
         self._paths = tuple(paths)
         verdict = "Reached" if self.success else f"Not solved ({status}): reached"
         self.message = f"{verdict} a relative gap of {self.gap:.1e} in {len(history) - 1} rounds."
@@ -88,7 +103,9 @@ class Assignment(Report):
         path : path
             A name that ends in ``.csv`` gives CSV, and any other a TNTP flow file.
         """
-        rows = zip(*(column.tolist() for column in (self.network.tail, self.network.head, self.flows, self.costs)))
+        rows = zip(
+            *(column.tolist() for column in (self.network.tail, self.network.head, self.flows, self.costs))
+        )
         headers = ["From", "To", "Volume", "Cost"]
         if os.fspath(path).lower().endswith(".csv"):
             write_whole(path, csv_text(headers, rows))
@@ -123,7 +140,9 @@ class Assignment(Report):
         matplotlib.axes.Axes
         """
         ax = axes(ax)
-        ax.semilogy([r.time for r in self.history], [max(r.gap, 1e-16) for r in self.history], ".-", label=label)
+        ax.semilogy(
+            [r.time for r in self.history], [max(r.gap, 1e-16) for r in self.history], ".-", label=label
+        )
         ax.set(xlabel="seconds", ylabel="relative gap")
         return ax
 
@@ -144,12 +163,21 @@ class Assignment(Report):
         ax = axes(ax)
         from matplotlib.collections import LineCollection
 
-        ends = np.array([[places.get(node, (np.nan, np.nan)) for node in link] for link in zip(network.tail, network.head)])
+        ends = np.array(
+            [
+                [places.get(node, (np.nan, np.nan)) for node in link]
+                for link in zip(network.tail, network.head)
+            ]
+        )
         delay = self.costs - network._cost_terms()[0]
         slowdown = 1 + delay / np.where(network.free_flow_time > 0, network.free_flow_time, np.inf)
         order = np.argsort(slowdown)  # the slower direction of a road lies on top
-        widths = 0.3 + 3 * np.sqrt(self.flows / (self.flows.max() or 1.0)) * min(1.0, 30 / np.sqrt(len(order)))
-        lines = LineCollection(list(ends[order]), array=slowdown[order], linewidths=widths[order], cmap="plasma_r")
+        widths = 0.3 + 3 * np.sqrt(self.flows / (self.flows.max() or 1.0)) * min(
+            1.0, 30 / np.sqrt(len(order))
+        )
+        lines = LineCollection(
+            list(ends[order]), array=slowdown[order], linewidths=widths[order], cmap="plasma_r"
+        )
         lines.set_clim(1, max(np.quantile(slowdown, 0.99), 1.01))
         ax.add_collection(lines)
         ax.autoscale()
@@ -160,5 +188,8 @@ class Assignment(Report):
     def _parts(self) -> list[str | Table]:
         network, busiest = self.network, np.argsort(-self.flows, kind="stable")[:10]
         rows = [[int(network.tail[k]), int(network.head[k]), self.flows[k], self.costs[k]] for k in busiest]
-        totals = f"Beckmann objective {self.objective:.12g}; total cost {self.flows @ self.costs:.12g}. The busiest links:"
+        totals = (
+            f"Beckmann objective {self.objective:.12g}; total cost {self.flows @ self.costs:.12g}. The "
+            "busiest links:"
+        )
         return [self.message, totals, Table(["from", "to", "flow", "cost"], rows, len(self.flows))]

@@ -47,9 +47,13 @@ class _File:
     def _text(self) -> str:
         try:
             with open(self.path, "rb") as file:
-                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(_MOST_BYTES)
+                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(
+                    _MOST_BYTES
+                )
         except (OSError, EOFError, zlib.error) as error:
-            raise ModelError(f"{self.path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+            raise ModelError(
+                f"{self.path}: cannot be read: {getattr(error, 'strerror', None) or error}."
+            ) from None
         if len(data) == _MOST_BYTES:
             raise ModelError(f"{self.path}: holds more than 1 GB of text.")
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -76,12 +80,16 @@ class _File:
     def count(self, tag: str, default: int | None = None) -> int:
         if tag not in self.tags:
             if default is None:
-                raise self.error(self.lines[0][0] if self.lines else self.last_line, f"the header lacks <{tag}>.")
+                raise self.error(
+                    self.lines[0][0] if self.lines else self.last_line, f"the header lacks <{tag}>."
+                )
             return default
         line, text = self.tags[tag]
         value = self.number(line, text, f"<{tag}>")
         if not (value.is_integer() and 0 <= value <= _MOST_NODES):
-            raise self.error(line, f"<{tag}> must be a whole number up to {_MOST_NODES:,}, not {shorten(text, 30)}.")
+            raise self.error(
+                line, f"<{tag}> must be a whole number up to {_MOST_NODES:,}, not {shorten(text, 30)}."
+            )
         return int(value)
 
     def factor(self, tag: str) -> float:
@@ -94,7 +102,10 @@ def _links(file: _File, nodes: int) -> Iterator[list[float]]:
         fields = text.partition(";")[0].split()
         # A row may lack what the cost can do without, unless the rows before it do not.
         if len(fields) < max(7, width):
-            raise file.error(line, f"a link needs {max(7, width)} columns, and this has {len(fields)}. Is the file cut short?")
+            raise file.error(
+                line,
+                f"a link needs {max(7, width)} columns, and this has {len(fields)}. Is the file cut short?",
+            )
         width = width or min(len(fields), 10)
         ends = [file.node(line, field, "node", nodes) for field in fields[:2]]
         values = [file.number(line, field, name) for field, name in zip(fields[2:7], _COLUMNS[2:])]
@@ -106,7 +117,9 @@ def _links(file: _File, nodes: int) -> Iterator[list[float]]:
 
 def _trips(file: _File, zones: int) -> sp.coo_array:
     if (own := file.count("NUMBER OF ZONES", zones)) != zones:
-        raise file.error(file.tags["NUMBER OF ZONES"][0], f"it has {own:,} zones, but the network has {zones:,}.")
+        raise file.error(
+            file.tags["NUMBER OF ZONES"][0], f"it has {own:,} zones, but the network has {zones:,}."
+        )
     origin, origins, destinations, trips, rounding = 0, array("i"), array("i"), array("d"), 0.0
     for line, text in file.lines:
         if heading := _ORIGIN.match(text):
@@ -123,7 +136,9 @@ def _trips(file: _File, zones: int) -> sp.coo_array:
             position, destination, amount = entry.end(), int(entry[1]), float(entry[2])
             if not (1 <= destination <= zones and 0 <= amount < 1e100):
                 file.node(line, entry[1], "destination", zones)
-                raise file.error(line, f"the demand from {origin} to {destination} is {shorten(entry[2], 30)}.")
+                raise file.error(
+                    line, f"the demand from {origin} to {destination} is {shorten(entry[2], 30)}."
+                )
             if amount:
                 origins.append(origin - 1)
                 destinations.append(destination - 1)
@@ -135,7 +150,11 @@ def _trips(file: _File, zones: int) -> sp.coo_array:
         # Both the total and the entries may have been rounded.
         last_digit = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 100)
         if abs(claimed - found) > 1e-6 * found + 0.5 * last_digit + 2 * math.sqrt(rounding):
-            raise file.error(line, f"the header announces {claimed:,.10g} trips, but the file has {found:,.10g}. Is it cut short?")
+            raise file.error(
+                line,
+                f"the header announces {claimed:,.10g} trips, but the file has {found:,.10g}. Is it "
+                "cut short?",
+            )
     elif not file.lines:
         raise file.error(file.last_line, "the file has no trips.")
     return sp.coo_array((np.array(trips), (np.array(origins), np.array(destinations))), shape=(zones, zones))
@@ -182,11 +201,15 @@ def read_tntp(
         If a file cannot be read or is faulty. The message gives the file and the line.
     """
     file = _File(net)
-    if "NUMBER OF LINKS" not in file.tags and ("TOTAL OD FLOW" in file.tags or (file.lines and _ORIGIN.match(file.lines[0][1]))):
+    if "NUMBER OF LINKS" not in file.tags and (
+        "TOTAL OD FLOW" in file.tags or (file.lines and _ORIGIN.match(file.lines[0][1]))
+    ):
         raise file.error(1, "this is a trips file. The network file comes first: are the two swapped?")
     node_count, zones = file.count("NUMBER OF NODES"), file.count("NUMBER OF ZONES")
     if not 1 <= zones <= node_count:
-        raise file.error(file.tags["NUMBER OF ZONES"][0], f"there are {zones:,} zones among {node_count:,} nodes.")
+        raise file.error(
+            file.tags["NUMBER OF ZONES"][0], f"there are {zones:,} zones among {node_count:,} nodes."
+        )
     if file.lines and re.match(r"(init|tail|from)", file.lines[0][1], re.IGNORECASE):
         del file.lines[0]  # column names that have lost their comment sign
     tail, head, capacity, length, time, b, power, toll = np.array(list(_links(file, node_count))).T

@@ -55,7 +55,13 @@ def goods_replies(solution):
     q = solution.x.reshape(firms, goods)
     slack = np.concatenate([7 - q.mean(axis=0), 6 * goods - q.sum(axis=1)])
     assert np.abs(np.minimum(np.concatenate([congestion, plant]), slack)).max() <= 1e-7
-    margin = np.linspace(60, 100, goods) - 5 * q.mean(axis=0) - _goods_costs(firms, goods) - congestion - plant[:, None]
+    margin = (
+        np.linspace(60, 100, goods)
+        - 5 * q.mean(axis=0)
+        - _goods_costs(firms, goods)
+        - congestion
+        - plant[:, None]
+    )
     return np.maximum(margin / (1 + 5 / firms), 0).ravel()
 
 

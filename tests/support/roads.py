@@ -10,7 +10,10 @@ from gnep_toolkit.traffic import Network
 def grid(side=6, seed=0, unit=1.0):
     """A two-way street grid with mixed powers, some free links and a parallel link."""
     random, node = np.random.default_rng(seed), np.arange(1, side**2 + 1).reshape(side, side)
-    ends = [np.concatenate([part.ravel() for part in parts]) for parts in ((node[:-1], node[:, :-1]), (node[1:], node[:, 1:]))]
+    ends = [
+        np.concatenate([part.ravel() for part in parts])
+        for parts in ((node[:-1], node[:, :-1]), (node[1:], node[:, 1:]))
+    ]
     tail, head = np.concatenate([*ends, [1]]), np.concatenate([*ends[::-1], [2]])
     return Network(
         tail,
@@ -27,9 +30,15 @@ def grid(side=6, seed=0, unit=1.0):
 def judge(network, flows):
     """Return the relative gap, and the worst imbalance at a node relative to the total demand."""
     n = network
-    costs = n.free_flow_time * (1 + n.b * (flows / n.capacity) ** n.power) + n.toll_weight * n.toll + n.distance_weight * n.length
+    costs = (
+        n.free_flow_time * (1 + n.b * (flows / n.capacity) ** n.power)
+        + n.toll_weight * n.toll
+        + n.distance_weight * n.length
+    )
     size, origins = max(n.tail.max(), n.head.max()) + 1, np.unique(n.origins)
-    heads = np.where(n.head < (n.first_thru_node or 0), n.head + size, n.head)  # arriving in a zone ends the path
+    heads = np.where(
+        n.head < (n.first_thru_node or 0), n.head + size, n.head
+    )  # arriving in a zone ends the path
     order = np.argsort(costs)
     kept = order[np.unique((n.tail * 2 * size + heads)[order], return_index=True)[1]]
     graph = sp.csr_array((costs[kept] + 1e-300, (n.tail[kept], heads[kept])), shape=(2 * size,) * 2)
