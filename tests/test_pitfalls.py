@@ -67,13 +67,17 @@ def test_a_kkt_point_is_not_enough(cost, money):
 
 def test_saddles_in_several_variables():
     z = ca.SX.sym("z", 3)
-    for cost, best in [(z[0] * z[1] * z[2], -1), (z[0] * z[1] + z[2] ** 2, -1)]:
+    bent = (z[1] - z[0] ** 2) * (z[1] - 2 * z[0] ** 2) + z[2] ** 2  # rises along every line through 0
+    for cost, best in [(z[0] * z[1] * z[2], -1), (z[0] * z[1] + z[2] ** 2, -1), (bent, -1 / 8)]:
         game = Game()
         game.add_player("one", z, minimize=cost, lower=-1, upper=1)
         assert game.solve().objective("one") == pytest.approx(best)
     game = Game()
     game.add_player("one", z[:2], minimize=z[0], subject_to=ca.sumsqr(z[:2]) == 1)
     assert_allclose(game.solve([1, 0]).x, [-1, 0], atol=1e-8)
+    game = Game()
+    game.add_player("one", z, maximize=ca.sumsqr(z), subject_to=ca.sum1(z) == 1, lower=0)
+    assert game.solve().objective("one") == pytest.approx(1)
 
 
 @pytest.mark.parametrize("objective", [(x1 - 1) ** 2, x1, x1**3, sp.exp(x1)])
@@ -93,6 +97,9 @@ def test_an_unbounded_player_is_named(objective):
         MCP(x, -1 / (1 + x)),
         MCP(x, 1 / x, lower=None),
         MCP(x, x**2 + 1e-6, lower=None),
+        MCP(x, sp.tanh(x) - 1, lower=None),
+        MCP([x1, x2], [x1 + x2 - 1, x1 + x2 - 1.000001], lower=None),
+        two_players(maximize=sp.exp(-((x1 - 300) ** 2)) + sp.exp(-((x1 - 30) ** 2))),
     ],
 )
 def test_infinity_and_poles_are_no_solutions(model):

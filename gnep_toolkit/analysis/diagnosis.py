@@ -111,11 +111,15 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
             : 5 if n < 5000 else 1
         ]:
             if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
-                return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, x).describe(declaration)
+                return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, v).describe(declaration)
+    if work.monitor.best_residual == 0:
+        return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
-    if len(far := np.flatnonzero(np.abs(v[:n]) > 1e4 * units)) or work.monitor.best_residual <= work.tol:
-        names = listing((declaration.symbols.names[k] for k in far), len(far)) or "a variable"
-        message += f"It falls only as {names} runs off to infinity or into a pole. "
+    if len(far := np.flatnonzero(np.abs(v[:n]) > 100 * units)):
+        names = listing((declaration.symbols.names[k] for k in far), len(far))
+        message += f"It falls only as {names} runs off to infinity. "
+    elif work.monitor.best_residual <= work.tol:
+        message += "That is small beside the start, but not beside the terms at this point. "
     message += worst_rows(instance, errors)
     if isinstance(instance.formulation, SymbolicFormulation):
         with CASADI_LOCK:

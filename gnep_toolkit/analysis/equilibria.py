@@ -44,17 +44,35 @@ class Equilibria(Report, list[Solution]):
         return [self.message, Table(names, [solution.x[:10].tolist() for solution in self[:20]], len(self))]
 
 
-def _random_start(instance: Instance, centre: Array, scales: Scales, random: np.random.Generator) -> Start:
+def _random_start(instance: Instance, centre: Array, sizes: Array, random: np.random.Generator) -> Start:
     """The multipliers are drawn too: they decide the active set, and the place along a continuum."""
     (lower, upper), n, layout = instance.variable_bounds, instance.variables, instance.layout
-    x = centre + random.choice([0.3, 1.0, 3.0, 10.0]) * scales.unknowns[:n] * random.normal(size=n)
-    x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+    x = centre + random.choice([0.3, 1.0, 3.0, 10.0]) * sizes[:n] * random.normal(size=n)
+    if random.random() < 0.5:  # otherwise many variables start on their bounds
+        x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
     if random.random() < 0.7:
         x = np.where(np.isfinite(upper - lower), lower + random.uniform(size=n) * (upper - lower), x)
     multipliers = np.zeros(len(layout.row))
     draws = random.exponential(size=layout.general) * (random.random(layout.general) < random.random())
-    multipliers[: layout.general] = draws * scales.unknowns[instance.primal :]
+    multipliers[: layout.general] = 10 ** random.uniform(-2.5, 0) * draws * sizes[instance.primal :]
     return Start(np.clip(x, lower, upper), multipliers)
+
+
+def _neighbours(
+    instance: Instance, found: list[Solution], sizes: Array, random: np.random.Generator
+) -> list[Start]:
+    """Newton steps tend to land on the corners of a continuum, so these starts lie just inside them."""
+    starts, n = [], instance.variables
+    for outcome in (solution._outcome for solution in found[:8] for _ in range(6)):
+        v = instance.point(outcome.x, outcome.multipliers)
+        share = 10 ** random.uniform(-3.5, -1.5)
+        v += share * sizes * random.normal(size=len(v))
+        v = instance.project(
+            np.where(v < instance.lower, 2 * instance.lower - v, np.minimum(v, 2 * instance.upper - v))
+        )
+        v[instance.primal :] += share * sizes[instance.primal :]
+        starts.append(Start(v[:n], v[instance.primal :], outcome.scales))
+    return starts
 
 
 def _lies_on_continuum(solution: Solution, options: Options) -> bool:
@@ -91,36 +109,43 @@ def equilibria(
     instance, start = formulation.instance(parameters), read_start(formulation.layout, x0)
     pilot = run(compiled, start, parameters, plain)
     scales = pilot.scales or Scales(np.ones(len(instance.lower)), np.ones(len(instance.lower)))
-    with np.errstate(all="ignore"):
-        points = [start, *(_random_start(instance, start.x, scales, random) for _ in range(starts - 1))]
-        with progress_bar("starts", starts, None) as advance:
+    found, floor = Equilibria(), 0.1 * scales.unknowns[: instance.variables]
+    seen = np.zeros((0, instance.variables))
+
+    def collect(points: list[Start], pool: Executor | None) -> int:
+        nonlocal seen
+        with progress_bar("starts", len(points), None) as advance:
             outcomes = solve_all(
-                compiled, [Job(point, parameters, False) for point in points], options, executor, advance
+                compiled, [Job(p, parameters, False) for p in points], options, pool, advance
             )
-        seen, found, floor = (
-            np.zeros((0, instance.variables)),
-            Equilibria(),
-            0.1 * scales.unknowns[: instance.variables],
-        )
         for _, outcome in sorted(outcomes.items()):
             distances = (np.abs(seen - outcome.x) / np.maximum(np.abs(outcome.x), floor)).max(axis=1)
             if outcome.status == "solved" and not (distances <= _SAME).any():
                 seen, solution = np.vstack([seen, outcome.x]), Solution(compiled, parameters, outcome)
                 if solution.verify(starts=2, tol=max(1e-6, 10 * options.tol)).ok:
                     found.append(solution)
+        return len(outcomes)
+
+    with np.errstate(all="ignore"):
+        sizes = scales.unknowns.copy()
+        if pilot.status == "solved":
+            sizes[: len(floor)] = np.maximum(sizes[: len(floor)], np.abs(pilot.x - start.x).mean())
+        done = collect(
+            [start, *(_random_start(instance, start.x, sizes, random) for _ in range(starts - 1))], executor
+        )
         found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[:_MOST_PROBED])
+        if done == starts and not found.continuum:
+            known = len(found)
+            collect(_neighbours(instance, found, sizes, random), None)
+            found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[known:])
     found.sort(key=lambda solution: np.round(solution.x / floor, 6).tolist())
     found.message = (
         f"Found {len(found):,} distinct {'equilibrium' if len(found) == 1 else 'equilibria'} from "
-        f"{len(outcomes):,} starts. "
-        + "They are samples from a continuum of equilibria. " * found.continuum
+        f"{done:,} starts. "
+        + "Some or all are samples from a continuum of equilibria. " * found.continuum
         + "There may be others."
     )
-    if not found or len(outcomes) < starts:
-        cause = (
-            "The search was interrupted."
-            if len(outcomes) < starts
-            else pilot.message * (pilot.status != "solved")
-        )
+    if not found or done < starts:
+        cause = "The search was interrupted." if done < starts else pilot.message * (pilot.status != "solved")
         warnings.warn(f"{found.message} {cause}".rstrip(), ConvergenceWarning, stacklevel=3)
     return found

@@ -18,7 +18,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 
 _ROUNDS = 25
 _SAMPLES = 24
-_VIOLATED = 1e-7
+_VIOLATED = 5e-9
 
 
 class Conflict(NamedTuple):
@@ -73,7 +73,7 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
             [sp.vstack([cut.slopes for cut in cuts], format="csr")[kept], -np.ones((len(kept), 1))]
         )
         bounds = np.column_stack([np.append(lower, 0.0), np.append(upper, np.inf)])
-        limit = {"time_limit": min(work.monitor.time_left(), 60.0)}
+        limit = {"time_limit": min(work.monitor.time_left(), 60.0), "primal_feasibility_tolerance": 1e-10}
         result = linprog(np.append(np.zeros(n), 1.0), matrix, -offsets[kept], bounds=bounds, options=limit)
         if not result.success:
             return None

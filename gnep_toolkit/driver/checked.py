@@ -51,12 +51,12 @@ class _Search:
         self.last: Found | None = None
         self.timings = {"checks": 0.0}
 
-    def _deviation(self, found: Found) -> Deviation | None:
+    def _deviation(self, found: Found, thorough: bool) -> Deviation | None:
         self.last, began = found, perf_counter()
         if not self.instance.layout.declaration.is_game:
             return None
         try:
-            return find_deviation(self.instance, self.work, found)
+            return find_deviation(self.instance, self.work, found, thorough)
         finally:
             self.timings["checks"] += perf_counter() - began
 
@@ -83,11 +83,12 @@ class _Search:
             for escapes_left in range(_ESCAPES_IN_A_ROW * is_auto, -1, -1):
                 if found is None:
                     break
-                if (deviation := self._deviation(found)) is None:
+                if (deviation := self._deviation(found, thorough=rejections % 2 == 1)) is None:
                     return Status.SOLVED, diagnosis.solved(instance, found.residual, options.variational)
                 rejections += 1
-                found = auto.escape(deviation.x) if escapes_left and np.isfinite(deviation.gain) else None
-            if rejections >= _MOST_REJECTIONS:
+                found = auto.escape(deviation.v) if escapes_left and np.isfinite(deviation.gain) else None
+            is_unbounded = deviation is not None and deviation.gain == np.inf
+            if rejections >= (_MOST_REJECTIONS // 4 if is_unbounded else _MOST_REJECTIONS):
                 break
         if deviation is not None:
             return Status.NOT_EQUILIBRIUM, deviation.describe(instance.layout.declaration)

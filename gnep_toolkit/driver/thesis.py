@@ -11,6 +11,7 @@ from gnep_toolkit.kkt.system import ThesisForm
 from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
 from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.scaling import guess_sizes, push_inside
 from gnep_toolkit.solvers.strscne import strscne
 from gnep_toolkit.solvers.trust_region import trust_region
 
@@ -32,6 +33,11 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
     """Run "ntr", "mtr" or "strscne"."""
     form = ThesisForm(instance)
     point = form.start(start.x, start.multipliers)
+    if not instance.is_defined(instance.point(start.x)) or not np.isfinite(form.value(point)).all():
+        bounds = instance.variable_bounds
+        point = form.start(
+            push_inside(start.x, *bounds, 0.1 * guess_sizes(start.x, *bounds)), start.multipliers
+        )
     method = strscne if options.method == "strscne" else trust_region
     status, message = Status.STALLED, ""
     try:

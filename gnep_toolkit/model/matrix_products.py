@@ -4,6 +4,7 @@ Differentiating a dense n x n product entry by entry costs n^3. Such a product i
 symbols here, and the chain rule is applied to it numerically later.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -28,7 +29,7 @@ def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]
     """Translate MX columns to SX, with the products that they use in order of evaluation."""
     nodes = []
     if variables >= _LONG_ROW:
-        columns = ca.cse(columns)
+        columns = ca.cse(_without_bilinear_forms(columns))
         nodes = _dense_products(columns)
     if sum(node.matrix.nnz for node in nodes) < max(_FEWEST_ENTRIES, _DENSE_SHARE * variables**2):
         return _to_scalars(columns), []
@@ -56,19 +57,34 @@ def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]
     return expanded, products
 
 
+def _in_order(columns: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
+    """Yield each node with its operands, after those."""
+    seen, pending = set(), [(column, False) for column in columns]
+    while pending:
+        node, ready = pending.pop()
+        if hash(node) not in seen:
+            operands = [node.dep(k) for k in range(node.n_dep())]
+            if ready:
+                seen.add(hash(node))
+                yield node, operands
+            else:
+                pending += [(node, True), *((operand, False) for operand in operands)]
+
+
+def _without_bilinear_forms(columns: list[Any]) -> list[Any]:
+    """Write `bilin(A, x, y)` as x'(A y), which shows the product."""
+    forms = [(node, operands) for node, operands in _in_order(columns) if node.op() == ca.OP_BILIN]
+    if not forms:
+        return columns
+    return ca.graph_substitute(
+        columns, [node for node, _ in forms], [ca.dot(x, A @ y) for _, (A, x, y) in forms]
+    )
+
+
 def _dense_products(columns: list[Any]) -> list[_Node]:
     found: list[_Node] = []
     levels: dict[int, int] = {}
-    pending = [(column, False) for column in columns]
-    while pending:
-        node, ready = pending.pop()
-        if hash(node) in levels:
-            continue
-        operands = [node.dep(k) for k in range(node.n_dep())]
-        if not ready:
-            pending.append((node, True))
-            pending.extend((operand, False) for operand in operands)
-            continue
+    for node, operands in _in_order(columns):
         level = max((levels[hash(operand)] for operand in operands), default=0)
         factors = _factors(node) if node.op() == ca.OP_MTIMES else None
         if factors is not None:

@@ -14,7 +14,7 @@ from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Workspace
 
 _FLOOR = 1e-3  # a value this share of its typical size counts as zero
-_GROWTH = 100.0  # how much larger than at the start a row's terms may count
+_GROWTH = 4.0  # how much larger than at the start a row's terms may count
 _PROBE = 1e-2
 
 
@@ -62,12 +62,23 @@ def confirmed_residual(work: Workspace, v: Array, accuracy: Accuracy) -> float:
         return accuracy.relative
     move = _PROBE * accuracy.sizes * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
     sides = []
-    for probe in (problem.project(v + move), problem.project(v - move)):
+    for side in (move, -move):
+        probe = problem.project(np.where(problem.project(v + side) == v, v - side, v + side))
         problem.settle(probe)
-        terms = _terms(work, work.jacobian(probe), accuracy.sizes)
-        sides.append(np.where(terms > 0, terms, np.nan))
-    terms = np.nan_to_num(np.fmin(*sides))
-    tail = vanished & (terms < 1e-100 * work.scales.rows) & work.sloped_at_start
-    if tail.any() and not problem.may_have_kinks():
-        return 1.0  # a smooth function that was not flat is zero here only by underflow
+        sides.append(_terms(work, work.jacobian(probe), accuracy.sizes))
+    flat = vanished & (np.minimum(*sides) < 1e-100 * work.scales.rows)
+    if flat.any() and not problem.may_have_kinks() and _varies_elsewhere(work, v, flat):
+        return 1.0  # a smooth function that is not flat everywhere is flat here only by underflow
+    terms = np.nan_to_num(np.fmin(*(np.where(side > 0, side, np.nan) for side in sides)))
     return largest(relative_errors(work, v, value, accuracy.sizes, terms))
+
+
+def _varies_elsewhere(work: Workspace, v: Array, rows: Array) -> bool:
+    move = np.maximum(np.abs(v), work.scales.unknowns) * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
+    stretches = np.geomspace(0.1, 1e3, 25)
+    for probe in (0 * v, *(v + stretch * move for stretch in (*stretches, *-stretches))):
+        probe = work.problem.project(probe)
+        work.problem.settle(probe)
+        if (np.abs(work.problem.value(probe)[rows]) > 0).any():
+            return True
+    return False

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from gnep_toolkit._types import Array
-from gnep_toolkit.linalg.matrices import magnitudes
 from gnep_toolkit.nonmonotone.rules import MaxWindow
 from gnep_toolkit.solvers.active_set import Found, active_set
 from gnep_toolkit.solvers.interior import interior
@@ -76,12 +75,9 @@ class Auto:
             return self._descend(scaled, self._start(scaled, x, 1e-3, 1e-2), 0.0, "restart")
         return self._follow(scaled, x, push=push)
 
-    def escape(self, x: Array) -> Found | None:
+    def escape(self, v: Array) -> Found | None:
         """Solve again from better responses, staying as close to them as possible."""
-        return self.refine(self._with_variables(x)) or self.restart(x, push=1e-3)
-
-    def _with_variables(self, x: Array) -> Array:
-        return np.concatenate([x, np.zeros(len(self.problem.lower) - len(x))])
+        return self.refine(v) or self.restart(v[: self.problem.variables], push=1e-3)
 
     def _best(self) -> Array:
         assert self.work.monitor.best is not None
@@ -97,7 +93,6 @@ class Auto:
     def begin(self, v: Array, is_warm: bool, scales: Scales | None) -> Array:
         """Find a start at which the model is defined, set the first scales, and record it."""
         work, x = self.work, v[: self.problem.variables]
-        work.sloped_at_start = np.ones(len(v), dtype=bool)
         self.problem.settle(v)
         if scales is not None and not np.isnan(work.value(v)).any():
             work.scales = scales
@@ -114,7 +109,6 @@ class Auto:
                 raise Stop(Status.EVALUATION_ERROR)
         value, jacobian = work.value(near), work.jacobian(near)
         work.scales = estimate_scales(self.problem, x, near, value, jacobian)
-        work.sloped_at_start = magnitudes(jacobian) @ work.scales.unknowns > 1e-100 * work.scales.rows
         work.record(v if is_warm and np.isfinite(work.value(v)).all() else near, "start")
         return x
 

@@ -13,7 +13,6 @@ class Workspace:
     """Evaluates a problem for one solve. `scales` are the first ones, by which all iterates are compared."""
 
     scales: Scales
-    sloped_at_start: Array  # the rows that changed with the variables there
 
     def __init__(self, problem: Problem, monitor: Monitor, tol: float) -> None:
         self.problem, self.monitor, self.tol = problem, monitor, tol
