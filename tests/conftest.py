@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 import sympy as sp
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from gnep_toolkit import Game
 
 os.environ["MPLBACKEND"] = "Agg"
+threadpool_limits(1)  # the test processes share the cores
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -212,3 +212,18 @@ def test_success_implies_a_verified_equilibrium(seed):
 def test_restating_a_game_keeps_its_unique_equilibrium(seed, order, repeat, idle):
     model, planted = planted_game(seed, monotone=True, order=order, repeat=repeat, idle=idle)
     assert_allclose(model.solve().x, planted, atol=1e-6)
+
+
+def test_format_1_of_a_solution_is_kept(game):
+    stored, written = (
+        json.loads((ROOT / "tests/data/solution_format_1.json").read_text()),
+        game.solve().to_dict(),
+    )
+    assert stored.keys() <= written.keys() and stored["constraints"][0] == pytest.approx(
+        written["constraints"][0]
+    )
+    assert game.verify(stored["x"], parameters=stored["parameters"]).ok
+    model, solution = pickle.loads((ROOT / "tests/data/pickle_format_1.pickle").read_bytes())
+    assert (solution[x], solution.multiplier("capacity"), model.solve(solution)[y]) == pytest.approx(
+        (0.75, 0.5, 0.25)
+    )

@@ -130,9 +130,14 @@ def equilibria(
         sizes = scales.unknowns.copy()
         if pilot.status == "solved":
             sizes[: len(floor)] = np.maximum(sizes[: len(floor)], np.abs(pilot.x - start.x).mean())
-        done = collect(
-            [start, *(_random_start(instance, start.x, sizes, random) for _ in range(starts - 1))], executor
-        )
+        points = [start, *(_random_start(instance, start.x, sizes, random) for _ in range(starts - 1))]
+        if pilot.status == "solved" and not formulation.layout.variational and pilot.multipliers.any():
+            # Separate multipliers of a shared row make a continuum, which other splits of them sample.
+            for k in range(1, starts, 2):
+                points[k] = Start(
+                    pilot.x, pilot.multipliers * random.exponential(size=len(pilot.multipliers))
+                )
+        done = collect(points, executor)
         found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[:_MOST_PROBED])
         if done == starts and not found.continuum:
             known = len(found)

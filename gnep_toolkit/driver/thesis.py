@@ -20,6 +20,9 @@ class _Counted:
     def __init__(self, form: ThesisForm, monitor: Monitor) -> None:
         self._form, self._monitor, self.lower, self.upper = form, monitor, form.lower, form.upper
 
+    def check_time(self) -> None:
+        self._monitor.check_time()
+
     def value(self, x: Array) -> Array:
         self._monitor.count_value()
         return self._form.value(x)

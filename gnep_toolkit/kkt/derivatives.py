@@ -17,6 +17,7 @@ from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
 BUCKETS = 32
 FEWEST_TO_SPLIT = 48  # variables; below this nothing is slow
 WIDE = 24  # buckets that a row must touch: about 40 variables
+_HUGE = 64**3  # beyond this, CasADi's search for the pattern is quadratic with a dense column alone
 _BYTES_PER_ENTRY = 250  # of a symbolic Jacobian, with its graph
 
 
@@ -53,6 +54,14 @@ def add_up(values: SX, targets: Array, size: int) -> SX:
         return ca.SX.zeros(size)
     if count == size and (targets == np.arange(size)).all():
         return values
+    counts = np.bincount(targets, minlength=size)
+    if count > 1000 and counts.max() <= min(
+        8, 2 * count / size
+    ):  # adding whole columns is faster than a product
+        order, first = np.append(np.argsort(targets, kind="stable"), count), np.cumsum(counts) - counts
+        padded = values if counts.min() == counts.max() else stack(values, ca.SX(0))
+        layers = [take(padded, order[np.where(k < counts, first + k, count)]) for k in range(counts.max())]
+        return sum(layers[1:], layers[0])
     incidence = ca.Sparsity(size, count, list(range(count + 1)), targets.tolist())
     return ca.densify(ca.mtimes(ca.SX(incidence, 1), values))
 
@@ -80,13 +89,21 @@ def wide_rows(rows: SX, variables: SX) -> Array:
     return np.diff(touched.T.colind()) >= WIDE
 
 
-def _parts(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array, SX]]:
-    if wide is None:
-        wide = wide_rows(rows, variables) if rows.numel() > 1 else np.zeros(rows.numel(), dtype=bool)
-    if not wide.any():
-        if rows.numel() and variables.numel():
-            yield np.arange(rows.numel()), rows
+def _long_columns(rows: SX, variables: SX) -> Array:
+    """Mark the variables that many rows depend on, likewise."""
+    free, count = {"allow_free": True}, rows.numel()
+    gather = ca.DM(ca.Sparsity(BUCKETS, count, list(range(count + 1)), buckets(count).tolist()), 1)
+    seeds = ca.MX.sym("seeds", variables.numel())
+    bucketed = gather @ ca.Function("rows", [variables], [rows], free)(seeds)
+    return np.diff(ca.Function("bucketed", [seeds], [bucketed], free).jac_sparsity(0, 0).colind()) >= WIDE
+
+
+def _blocks(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array, Array, SX, SX]]:
+    """Cut the Jacobian into blocks that CasADi handles in linear time. Yield their places and their parts."""
+    if not (rows.numel() and variables.numel()):
         return
+    if wide is None:
+        wide = wide_rows(rows, variables) if rows.numel() > 1 else np.zeros(1, dtype=bool)
     places = np.flatnonzero(wide)
     if len(places) * variables.numel() > 1e7:
         width = np.median([len(ca.symvar(rows[int(k)])) for k in places[:: len(places) // 3 + 1]])
@@ -95,23 +112,29 @@ def _parts(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array,
             f"A Jacobian with {len(places):,} dense rows of about {width:,.0f} entries",
             "Write shared totals once and reuse them, and keep dense matrices in CasADi MX or callbacks.",
         )
-    for part in (np.flatnonzero(~wide), places):
-        if part.size:
-            yield part, take(rows, part)
+    narrow, columns = np.flatnonzero(~wide), np.arange(variables.numel())
+    if narrow.size:
+        part = take(rows, narrow) if places.size else rows
+        if max(len(narrow), len(columns)) > _HUGE and (long := _long_columns(part, variables)).any():
+            for chosen in filter(len, (columns[~long], columns[long])):
+                yield narrow, chosen, part, take(variables, chosen)
+        else:
+            yield narrow, columns, part, variables
+    if places.size:
+        yield places, columns, take(rows, places), variables
 
 
-def _indices(sparsity: ca.Sparsity, places: Array) -> tuple[Array, Array]:
-    counts = np.diff(sparsity.colind())
-    return places[np.array(sparsity.row(), dtype=np.intp)], np.repeat(np.arange(len(counts)), counts)
+def _indices(sparsity: ca.Sparsity, rows: Array, columns: Array) -> tuple[Array, Array]:
+    return rows[np.array(sparsity.row(), dtype=np.intp)], np.repeat(columns, np.diff(sparsity.colind()))
 
 
 def jacobian(rows: SX, variables: SX, wide: Array | None = None) -> Entries:
     """Differentiate a column. `wide` is the result of `wide_rows`, if that is known."""
     parts = [Entries(NO_INDICES, NO_INDICES, ca.SX(0, 1))]
-    for places, part in _parts(rows, variables, wide):
-        block = ca.jacobian(part, variables)
+    for row_places, column_places, part, symbols in _blocks(rows, variables, wide):
+        block = ca.jacobian(part, symbols)
         values = ca.sparsity_cast(block, ca.Sparsity.dense(block.nnz(), 1)) if block.nnz() else ca.SX(0, 1)
-        parts.append(Entries(*_indices(block.sparsity(), places), values))
+        parts.append(Entries(*_indices(block.sparsity(), row_places, column_places), values))
     row_parts, column_parts, value_parts = zip(*parts)
     return Entries(np.concatenate(row_parts), np.concatenate(column_parts), stack(*value_parts))
 
@@ -119,7 +142,8 @@ def jacobian(rows: SX, variables: SX, wide: Array | None = None) -> Entries:
 def pattern(rows: SX, variables: SX, wide: Array | None = None) -> Matrix:
     """Return which rows depend on which variables, as a CSR matrix."""
     parts = [(NO_INDICES, NO_INDICES)]
-    parts += [_indices(ca.jacobian_sparsity(part, variables), k) for k, part in _parts(rows, variables, wide)]
+    for row_places, column_places, part, symbols in _blocks(rows, variables, wide):
+        parts.append(_indices(ca.jacobian_sparsity(part, symbols), row_places, column_places))
     row_parts, column_parts = zip(*parts)
     return incidence(
         np.concatenate(row_parts), np.concatenate(column_parts), (rows.numel(), variables.numel())

@@ -60,10 +60,10 @@ def own_gradients(
         held = incidence(holds.rows, holds.columns, (count, size))
         adjoint = _through_stages(adjoint, symbols, held, stages, products)
 
-    found, places = _look_up(adjoint, holds.rows, holds.columns, symbols.numel())
-    terms, targets = take(adjoint.values, places), holds.columns[found]
+    found, places = _look_up(holds, adjoint.rows, adjoint.columns, symbols.numel())
+    terms, targets = take(adjoint.values, np.flatnonzero(found)), adjoint.columns[found]
     if (holds.values != 1).any():
-        terms = terms * ca.DM(holds.values[found])
+        terms = terms * ca.DM(holds.values[places])
     return add_up(terms, targets, size), np.bincount(targets, minlength=size) > 0, products
 
 
@@ -91,8 +91,10 @@ def _through_stages(
         seed, slope, rows = _join(seeds, slopes.rows, slopes.columns, moved, stage.argument.numel())
         keys = np.concatenate([adjoint.rows * width + adjoint.columns, rows * width + slopes.columns[slope]])
         values = stack(adjoint.values, take(seeds.values, seed) * take(slopes.values, slope))
-        keys, targets = np.unique(keys, return_inverse=True)
-        adjoint = Entries(keys // width, keys % width, add_up(values, targets, len(keys)))
+        if stage is not stages[0]:  # after the last stage, the caller adds up the terms that it wants
+            keys, targets = np.unique(keys, return_inverse=True)
+            values = add_up(values, targets, len(keys))
+        adjoint = Entries(keys // width, keys % width, values)
     return adjoint
 
 

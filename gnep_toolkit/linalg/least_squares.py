@@ -1,5 +1,7 @@
 """Damped least squares: minimise ‖r + J d‖² + μ‖d‖², without forming J'J."""
 
+from collections.abc import Callable
+
 import numpy as np
 import qdldl
 import scipy.sparse as sp
@@ -12,12 +14,14 @@ from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
 class DampedLeastSquares:
     """Solves the problems of one run. A sparse pattern is analysed once and refactored."""
 
-    def __init__(self) -> None:
+    def __init__(self, before_factoring: Callable[[], None]) -> None:
+        self._before_factoring = before_factoring
         self._pattern: Matrix = None
         self._ldl: qdldl.Solver | None = None
 
     def solve(self, jacobian: Matrix, residual: Array, damping: float, free: Array | None = None) -> Array:
         """Return the minimiser d, which is 0 outside `free`."""
+        self._before_factoring()
         self._is_dense = isinstance(jacobian, np.ndarray)
         if not self._is_dense:
             self._factor_sparse(jacobian, damping, free)

@@ -20,6 +20,8 @@ class Equations(Protocol):
 
     def jacobian(self, x: Array, /) -> Matrix: ...
 
+    def check_time(self) -> None: ...
+
 
 class Iterate(NamedTuple):
     """What a method for `Equations` yields at each point, the start included."""

@@ -52,6 +52,10 @@ class SlackForm:
         self._rows = np.concatenate([self.pairs.index, extra, extra])
         self._columns = np.concatenate([extra, self.pairs.index, extra])
 
+    def check_time(self) -> None:
+        """Stop if the time is up."""
+        self._scaled.work.monitor.check_time()
+
     def point(self, u: Array, least_slack: float) -> Array:
         """Extend u by the slacks that suit it."""
         pairs = self.pairs

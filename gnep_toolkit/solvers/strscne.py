@@ -24,7 +24,12 @@ class StrscneSettings:
 
 def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[Iterate]:
     """Yield iterates that lie strictly inside the box, except in variables that it fixes."""
-    s, lower, upper, least_squares = settings, system.lower, system.upper, DampedLeastSquares()
+    s, lower, upper, least_squares = (
+        settings,
+        system.lower,
+        system.upper,
+        DampedLeastSquares(system.check_time),
+    )
     free = lower < upper
     margin = np.minimum(1e-4 * np.maximum(1.0, np.abs(x)), (upper - lower) / 4)
     x = np.where(x <= lower, lower + margin, np.where(x >= upper, upper - margin, x))

@@ -34,7 +34,12 @@ def trust_region(
     system: Equations, x: Array, settings: TrustRegionSettings, make_step: type[Step] = ExactStep
 ) -> Iterator[Iterate]:
     """Yield the iterates from x in the box. Ends only at a stationary point of Ψ = ‖F‖² / 2."""
-    s, lower, upper, least_squares = settings, system.lower, system.upper, DampedLeastSquares()
+    s, lower, upper, least_squares = (
+        settings,
+        system.lower,
+        system.upper,
+        DampedLeastSquares(system.check_time),
+    )
     F, radius = system.value(x), settings.radius
     merit = 0.5 * (F @ F)
     ratio = None

@@ -1,0 +1,67 @@
+"""The README, the docs, the examples and the notebooks all run."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+import venv
+
+import pytest
+
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def without_rounding(text):
+    return re.sub(r"\d\.\de-\d+|0\.0e\+00|after \d+", "", text).split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, capsys, monkeypatch, tmp_path):
+    """A page's Python blocks run in turn. A text block straight after one is what it prints."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(), {}
+    for code, output in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
+        exec(compile(code, page.name, "exec"), namespace)
+        assert without_rounding(capsys.readouterr().out) == without_rounding(output)
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example(example, capsys):
+    runpy.run_path(str(example), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+def test_notebook(path, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(path, as_version=4)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    monkeypatch.setenv("GNEP_QUICK", "1")
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_fresh_installation_solves_from_another_folder(source, tmp_path):
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True
+        )
+        target = next(tmp_path.glob("*.whl"))
+    venv.create(tmp_path / "fresh", with_pip=True)
+    run = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}, "check": True}
+    subprocess.run([tmp_path / "fresh/bin/pip", "install", "-q", "--no-compile", target], **run)
+    assert (
+        b"A9b: solved"
+        in subprocess.run([tmp_path / "fresh/bin/gnep", "solve", "A9b"], capture_output=True, **run).stdout
+    )
