@@ -161,6 +161,7 @@ def test_a_continuum_is_reported():
     found = model.equilibria(starts=20, variational=False)
     assert found.continuum and "continuum" in found.message and np.ptp([s.x[0] for s in found]) > 0.2
     assert len(only := model.equilibria(starts=20)) == 1 and not only.continuum
+    assert len(library.load("A12").model.equilibria(starts=5, method="ntr")) == 1
     assert not MCP(x, (x - 1) ** 3).equilibria(starts=5).continuum
 
 

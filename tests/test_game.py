@@ -29,7 +29,7 @@ def test_reading_a_solution(game):
     assert solution.multiplier("capacity") == solution.multiplier("capacity", "north") == pytest.approx(0.5)
     assert solution.multiplier("x.lower") == 0
     assert solution.objective("south") == pytest.approx(0.0625)
-    assert len(solution.history) == solution.iterations + 1
+    assert game.variable_names == ["x", "y"] and len(solution.history) == solution.iterations + 1
     assert all(
         word in str(solution) and word in solution._repr_html_() for word in ("north", "capacity", "0.75")
     )

@@ -71,7 +71,7 @@ def _neighbours(
             np.where(v < instance.lower, 2 * instance.lower - v, np.minimum(v, 2 * instance.upper - v))
         )
         v[instance.primal :] += share * sizes[instance.primal :]
-        starts.append(Start(v[:n], v[instance.primal :], outcome.scales))
+        starts.append(Start(v[:n], instance.multipliers(v, 0 * v), outcome.scales))
     return starts
 
 

@@ -111,7 +111,8 @@ def plot_game(compiled: Compiled, parameters: Array, points: Array, limits: Sequ
     ax.plot(*points.T, "k*", markersize=9 if len(points) < 6 else 5, clip_on=False, label="equilibrium")
     names = declaration.symbols.names
     ax.set(xlabel=label(names[0]), ylabel=label(names[1]), xlim=windows[0], ylim=windows[1])
-    ax.legend()
+    for handle in ax.legend().legend_handles[-3:-1]:
+        handle.set_markersize(10)
     return ax
 
 

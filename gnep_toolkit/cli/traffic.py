@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._errors import ModelError, optional
 from gnep_toolkit._progress import progress_bar
 from gnep_toolkit.cli.output import print_json
 
@@ -20,6 +20,8 @@ def traffic(
     distance_weight: float | None = None,
     time_limit: float | None = None,
     out: Path | None = None,
+    plot: Path | None = None,
+    nodes: Path | None = None,
     json: bool = False,
 ) -> int:
     """Find the Wardrop equilibrium of a road network. Ctrl-C keeps the flows so far.
@@ -44,17 +46,27 @@ def traffic(
         In seconds.
     out
         Write the flows here: as CSV if the name ends in .csv, otherwise as a TNTP flow file.
+    plot
+        Draw the gap against time into this image file.
+    nodes
+        A TNTP node file, which adds a map of the congestion to the plot.
     json
         Print JSON.
     """
     from gnep_toolkit.traffic import assign, read_tntp
 
-    network = read_tntp(net, trips, toll_weight=toll_weight, distance_weight=distance_weight)
-    if out is not None:
-        if out.is_dir() or not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
-            raise ModelError(f"Cannot write the file '{out}'.")
-        if out.exists() and (out.samefile(net) or out.samefile(trips)):
-            raise ModelError(f"--out would overwrite the input '{out}'.")
+    network = read_tntp(net, trips, nodes, toll_weight=toll_weight, distance_weight=distance_weight)
+    for path in filter(None, (out, plot)):
+        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise ModelError(f"Cannot write the file '{path}'.")
+        if path.exists() and any(map(path.samefile, filter(None, (net, trips, nodes)))):
+            raise ModelError(f"That would overwrite the input '{path}'.")
+    if plot is not None:
+        figure = optional("matplotlib.figure", "plot").Figure(
+            (6 if nodes is None else 12, 5), layout="constrained"
+        )
+        if plot.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+            raise ModelError(f"--plot needs the name of an image file, such as plot.png, not '{plot}'.")
     with progress_bar("rounds", None, None) as advance:
         result = assign(
             network,
@@ -66,5 +78,10 @@ def traffic(
         )
     if out is not None:
         result.write(out)
+    if plot is not None:
+        result.plot(figure.add_subplot(1, 1 if nodes is None else 2, 1))
+        if nodes is not None:
+            result.plot_map(figure.add_subplot(1, 2, 2))
+        figure.savefig(plot)
     print_json(result.to_dict()) if json else print(result)
     return int(not result.success)

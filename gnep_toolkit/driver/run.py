@@ -18,6 +18,8 @@ from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.results.solution import Solution
 from gnep_toolkit.solvers.monitor import Monitor, Record, Status
 
+_SLOW_TO_BUILD = 5000  # variables
+
 
 def solve(compiled: Compiled, x0: Any, parameters: Any, **given: Any) -> Solution:
     """Solve without warnings, from arguments as the user gave them."""
@@ -30,11 +32,16 @@ def run(compiled: Compiled, x0: Any, parameters: Array, options: Options) -> Out
     began = perf_counter()
     if options.method in BEST_RESPONSE_METHODS and not compiled.declaration.is_game:
         raise ModelError(f"Method '{options.method}' iterates over players, so it is for games only.")
+    if (
+        options.verbose
+        and (size := sum(block.size for block in compiled.declaration.blocks)) > _SLOW_TO_BUILD
+    ):
+        print(f"Preparing the KKT system of {size:,} variables", flush=True)
     with np.errstate(all="ignore"):
         formulation = compiled.formulation(options.variational, options.lift)
         start, instance = read_start(formulation.layout, x0), formulation.instance(parameters)
         observers = [_log] * options.verbose + [options.callback] * (options.callback is not None)
-        monitor = Monitor(options.max_iter, options.time_limit, observers)
+        monitor = Monitor(options.max_iter, options.time_limit - (perf_counter() - began), observers)
         monitor.max_evaluations = options.max_evaluations
         if conflict := crossed_limits(instance):
             outcome = Outcome(

@@ -62,10 +62,9 @@ class Monitor:
         max_iter: float = np.inf,
         time_limit: float = np.inf,
         observers: Sequence[Callable[[Record], object]] = (),
-        began: float | None = None,
     ) -> None:
         self.max_iter, self.max_evaluations, self._observers = max_iter, np.inf, observers
-        self.began = perf_counter() if began is None else began
+        self.began = perf_counter()
         self.deadline = self.began + time_limit
         self.history: list[Record] = []
         self.nfev = self.njev = 0
