@@ -26,6 +26,8 @@ def solve(arrays, gap):
     graph.network = pd.DataFrame(
         columns | {"capacity": n["capacity"], "b": n["b"], "power": np.maximum(n["power"], 1)}
     )
+    # It loses flow on links into a dead end, which no path uses.
+    graph.network = graph.network[np.isin(n["head"], np.concatenate([n["tail"], zones]))]
     graph.prepare_graph(zones)
     graph.set_graph("time")
     graph.set_blocked_centroid_flows(bool(n["first_thru_node"] > 1))

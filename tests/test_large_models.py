@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 
+import problem_library as library
 from gnep_toolkit import MCP, Game, ModelError
 from tests.support.independent import kkt_error
 from tests.support.markets import cournot, cournot_answer, goods_market
@@ -70,3 +71,8 @@ def test_long_and_deep_expressions():
 def test_a_jacobian_that_cannot_fit_is_refused():
     with pytest.raises(ModelError, match="GB of memory"):
         MCP.from_callbacks(lambda z: z - 1, 1_000_000).solve()
+
+
+def test_rows_that_cancel_by_chance_do_not_spoil_the_scales():
+    problem = library.load("rhs-sine", size=20_000)
+    assert_allclose(problem.model.solve(max_iter=20).x, problem.reference, atol=1e-8)

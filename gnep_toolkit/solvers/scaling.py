@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._types import Array, Matrix
-from gnep_toolkit.linalg.matrices import column_maxima, magnitudes
+from gnep_toolkit.linalg.matrices import column_maxima, column_of_entries, magnitudes
 from gnep_toolkit.solvers.problem import Problem
+
+_MANY = 3000  # variables; among so many rows, some have terms that nearly cancel by chance
+_OUTLIER = 0.3
 
 
 class Scales(NamedTuple):
@@ -60,6 +63,8 @@ def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian
         terms = np.where(terms > 0, terms, slopes @ sizes)
     else:
         sizes[:n] = np.where(sizes[:n] > 0, sizes[:n], typical(sizes[:n]))
+    if n > _MANY and not isinstance(slopes, np.ndarray):
+        sizes[:n] = np.maximum(sizes[:n], _OUTLIER * _mean_moves(slopes, terms)[:n])
     width = (problem.upper - problem.lower)[:n]
     sizes[:n] = np.maximum(np.where(width > 0, np.minimum(sizes[:n], width), sizes[:n]), np.abs(x))
     if primal > n:
@@ -79,6 +84,14 @@ def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian
         balance = 1 / column_maxima(slopes, 1 / rows)[primal:]
         sizes[primal:] = np.minimum(balance, n * money / rows[primal:])
     return Scales(_power_of_two(sizes), _power_of_two(rows))
+
+
+def _mean_moves(slopes: Matrix, terms: Array) -> Array:
+    """Return the geometric mean, over each variable's rows, of the move that outweighs the row's terms."""
+    known = (slopes.data > 0) & (terms[slopes.indices] > 0)
+    columns, moves = column_of_entries(slopes)[known], terms[slopes.indices[known]] / slopes.data[known]
+    counts = np.bincount(columns, minlength=slopes.shape[1])
+    return np.where(counts > 0, np.exp(np.bincount(columns, np.log(moves), len(counts)) / counts), 0.0)
 
 
 def _power_of_two(values: Array) -> Array:
