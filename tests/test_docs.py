@@ -23,7 +23,7 @@ def test_page(page, capsys, monkeypatch, tmp_path):
     """A page's Python blocks run in turn. A text block straight after one is what it prints."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text(), {}
+    text, namespace = page.read_text(), {"__name__": "__main__"}
     for code, output in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
         exec(compile(code, page.name, "exec"), namespace)
         assert without_rounding(capsys.readouterr().out) == without_rounding(output)
