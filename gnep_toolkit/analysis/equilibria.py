@@ -18,7 +18,7 @@ from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start, read_parameters, read_start
 from gnep_toolkit.results.solution import Solution
 from gnep_toolkit.results.tables import Report, Table
-from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.problem import largest, reflect
 from gnep_toolkit.solvers.scaling import Scales
 
 _SAME = 1e-4  # relative distance
@@ -49,7 +49,7 @@ def _random_start(instance: Instance, centre: Array, sizes: Array, random: np.ra
     (lower, upper), n, layout = instance.variable_bounds, instance.variables, instance.layout
     x = centre + random.choice([0.3, 1.0, 3.0, 10.0]) * sizes[:n] * random.normal(size=n)
     if random.random() < 0.5:  # otherwise many variables start on their bounds
-        x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
+        x = reflect(x, lower, upper)
     if random.random() < 0.7:
         x = np.where(np.isfinite(upper - lower), lower + random.uniform(size=n) * (upper - lower), x)
     multipliers = np.zeros(len(layout.row))
@@ -67,9 +67,7 @@ def _neighbours(
         v = instance.point(outcome.x, outcome.multipliers)
         share = 10 ** random.uniform(-3.5, -1.5)
         v += share * sizes * random.normal(size=len(v))
-        v = instance.project(
-            np.where(v < instance.lower, 2 * instance.lower - v, np.minimum(v, 2 * instance.upper - v))
-        )
+        v = reflect(v, instance.lower, instance.upper)
         v[instance.primal :] += share * sizes[instance.primal :]
         starts.append(Start(v[:n], instance.multipliers(v, 0 * v), outcome.scales))
     return starts

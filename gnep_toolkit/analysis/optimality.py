@@ -102,9 +102,7 @@ def _descents(instance: Instance, work: Workspace, found: Found, suspect: Suspec
     def shifted(move: Array) -> Array:
         point = v.copy()
         point[own] += move
-        point = instance.project(point)
-        instance.settle(point)
-        return point
+        return instance.settled(point)
 
     if directions.shape[1] > 1:  # x * y * z falls only along mixtures
         mixtures = np.random.default_rng(0).normal(size=(directions.shape[1], 4))

@@ -54,9 +54,7 @@ class Screen:
         return cache["pattern"]
 
     def _moved(self, move: Array) -> Array:
-        point = self._instance.project(self._found.v + move)
-        self._instance.settle(point)
-        return point
+        return self._instance.settled(self._found.v + move)
 
     def _hessians_nearby(self, share: float, places: Array) -> Array:
         if share not in self._nearby:

@@ -34,7 +34,7 @@ class LimitReached(Exception):
 
 
 class CountedSystem:
-    """A KKT system that counts evaluations, enforces the limits and remembers the best point."""
+    """A KKT system that counts evaluations and enforces the limits."""
 
     def __init__(self, system: KKTSystem, settings: dict[str, Any]) -> None:
         self._system, self._most = system, settings["max_evaluations"]

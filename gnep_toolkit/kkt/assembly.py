@@ -229,8 +229,8 @@ class SymbolicInstance(Instance):
             return True
         return bool(np.isfinite(self._declared.value(v[: self.variables])[: self._players]).all())
 
-    def declared(self, x: Array, y: Array | None = None) -> tuple[Array, Array, Array]:
-        point = np.concatenate([x, x if y is None else y]) if self._has_trial else x
+    def declared(self, x: Array) -> tuple[Array, Array, Array]:
+        point = np.concatenate([x, x]) if self._has_trial else x
         return self.formulation.scalars.split(self._declared.value(point))
 
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:

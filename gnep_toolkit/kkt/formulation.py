@@ -37,7 +37,7 @@ class Instance(Problem):
         )
 
     @abstractmethod
-    def declared(self, x: Array, y: Array | None = None) -> tuple[Array, Array, Array]:
+    def declared(self, x: Array) -> tuple[Array, Array, Array]:
         """Evaluate the model as declared: objectives or F, and both sides of each constraint row."""
 
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:

@@ -78,7 +78,7 @@ class NumericalInstance(Instance):
             corner = corner + sp.csc_array(curvature)
         return best_format(sp.block_array([[corner, sp.csc_array(B).T], [-sp.csc_array(total), None]]))
 
-    def declared(self, x: Array, y: Array | None = None) -> tuple[Array, Array, Array]:
+    def declared(self, x: Array) -> tuple[Array, Array, Array]:
         callbacks = self.formulation.callbacks
-        g = constraint_values(callbacks, x if y is None else y, x)
+        g = constraint_values(callbacks, x, x)
         return callbacks.operator.value(x), g, np.zeros(len(g))

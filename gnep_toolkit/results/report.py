@@ -101,7 +101,8 @@ def _rows(solution: Solution, entries: Array) -> list[list[Any]]:
 
 
 def _constraints(solution: Solution) -> Table:
-    entries, total = _entries(solution), len(_entries(solution))
+    entries = _entries(solution)
+    total = len(entries)
     if total > _MOST_ROWS:  # the shared and the dearest ones say most
         is_own = solution._layout.player[entries] != COMMON
         entries = entries[

@@ -63,8 +63,7 @@ def confirmed_residual(work: Workspace, v: Array, accuracy: Accuracy) -> float:
     move = _PROBE * accuracy.sizes * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
     sides = []
     for side in (move, -move):
-        probe = problem.project(np.where(problem.project(v + side) == v, v - side, v + side))
-        problem.settle(probe)
+        probe = problem.settled(np.where(problem.project(v + side) == v, v - side, v + side))
         sides.append(_terms(work, work.jacobian(probe), accuracy.sizes))
     flat = vanished & (np.minimum(*sides) < 1e-100 * work.scales.rows)
     if flat.any() and not problem.may_have_kinks() and _varies_elsewhere(work, v, flat):
@@ -77,8 +76,6 @@ def _varies_elsewhere(work: Workspace, v: Array, rows: Array) -> bool:
     move = np.maximum(np.abs(v), work.scales.unknowns) * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
     stretches = np.geomspace(0.1, 1e3, 25)
     for probe in (0 * v, *(v + stretch * move for stretch in (*stretches, *-stretches))):
-        probe = work.problem.project(probe)
-        work.problem.settle(probe)
-        if (np.abs(work.problem.value(probe)[rows]) > 0).any():
+        if (np.abs(work.problem.value(work.problem.settled(probe))[rows]) > 0).any():
             return True
     return False

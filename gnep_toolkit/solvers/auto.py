@@ -10,7 +10,7 @@ from gnep_toolkit.nonmonotone.rules import MaxWindow
 from gnep_toolkit.solvers.active_set import Found, active_set
 from gnep_toolkit.solvers.interior import interior
 from gnep_toolkit.solvers.monitor import Status, Stop
-from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.problem import largest, reflect
 from gnep_toolkit.solvers.scaling import Scales, estimate_scales, guess_sizes, push_inside
 from gnep_toolkit.solvers.slack_form import SlackForm
 from gnep_toolkit.solvers.steps import BoundAwareStep
@@ -87,8 +87,7 @@ class Auto:
         """Draw a point near `centre`, reflected into the bounds."""
         lower, upper = self._bounds
         x = centre + np.minimum(spread, upper - lower) * random.normal(size=len(centre))
-        x = np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x))
-        return np.clip(x, lower, upper)
+        return reflect(x, lower, upper)
 
     def begin(self, v: Array, is_warm: bool, scales: Scales | None) -> Array:
         """Find a start at which the model is defined, set the first scales, and record it."""

@@ -72,6 +72,12 @@ class Problem(ABC):
         """Return the nearest point within the bounds."""
         return project(v, self.lower, self.upper)
 
+    def settled(self, v: Array) -> Array:
+        """Return the nearest point within the bounds, with its aggregates made exact."""
+        point = self.project(v)
+        self.settle(point)
+        return point
+
     def natural(self, v: Array, value: Array, sizes: Array | float = 1.0) -> Array:
         """Return the natural residual of each row, with distances to the bounds in units of `sizes`."""
         if self.is_equation:
@@ -82,6 +88,11 @@ class Problem(ABC):
 def project(x: Array, lower: Array, upper: Array) -> Array:
     """Project on a box; several times faster than `np.clip` on short vectors."""
     return np.minimum(np.maximum(x, lower), upper)
+
+
+def reflect(x: Array, lower: Array, upper: Array) -> Array:
+    """Mirror each entry in the bound that it violates; one that overshoots stops at the other bound."""
+    return project(np.where(x < lower, 2 * lower - x, np.where(x > upper, 2 * upper - x, x)), lower, upper)
 
 
 def largest(values: Array) -> float:
