@@ -1,5 +1,6 @@
 """Lifting: a total that many rows share becomes an unknown of its own, so that the Jacobian stays sparse."""
 
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import casadi as ca
@@ -56,6 +57,10 @@ def _lift_shared(rows: SX, variables: SX) -> Lifted | None:
         return None
     symbols, definitions = ca.vcat(symbol_list), ca.vcat(definition_list)
     uses = pattern(stack(definitions, outer), stack(symbols, variables))
+    order = _order_of_dependence(uses[: len(symbol_list), : len(symbol_list)])
+    if order is not None:
+        symbols, definitions = take(symbols, order), take(definitions, order)
+        uses = _nodes_reordered(uses, order)
     chosen, is_wide = _choose(uses, len(symbol_list))
     if not chosen.any():
         return None
@@ -65,6 +70,26 @@ def _lift_shared(rows: SX, variables: SX) -> Lifted | None:
     )[1]
     aggregates = take(symbols, kept)
     return Lifted(outer, aggregates, kept_definitions, _inline(aggregates, kept_definitions, [])[0], is_wide)
+
+
+def _order_of_dependence(among_nodes: Matrix) -> Array | None:
+    """Order the nodes so that each follows those that it uses, or return None if they already do.
+
+    `ca.extract` promises no order, while substituting and `_choose` both need this one.
+    """
+    edges = among_nodes.tocoo()
+    if (edges.col < edges.row).all():
+        return None
+    used_by_each = np.split(among_nodes.indices, among_nodes.indptr[1:-1])
+    graph = {node: used.tolist() for node, used in enumerate(used_by_each)}
+    return np.fromiter(TopologicalSorter(graph).static_order(), dtype=np.intp)
+
+
+def _nodes_reordered(uses: Matrix, order: Array) -> Matrix:
+    """Permute the leading rows and columns, which are the shared nodes."""
+    rows = np.concatenate([order, np.arange(len(order), uses.shape[0])])
+    columns = np.concatenate([order, np.arange(len(order), uses.shape[1])])
+    return uses[rows][:, columns]
 
 
 def _inline(symbols: SX, definitions: SX, targets: list[SX]) -> tuple[SX, list[SX]]:
