@@ -13,7 +13,7 @@ import numpy as np
 
 from gnep_toolkit._types import NO_INDICES, Array, Matrix
 from gnep_toolkit.kkt.layout import Layout
-from gnep_toolkit.linalg.newton import NewtonSolver
+from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
 from gnep_toolkit.solvers.problem import Problem
 
 
@@ -32,7 +32,7 @@ class Instance(Problem):
             variables=len(lower),
             aggregates=formulation.aggregates,
             is_equation=layout.declaration.kind == "equations",
-            newton=formulation.newton,
+            newton=NewtonSolver(formulation.analyses),
             may_have_kinks=formulation.may_have_kinks,
         )
 
@@ -72,9 +72,9 @@ class Formulation(ABC):
     cautions: tuple[str, ...] = ()
 
     @cached_property
-    def newton(self) -> NewtonSolver:
+    def analyses(self) -> Analyses:
         """Keeps the analysis of the sparsity pattern from one solve to the next."""
-        return NewtonSolver()
+        return Analyses()
 
     @cached_property
     def cache(self) -> dict[str, Any]:

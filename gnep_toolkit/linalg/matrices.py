@@ -95,6 +95,15 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     )
 
 
+def plus_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
+    """Return matrix + diag(diagonal). A sparse result keeps every position, whatever the values."""
+    if isinstance(matrix, np.ndarray):
+        return matrix + np.diag(diagonal)
+    every = np.arange(len(diagonal))
+    positions = np.append(matrix.indices, every), np.append(column_of_entries(matrix), every)
+    return sp.csc_array((np.append(matrix.data, diagonal), positions), matrix.shape)
+
+
 def finite(matrix: Matrix) -> Matrix:
     """Drop infinite and undefined slopes, such as that of sqrt(x) at its bound."""
     values = matrix if isinstance(matrix, np.ndarray) else matrix.data
@@ -117,6 +126,15 @@ def column_maxima(matrix: Matrix, weights: Array) -> Array:
     filled = np.flatnonzero(np.diff(matrix.indptr))
     if filled.size:
         result[filled] = np.maximum.reduceat(matrix.data * weights[matrix.indices], matrix.indptr[filled])
+    return result
+
+
+def row_maxima(matrix: Matrix, weights: Array) -> Array:
+    """Return the largest of matrix[i, j] * weights[j] in each row i, for nonnegative values."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray((matrix * weights).max(axis=1))
+    result = np.zeros(matrix.shape[0])
+    np.maximum.at(result, matrix.indices, matrix.data * np.repeat(weights, np.diff(matrix.indptr)))
     return result
 
 

@@ -1,59 +1,115 @@
-"""Newton systems (J + diag(d)) s = b, in which some unknowns may be held at given values."""
+"""Newton systems (J + diag(d)) s = b, in which some unknowns may be held at given values.
+
+The systems are scaled to entries near 1. Each is factored with a small shift on the diagonal, which makes a
+singular but consistent one (repeated rows, a continuum of solutions) solvable. Refinement removes the
+shift's effect on a regular one.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
-from scipy.sparse.linalg import splu
 
 from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.linalg.general import OrderedPattern
 from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
-from gnep_toolkit.linalg.ordering import symmetric_order
+from gnep_toolkit.linalg.ordering import require_factor_memory
+from gnep_toolkit.linalg.symmetric import SymmetricFactors, SymmetricPattern
 
-Solve = Callable[[Array], Array]
+_DENSE_SHIFT = 1e-13
+_ROUNDING = 1e-13  # a defect of this share of b cannot be refined away
+_MOST_REFINEMENTS = 8
+_REFINEMENT_GAIN = 0.5  # each must leave at most this share of the defect
+_BROKEN = 1e-5  # factors are useless if they leave this share of b, even in the shifted system
 
-# The systems are scaled to entries near 1. A shift this small changes no regular system, and makes a
-# singular but consistent one (repeated rows, a continuum of solutions) solvable.
-_SHIFT = 1e-12
-_STATIC_PIVOT = 1e-9
-_DENSE_ROW_WEIGHT = 2.0**-30
+
+class _Remedy(NamedTuple):
+    least_pivot: float  # smaller diagonal entries are raised to this
+    shift: float  # is added to all
+    pivoting: bool
+
+
+# Tried in turn until the factors work. Two small pivots multiply in the elimination, so without pivoting
+# their product must not be far below the machine precision.
+_REMEDIES = (_Remedy(1e-9, 0.0, False), _Remedy(1e-7, 1e-9, False), _Remedy(0.0, 1e-12, True))
+
+
+class Solve(Protocol):
+    """Solves a factored system for one right side."""
+
+    def __call__(self, b: Array, /, enough: float = 0.0) -> Array:
+        """Refinement ends when no row is off by more than `enough`."""
+
+
+class _Structure:
+    """The analyses of one sparse pattern, each made on first use."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.columns = column_of_entries(matrix)
+        require_factor_memory(matrix)
+
+    @cached_property
+    def symmetric(self) -> SymmetricPattern | None:
+        return SymmetricPattern.of(self.matrix)
+
+    @cached_property
+    def ordered(self) -> OrderedPattern:
+        return OrderedPattern(self.matrix)
+
+
+class Analyses:
+    """Keeps the analysis of a model's sparse pattern from one solve to the next. Threads may share it."""
+
+    def __init__(self) -> None:
+        self._structure: _Structure | None = None
+
+    def of(self, matrix: Matrix) -> _Structure:
+        """Return the analyses of this matrix's pattern."""
+        structure = self._structure
+        if structure is None or not same_pattern(structure.matrix, matrix):
+            structure = self._structure = _Structure(matrix)
+        return structure
 
 
 class NewtonSolver:
-    """Factors the Newton matrices of one model. A sparse pattern is analysed once."""
+    """Factors the Newton matrices of one solve."""
 
-    def __init__(self) -> None:
-        self._analysis: _Analysis | None = None
+    def __init__(self, analyses: Analyses | None = None) -> None:
+        self._analyses = analyses or Analyses()
+        self._sparse: _SparseSolver | None = None
 
     def factor(self, jacobian: Matrix, diagonal: Array, held: Array | None = None) -> Solve:
         """Factor J + diag(d) with the `held` rows replaced by those of the identity.
 
-        A singular matrix gives solutions that are not finite.
+        A solve gives values that are not finite if the matrix cannot be factored.
         """
         if isinstance(jacobian, np.ndarray):
             return _factor_dense(jacobian, diagonal, held)
-        analysis = self._analysis
-        if analysis is None or not same_pattern(analysis.pattern, jacobian):
-            analysis = self._analysis = _Analysis(jacobian)
-        return _SparseFactors(analysis, jacobian, diagonal, held).solve
+        if self._sparse is None or jacobian is not self._sparse.jacobian:
+            structure = self._analyses.of(jacobian)
+            if self._sparse is None or structure is not self._sparse.structure:
+                self._sparse = _SparseSolver(structure)
+            self._sparse.load(jacobian)
+        return _SparseSystem(self._sparse, diagonal, held)
 
 
 def _factor_dense(jacobian: Array, diagonal: Array, held: Array | None) -> Solve:
     if held is None:
         matrix = jacobian.copy()
-        matrix.ravel()[:: len(matrix) + 1] += diagonal + _SHIFT
+        matrix.ravel()[:: len(matrix) + 1] += diagonal + _DENSE_SHIFT
         factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # the transpose is in LAPACK's order
-        return lambda b: dgetrs(factors, pivots, b, trans=1)[0]
+        return lambda b, enough=0.0: dgetrs(factors, pivots, b, trans=1)[0]
 
     free = np.flatnonzero(~held)
     if not free.size:
-        return np.copy
+        return lambda b, enough=0.0: b.copy()
     rows = jacobian[free]
     solve_free = _factor_dense(rows[:, free], diagonal[free], None)
 
-    def solve(b: Array) -> Array:
+    def solve(b: Array, enough: float = 0.0) -> Array:
         step = b.copy()
         step[free] = 0.0
         step[free] = solve_free(b[free] - rows @ step)
@@ -62,83 +118,97 @@ def _factor_dense(jacobian: Array, diagonal: Array, held: Array | None) -> Solve
     return solve
 
 
-class _Analysis:
-    """Where each entry of J and of the diagonal goes in the reordered matrix."""
+class _SparseSolver:
+    """The latest Jacobian of one pattern, and QDLDL's work space as long as they are all symmetric."""
 
-    def __init__(self, jacobian: Matrix) -> None:
-        self.pattern, size = jacobian, jacobian.shape[0]
-        self.order, is_dense = symmetric_order(jacobian)
-        self.place = np.argsort(self.order)
-        self.columns = column_of_entries(jacobian)
-        keys = np.concatenate(
-            [self.place[self.columns] * size + self.place[jacobian.indices], np.arange(size) * (size + 1)]
-        )
-        keys, targets = np.unique(keys, return_inverse=True)
-        self.entries, self.diagonal = targets[:-size], targets[-size:][self.place]
-        self.indices = (keys % size).astype(np.int32)
-        self.indptr = np.searchsorted(keys // size, np.arange(size + 1)).astype(np.int32)
-        self.pivot_weights = np.where(is_dense[self.order], _DENSE_ROW_WEIGHT, 1.0)
+    def __init__(self, structure: _Structure) -> None:
+        self.structure = structure
+        self.jacobian: Matrix = None
+        self.weights: Array | None = None
+        self.factors = structure.symmetric and SymmetricFactors(structure.symmetric)
+        self.factored: object = None  # whose values the work space holds
 
-    def matrix(self, values: Array) -> Matrix:
-        return sp.csc_array((values, self.indices, self.indptr), shape=self.pattern.shape)
+    def load(self, jacobian: Matrix) -> None:
+        pattern, is_first = self.structure.symmetric, self.jacobian is None
+        self.jacobian, self.diagonal = jacobian, jacobian.diagonal()
+        if pattern is None or (self.weights is None and not is_first):
+            return
+        if self.weights is None or not pattern.is_symmetric(jacobian.data, self.weights):
+            self.weights = pattern.weights(jacobian.data)
 
 
-class _SparseFactors:
-    """SuperLU on the diagonal in the analysed order, with refinement; with pivoting only if that fails."""
+class _SparseSystem:
+    """One matrix, with factors that are made anew if a solve shows them to be useless."""
 
-    def __init__(self, analysis: _Analysis, jacobian: Matrix, diagonal: Array, held: Array | None) -> None:
-        self._analysis, self._jacobian, self._held = analysis, jacobian, held
-        entries = jacobian.data
+    def __init__(self, solver: _SparseSolver, diagonal: Array, held: Array | None) -> None:
+        self._solver, self._weights = solver, solver.weights
+        self._jacobian, self._added, self._held = solver.jacobian, diagonal, held
+        self._values = solver.jacobian.data
+        self._diagonal = solver.diagonal + diagonal
         if held is not None:
-            entries = entries * ~(held[jacobian.indices] | held[analysis.columns])
-            diagonal = np.where(held, 1.0, diagonal)
-        values = np.zeros(len(analysis.indices))
-        values[analysis.entries] = entries
-        values[analysis.diagonal] += diagonal
-        self._matrix = analysis.matrix(values)
-        shifted = values.copy()
-        tiny = np.abs(values[analysis.diagonal]) < _STATIC_PIVOT
-        shifted[analysis.diagonal[tiny]] = _STATIC_PIVOT
-        self._pivots, self._weights = False, np.ones(1)
-        self._factors = _superlu(analysis.matrix(shifted), "NATURAL", 0.0)
+            self._values = self._values * ~(held[solver.jacobian.indices] | held[solver.structure.columns])
+            self._diagonal[held] = 1.0
+        self._remedies = iter(_REMEDIES)
+        self._factor(next(self._remedies))
 
-    def _pivot(self) -> None:
-        # A dense row chosen as a pivot would fill the factors, so dense rows are made to look small.
-        analysis = self._analysis
-        values = self._matrix.data.copy()
-        values[analysis.diagonal] += _SHIFT
-        self._pivots, self._weights = True, analysis.pivot_weights
-        self._factors = _superlu(analysis.matrix(values * self._weights[analysis.indices]), "COLAMD", 1.0)
+    def _factor(self, remedy: _Remedy) -> None:
+        is_tiny = np.abs(self._diagonal) < remedy.least_pivot
+        pivots = np.where(is_tiny, remedy.least_pivot, self._diagonal) + remedy.shift
+        self._shift = pivots - self._diagonal
+        self._inverse: Callable[[Array], Array]
+        if self._weights is None or remedy.pivoting:
+            self._inverse = self._solver.structure.ordered.factor(self._values, pivots, remedy.pivoting)
+        else:
+            self._inverse = _symmetric_inverse(self._solver, self._values, pivots, self._weights)
 
-    def _refined(self, b: Array) -> tuple[Array, bool]:
-        if self._factors is None:
-            return np.full(b.shape, np.nan), False
-        step = self._factors.solve(b * self._weights)
-        size, previous = np.abs(b).max(), np.inf
-        for _ in range(6):
-            defect = b - self._matrix @ step
-            error = np.abs(defect).max()
-            if error <= 1e-12 * size or not error < 0.3 * previous:
-                break
-            step, previous = step + self._factors.solve(defect * self._weights), error
-        return step, bool(error <= 1e-5 * size)
-
-    def solve(self, b: Array) -> Array:
-        if b.ndim > 1:
-            return np.column_stack([self.solve(column) for column in b.T])
+    def __call__(self, b: Array, /, enough: float = 0.0) -> Array:
+        given = None
         if self._held is not None:
-            b = np.where(self._held, b, b - self._jacobian @ (b * self._held))
-        b = b[self._analysis.order]
-        step, accurate = self._refined(b)
-        if not accurate and not self._pivots and np.isfinite(b).all():
-            self._pivot()
-            step, _ = self._refined(b)
-        return step[self._analysis.place]
+            given = b * self._held
+            b = np.where(self._held, 0.0, b - self._jacobian @ given)
+        step, is_sound = self._refined(b, enough)
+        while not is_sound and (remedy := next(self._remedies, None)):
+            self._factor(remedy)
+            step, is_sound = self._refined(b, enough)
+        return step if given is None else step + given
+
+    def _defect(self, b: Array, step: Array) -> Array:
+        defect = b - self._jacobian @ step - self._added * step
+        return defect if self._held is None else defect * ~self._held
+
+    def _refined(self, b: Array, enough: float) -> tuple[Array, bool]:
+        size = np.abs(b).max()
+        enough = max(enough, _ROUNDING * size)
+        step = self._inverse(b)
+        defect = self._defect(b, step)
+        error = np.abs(defect).max()
+        correction = step
+        for _ in range(_MOST_REFINEMENTS):
+            if error <= enough or not np.isfinite(size):
+                return step, True
+            next_correction = self._inverse(defect)
+            next_defect = self._defect(b, step + next_correction)
+            next_error = np.abs(next_defect).max()
+            if not next_error < _REFINEMENT_GAIN * error:
+                break
+            correction, defect, error = next_correction, next_defect, next_error
+            step = step + correction
+        # Exact factors of the shifted matrix would leave just the shift's share of the last correction.
+        unexplained = np.abs(defect - self._shift * correction).max()
+        return step, bool(unexplained <= max(enough, _BROKEN * size))
 
 
-def _superlu(matrix: Matrix, order: str, pivot_threshold: float) -> Any:
-    options = {"SymmetricMode": pivot_threshold == 0, "Equil": False}
-    try:
-        return splu(matrix, order, pivot_threshold, relax=1, panel_size=4, options=options)
-    except RuntimeError:  # exactly singular
-        return None
+def _symmetric_inverse(
+    solver: _SparseSolver, values: Array, pivots: Array, weights: Array
+) -> Callable[[Array], Array]:
+    """Solve by QDLDL, factoring first if its work space holds another matrix."""
+    factors = solver.factors
+    assert factors is not None
+
+    def inverse(b: Array) -> Array:
+        if solver.factored is not pivots:
+            factors.factor(values, pivots, weights)
+            solver.factored = pivots
+        return factors.solve(b)
+
+    return inverse

@@ -11,6 +11,7 @@ from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.linalg.matrices import with_values
 
 _BYTES_PER_FILL = 24  # a value and an index in each of L and U
+_ALWAYS_FITS = 5000  # unknowns, whose dense factors take 300 MB
 
 
 def _sparsity(matrix: Matrix) -> ca.Sparsity:
@@ -18,26 +19,38 @@ def _sparsity(matrix: Matrix) -> ca.Sparsity:
     return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
 
 
+def _graph(matrix: Matrix) -> Matrix:
+    """Return the pattern of A + A' + I."""
+    ones = with_values(matrix, np.ones(len(matrix.indices), dtype=bool))
+    return sp.csc_array(ones + ones.T + sp.eye_array(matrix.shape[0], dtype=bool))
+
+
 def symmetric_order(matrix: Matrix) -> tuple[Array, Array]:
     """Return the approximate minimum degree order of A + A', and which rows are dense. Those come last."""
-    size = matrix.shape[0]
-    ones = with_values(matrix, np.ones(len(matrix.indices), dtype=bool))
-    graph = sp.csc_array(ones + ones.T + sp.eye_array(size, dtype=bool))
-    is_dense = np.diff(graph.indptr) > max(50, 5 * np.sqrt(size))
+    graph = _graph(matrix)
+    is_dense = np.diff(graph.indptr) > max(50, 5 * np.sqrt(matrix.shape[0]))
     core = np.flatnonzero(~is_dense)
     inner = sp.csc_array(graph[core][:, core]) if is_dense.any() else graph
     inner_order = np.array(_sparsity(inner).amd() if core.size else [], dtype=np.intp)
-    order = np.concatenate([core[inner_order], np.flatnonzero(is_dense)])
-    if size > 5000 and _BYTES_PER_FILL * size**2 / 2 > memory_limit():
-        fill = (
-            _estimate_fill(sp.csc_array(inner[inner_order][:, inner_order])) if inner.nnz > 3 * size else 0.0
-        )
-        require_memory(
-            _BYTES_PER_FILL * (fill + float(is_dense.sum()) ** 2),
-            f"The factors of this Jacobian of {size:,} unknowns",
-            "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
-        )
-    return order, is_dense
+    return np.concatenate([core[inner_order], np.flatnonzero(is_dense)]), is_dense
+
+
+def require_factor_memory(matrix: Matrix) -> None:
+    """Refuse a matrix whose factors would not fit."""
+    size = matrix.shape[0]
+    # Eliminating an unknown that has at most two neighbours adds no entry, so the others bound the fill.
+    coupled = np.count_nonzero(np.diff(matrix.indptr) > 3)
+    if coupled <= _ALWAYS_FITS or _BYTES_PER_FILL * coupled**2 / 2 <= memory_limit():
+        return
+    order, is_dense = symmetric_order(matrix)
+    core = order[: size - is_dense.sum()]
+    inner = sp.csc_array(_graph(matrix)[core][:, core])
+    fill = _estimate_fill(inner) if inner.nnz > 3 * size else 0.0
+    require_memory(
+        _BYTES_PER_FILL * (fill + float(is_dense.sum()) ** 2),
+        f"The factors of this Jacobian of {size:,} unknowns",
+        "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
+    )
 
 
 def _estimate_fill(graph: Matrix, samples: int = 12) -> float:
