@@ -15,7 +15,9 @@ def market_matrix(seed, variables=90, prices=40):
     random = np.random.default_rng(seed)
     rows = sp.random_array((prices, variables), density=0.05, rng=random) + sp.eye_array(prices, variables)
     matrix = sp.block_array([[sp.diags_array(random.uniform(0.5, 2, variables)), -rows.T], [rows, None]])
-    return sp.csc_array(sp.diags_array(10 ** random.uniform(-1, 1, variables + prices)) @ matrix).sorted_indices()
+    return sp.csc_array(
+        sp.diags_array(10 ** random.uniform(-1, 1, variables + prices)) @ matrix
+    ).sorted_indices()
 
 
 def spoiled(matrix):

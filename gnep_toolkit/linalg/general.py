@@ -10,7 +10,9 @@ from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries
 from gnep_toolkit.linalg.ordering import symmetric_order
 
-_DENSE_ROW_WEIGHT = 2.0**-30  # a dense row chosen as a pivot would fill the factors, so it is made to look small
+_DENSE_ROW_WEIGHT = (
+    2.0**-30
+)  # a dense row chosen as a pivot would fill the factors, so it is made to look small
 
 
 class OrderedPattern:

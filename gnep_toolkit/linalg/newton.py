@@ -10,19 +10,28 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.linalg.general import OrderedPattern
-from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
+from gnep_toolkit.linalg.least_squares import DampedLeastSquares
+from gnep_toolkit.linalg.matrices import (
+    best_format,
+    column_of_entries,
+    plus_diagonal,
+    same_pattern,
+    with_values,
+)
 from gnep_toolkit.linalg.ordering import require_factor_memory
+from gnep_toolkit.linalg.refinement import refined
 from gnep_toolkit.linalg.symmetric import SymmetricFactors, SymmetricPattern
 
-_DENSE_SHIFT = 1e-13
-_ROUNDING = 1e-13  # a defect of this share of b cannot be refined away
-_MOST_REFINEMENTS = 8
-_REFINEMENT_GAIN = 0.5  # each must leave at most this share of the defect
-_BROKEN = 1e-5  # factors are useless if they leave this share of b, even in the shifted system
+_DENSE_SHIFT = 1e-10  # rounding moves a solution along a null direction by 1e-16 over this
+_AMPLIFIED = 1e3  # a shift that leaves a defect of so many times b has not made the matrix regular
+_DAMPING = 1e-14  # of the least-squares step that is taken then
+_BROKEN = 0.1  # factors are useless if they leave this share of b, even in the shifted system
+_ROUNDING = 1e-14  # of the step: what the best factors leave
 
 
 class _Remedy(NamedTuple):
@@ -32,14 +41,14 @@ class _Remedy(NamedTuple):
 
 
 # Tried in turn until the factors work. Two small pivots multiply in the elimination, so without pivoting
-# their product must not be far below the machine precision.
-_REMEDIES = (_Remedy(1e-9, 0.0, False), _Remedy(1e-7, 1e-9, False), _Remedy(0.0, 1e-12, True))
+# their product must exceed the machine precision.
+_REMEDIES = (_Remedy(1e-7, 0.0, False), _Remedy(1e-6, 1e-8, False), _Remedy(0.0, 1e-10, True))
 
 
 class Solve(Protocol):
     """Solves a factored system for one right side."""
 
-    def __call__(self, b: Array, /, enough: float = 0.0) -> Array:
+    def __call__(self, b: Array, /, enough: Array | float = 0.0) -> Array:
         """Refinement ends when no row is off by more than `enough`."""
 
 
@@ -81,41 +90,85 @@ class NewtonSolver:
         self._analyses = analyses or Analyses()
         self._sparse: _SparseSolver | None = None
 
-    def factor(self, jacobian: Matrix, diagonal: Array, held: Array | None = None) -> Solve:
+    def factor(
+        self, jacobian: Matrix, diagonal: Array, held: Array | None = None, stiffness: Array | None = None
+    ) -> Solve:
         """Factor J + diag(d) with the `held` rows replaced by those of the identity.
 
+        The shifts are in proportion to `stiffness`: the size of each row over that of its unknown.
         A solve gives values that are not finite if the matrix cannot be factored.
         """
+        if stiffness is None:
+            stiffness = np.ones(len(diagonal))
         if isinstance(jacobian, np.ndarray):
-            return _factor_dense(jacobian, diagonal, held)
+            return _factor_dense(jacobian, diagonal, held, _DENSE_SHIFT * stiffness)
         if self._sparse is None or jacobian is not self._sparse.jacobian:
             structure = self._analyses.of(jacobian)
             if self._sparse is None or structure is not self._sparse.structure:
                 self._sparse = _SparseSolver(structure)
             self._sparse.load(jacobian)
-        return _SparseSystem(self._sparse, diagonal, held)
+        return _SparseSystem(self._sparse, diagonal, held, stiffness)
 
 
-def _factor_dense(jacobian: Array, diagonal: Array, held: Array | None) -> Solve:
+class Fit(NamedTuple):
+    """A least-squares solution."""
+
+    x: Array
+    residual: Array
+
+
+def fit(matrix: Matrix, offset: Array) -> Fit:
+    """Minimise ‖matrix @ x + offset‖ for a sparse matrix of any rank, with the residual as an unknown."""
+    count, width = matrix.shape
+    system = best_format(sp.block_array([[sp.eye_array(count), -matrix], [matrix.T, None]]))
+    solve = NewtonSolver().factor(system, np.zeros(count + width))
+    solution = np.nan_to_num(solve(np.append(offset, np.zeros(width))))
+    return Fit(solution[count:], solution[:count])
+
+
+def _factor_dense(jacobian: Array, diagonal: Array, held: Array | None, shift: Array) -> Solve:
     if held is None:
         matrix = jacobian.copy()
-        matrix.ravel()[:: len(matrix) + 1] += diagonal + _DENSE_SHIFT
+        matrix.ravel()[:: len(matrix) + 1] += diagonal + shift
         factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # the transpose is in LAPACK's order
-        return lambda b, enough=0.0: dgetrs(factors, pivots, b, trans=1)[0]
+
+        def inverse(b: Array) -> Array:
+            return np.asarray(dgetrs(factors, pivots, b, trans=1)[0])
+
+        def times(step: Array) -> Array:
+            return np.asarray(jacobian @ step + diagonal * step)
+
+        def solve_all(b: Array, enough: Array | float = 0.0) -> Array:
+            step = inverse(b)
+            defect = shift * step
+            if (np.abs(defect) <= enough).all():
+                return step
+            if np.abs(defect).max() > _AMPLIFIED * np.abs(b).max():
+                return _shortest_step(jacobian + np.diag(diagonal), b)
+            return refined(step, defect, inverse, times, enough)
+
+        return solve_all
 
     free = np.flatnonzero(~held)
     if not free.size:
         return lambda b, enough=0.0: b.copy()
     rows = jacobian[free]
-    solve_free = _factor_dense(rows[:, free], diagonal[free], None)
+    solve_free = _factor_dense(rows[:, free], diagonal[free], None, shift[free])
 
-    def solve(b: Array, enough: float = 0.0) -> Array:
+    def solve(b: Array, enough: Array | float = 0.0) -> Array:
         step = b.copy()
         step[free] = 0.0
-        step[free] = solve_free(b[free] - rows @ step)
+        step[free] = solve_free(
+            b[free] - rows @ step, enough[free] if isinstance(enough, np.ndarray) else enough
+        )
         return step
 
     return solve
+
+
+def _shortest_step(matrix: Matrix, b: Array) -> Array:
+    """Solve by least squares. No shift serves a singular matrix whose rows are paired arbitrarily."""
+    return DampedLeastSquares(lambda: None).solve(matrix, -b, _DAMPING)
 
 
 class _SparseSolver:
@@ -125,7 +178,7 @@ class _SparseSolver:
         self.structure = structure
         self.jacobian: Matrix = None
         self.weights: Array | None = None
-        self.factors = structure.symmetric and SymmetricFactors(structure.symmetric)
+        self.factors = SymmetricFactors(structure.symmetric) if structure.symmetric else None
         self.factored: object = None  # whose values the work space holds
 
     def load(self, jacobian: Matrix) -> None:
@@ -140,20 +193,23 @@ class _SparseSolver:
 class _SparseSystem:
     """One matrix, with factors that are made anew if a solve shows them to be useless."""
 
-    def __init__(self, solver: _SparseSolver, diagonal: Array, held: Array | None) -> None:
-        self._solver, self._weights = solver, solver.weights
+    def __init__(self, solver: _SparseSolver, diagonal: Array, held: Array | None, stiffness: Array) -> None:
+        self._solver, self._weights, self._stiffness = solver, solver.weights, stiffness
         self._jacobian, self._added, self._held = solver.jacobian, diagonal, held
         self._values = solver.jacobian.data
         self._diagonal = solver.diagonal + diagonal
         if held is not None:
             self._values = self._values * ~(held[solver.jacobian.indices] | held[solver.structure.columns])
             self._diagonal[held] = 1.0
+        self._rest = diagonal if held is None else np.where(held, 1.0, diagonal)
         self._remedies = iter(_REMEDIES)
         self._factor(next(self._remedies))
 
     def _factor(self, remedy: _Remedy) -> None:
-        is_tiny = np.abs(self._diagonal) < remedy.least_pivot
-        pivots = np.where(is_tiny, remedy.least_pivot, self._diagonal) + remedy.shift
+        least = remedy.least_pivot * self._stiffness
+        pivots = (
+            np.where(np.abs(self._diagonal) < least, least, self._diagonal) + remedy.shift * self._stiffness
+        )
         self._shift = pivots - self._diagonal
         self._inverse: Callable[[Array], Array]
         if self._weights is None or remedy.pivoting:
@@ -161,41 +217,34 @@ class _SparseSystem:
         else:
             self._inverse = _symmetric_inverse(self._solver, self._values, pivots, self._weights)
 
-    def __call__(self, b: Array, /, enough: float = 0.0) -> Array:
+    def __call__(self, b: Array, /, enough: Array | float = 0.0) -> Array:
         given = None
         if self._held is not None:
             given = b * self._held
             b = np.where(self._held, 0.0, b - self._jacobian @ given)
-        step, is_sound = self._refined(b, enough)
-        while not is_sound and (remedy := next(self._remedies, None)):
+        while True:
+            step = self._inverse(b)
+            defect = b - self._times(step)
+            if self._is_sound(b, step, defect) or (remedy := next(self._remedies, None)) is None:
+                break
             self._factor(remedy)
-            step, is_sound = self._refined(b, enough)
+        if np.abs(defect).max() > _AMPLIFIED * np.abs(b).max():
+            step = _shortest_step(plus_diagonal(with_values(self._jacobian, self._values), self._rest), b)
+        else:
+            step = refined(step, defect, self._inverse, self._times, enough)
         return step if given is None else step + given
 
-    def _defect(self, b: Array, step: Array) -> Array:
-        defect = b - self._jacobian @ step - self._added * step
-        return defect if self._held is None else defect * ~self._held
+    def _times(self, step: Array) -> Array:
+        image = self._jacobian @ step + self._added * step
+        return np.asarray(image if self._held is None else image * ~self._held)
 
-    def _refined(self, b: Array, enough: float) -> tuple[Array, bool]:
+    def _is_sound(self, b: Array, step: Array, defect: Array) -> bool:
+        """Exact factors of the shifted matrix would leave just the shift's share of the step."""
         size = np.abs(b).max()
-        enough = max(enough, _ROUNDING * size)
-        step = self._inverse(b)
-        defect = self._defect(b, step)
-        error = np.abs(defect).max()
-        correction = step
-        for _ in range(_MOST_REFINEMENTS):
-            if error <= enough or not np.isfinite(size):
-                return step, True
-            next_correction = self._inverse(defect)
-            next_defect = self._defect(b, step + next_correction)
-            next_error = np.abs(next_defect).max()
-            if not next_error < _REFINEMENT_GAIN * error:
-                break
-            correction, defect, error = next_correction, next_defect, next_error
-            step = step + correction
-        # Exact factors of the shifted matrix would leave just the shift's share of the last correction.
-        unexplained = np.abs(defect - self._shift * correction).max()
-        return step, bool(unexplained <= max(enough, _BROKEN * size))
+        unexplained = np.abs(defect - self._shift * step).max()
+        return bool(
+            unexplained <= _BROKEN * size + _ROUNDING * np.abs(step).max() < np.inf or not np.isfinite(size)
+        )
 
 
 def _symmetric_inverse(

@@ -35,7 +35,9 @@ class SymmetricPattern:
         """Analyse a CSC array with sorted rows. Return None if its pattern is not symmetric."""
         numbered = sp.csc_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
         mirrored = numbered.tocsr()
-        if np.array_equal(mirrored.indptr, matrix.indptr) and np.array_equal(mirrored.indices, matrix.indices):
+        if np.array_equal(mirrored.indptr, matrix.indptr) and np.array_equal(
+            mirrored.indices, matrix.indices
+        ):
             return cls(matrix, mirrored.data)
         return None
 
