@@ -15,7 +15,7 @@ from gnep_toolkit.kkt.layout import carriers_of
 from gnep_toolkit.solvers.monitor import Monitor
 
 _FAR = 1e9  # typical sizes; a player who still gains out there is unbounded
-_IPOPT = {
+_IPOPT: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "tol": 1e-11,
@@ -28,6 +28,31 @@ _IPOPT = {
     "diverging_iterates_tol": 10 * _FAR,
     "nlp_scaling_method": "none",
 }
+
+
+class Minimum(NamedTuple):
+    """Where IPOPT ended."""
+
+    x: Array
+    multipliers: Array
+    has_converged: bool
+
+
+def minimiser(problem: dict[str, Any], changes: dict[str, Any], monitor: Monitor | None) -> ca.Function:
+    """Set up a silent IPOPT for a problem in typical sizes, with `changes` to the usual options."""
+    ipopt = _IPOPT | changes
+    if monitor is not None and monitor.deadline < np.inf:
+        ipopt["max_wall_time"] = monitor.time_left()
+    options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    return ca.nlpsol("minimiser", "ipopt", problem, options | {"no_nlp_grad": True})
+
+
+def run_minimiser(solver: ca.Function, **arguments: Any) -> Minimum:
+    """Call IPOPT. The caller holds `CASADI_LOCK`."""
+    result, stats = solver(**arguments), solver.stats()
+    if stats["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
+    return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), stats["success"])
 
 
 class Response(NamedTuple):
@@ -99,11 +124,7 @@ class BestResponses:
             "f": cost / float(yardsticks.costs[player]),
             "g": g,
         }
-        ipopt: dict[str, Any] = dict(_IPOPT)
-        if self._monitor is not None and self._monitor.deadline < np.inf:
-            ipopt["max_wall_time"] = self._monitor.time_left()
-        options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-        return ca.nlpsol("best_response", "ipopt", problem, options | {"no_nlp_grad": True}), rows
+        return minimiser(problem, {}, self._monitor), rows
 
     def solve(self, player: int, x: Array, start: Array | None = None, damping: float = 0.0) -> Response:
         """Find a local best response to x, starting from the player's part of `start`."""
@@ -115,7 +136,8 @@ class BestResponses:
             if player not in self._solvers:
                 self._solvers[player] = self._build(player)
             solver, rows = self._solvers[player]
-            result = solver(
+            result = run_minimiser(
+                solver,
                 x0=0.0 if start is None else (start[own] - x[own]) / sizes,
                 p=np.append(x, damping),
                 lbx=np.minimum(np.maximum(lower, -reach), upper),
@@ -123,16 +145,12 @@ class BestResponses:
                 lbg=np.where(declaration.equality[rows], 0.0, -np.inf),
                 ubg=0.0,
             )
-            if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
-                raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
         if self._monitor is not None:
             self._monitor.check_time()
-        u, moved = np.array(result["x"]).ravel(), x.copy()
+        u, moved = result.x, x.copy()
         moved[own] = np.clip(x[own] + sizes * u, model.lower[own], model.upper[own])
         multipliers = np.zeros(len(declaration.equality))
-        multipliers[rows] = (
-            np.array(result["lam_g"]).ravel() * yardsticks.costs[player] / yardsticks.rows[rows]
-        )
+        multipliers[rows] = result.multipliers * yardsticks.costs[player] / yardsticks.rows[rows]
         gain = self.gain(player, x, moved)
         relative = gain / yardsticks.costs[player]
         is_unbounded = bool(relative > 1e30 or (relative > 10 and np.abs(u).max() > _FAR))

@@ -1,105 +1,199 @@
-"""Showing that constraints conflict, by cutting planes.
+"""Showing that a model has no solution, because some of its rows conflict.
 
 A tangent of a convex row underestimates it. If the tangents at a few points admit no common point, then
-neither do the rows, and the linear program's duals name those that are to blame.
+neither do the rows, and the weights of the proof name those that are to blame.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 from gnep_toolkit._errors import listing
 from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit.analysis.diagnosis import row_name
+from gnep_toolkit.analysis.optimality import Deviation
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.solvers.monitor import Status
+from gnep_toolkit.solvers.scaling import equilibrated
+from gnep_toolkit.solvers.violation import LinearRows, least_violation, proof_near
 from gnep_toolkit.solvers.workspace import Workspace
 
-_ROUNDS = 25
-_SAMPLES = 24
-_VIOLATED = 5e-9
+_ROUNDS = 25  # of cutting planes
+_SAMPLE_SPREADS = np.geomspace(0.03, 30, 24)  # in typical sizes: where rows are tested for convexity
+_VIOLATED = 5e-9  # in typical sizes
 
 
 class Conflict(NamedTuple):
-    """Constraints that cannot hold together. For nonlinear ones this rests on sampled convexity."""
+    """Rows that cannot hold together. For nonlinear ones this rests on sampled convexity."""
 
+    status: Status
     message: str
-    is_linear: bool
+    is_certain: bool
 
 
-class _Cuts(NamedTuple):
-    slopes: Matrix
-    offsets: Array
+class _Blame(NamedTuple):
+    rows: Array  # of G, the heaviest first
+    forces: Array  # on the variables' bounds
 
 
 def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
     """Look for a conflict, starting from the best point so far."""
-    layout, n, best = instance.layout, instance.variables, work.monitor.best
-    if not layout.general or best is None:
+    best = work.monitor.best
+    if best is None:
         return None
-    units, row_sizes = work.scales.unknowns[:n], work.scales.rows[instance.primal :]
-    lower, upper = (bound / units for bound in instance.variable_bounds)
-    entries = np.concatenate([np.arange(layout.general), np.flatnonzero(layout.equality)])
-    factors = np.where(np.arange(len(entries)) < layout.general, -1.0, 1.0) / row_sizes[entries]
+    if instance.is_linear():
+        return _linear_conflict(instance, work)
+    return _CuttingPlanes(instance, work).conflict(best) if instance.layout.general else None
 
-    def rows_at(u: Array) -> Array:
-        return factors * instance.value(instance.point(u * units))[instance.primal + entries]
 
-    u, random = best[:n] / units, np.random.default_rng(0)
-    if not rows_at(u).max() > _VIOLATED:
+def _linear_conflict(instance: Instance, work: Workspace) -> Conflict | None:
+    """In a linear model every row of G counts: a row whose unknown has no upper bound cannot be negative."""
+    declaration, n = instance.layout.declaration, instance.variables
+    every = np.arange(len(instance.lower))
+    if instance.layout.general and (proof := _linear_proof(instance, work, every[n:])):
+        return _infeasible(instance, proof, "constraints")
+    if (proof := _linear_proof(instance, work, every)) is None:
         return None
-    spreads = np.geomspace(0.03, 30, _SAMPLES)
-    samples = [np.clip(u + spread * random.normal(size=n), lower, upper) for spread in spreads]
-    values = [rows_at(sample) for sample in samples]
-    cuts: list[_Cuts] = []
-    for _ in range(_ROUNDS):
-        work.monitor.check_time()
-        g = rows_at(u)
-        if (g <= _VIOLATED).all():
-            return None
-        jacobian = condense(instance, instance.jacobian(instance.point(u * units)))
-        slopes = sp.csr_array(jacobian.block(instance.primal + entries, slice(n)))
-        slopes = sp.csr_array(sp.diags_array(factors) @ slopes @ sp.diags_array(units))
-        cuts.append(_Cuts(slopes, g - slopes @ u))
-        samples.append(u)
-        values.append(g)
-        convex, linear = _shapes(cuts, np.array(samples).T, np.array(values).T)
-        offsets = np.concatenate([cut.offsets for cut in cuts])
-        kept = np.flatnonzero(np.tile(convex, len(cuts)) & np.isfinite(offsets))
-        if not len(kept):
-            return None
-        matrix = sp.hstack(
-            [sp.vstack([cut.slopes for cut in cuts], format="csr")[kept], -np.ones((len(kept), 1))]
+    if not declaration.is_game:
+        return _infeasible(instance, proof, "conditions")
+    # The constraints can hold, but wherever they do, one of these players has no optimum.
+    players = list(dict.fromkeys(declaration.owner[proof.rows[proof.rows < n]].tolist()))
+    if len(players) == 1:
+        message = Deviation(players[0], np.inf, instance.lower).describe(declaration)
+    else:
+        names = listing((repr(declaration.player_names[k]) for k in players), len(players))
+        message = (
+            f"Whatever the others do, one of the players {names} is unbounded: it can improve without limit."
         )
-        bounds = np.column_stack([np.append(lower, 0.0), np.append(upper, np.inf)])
-        limit = {"time_limit": min(work.monitor.time_left(), 60.0), "primal_feasibility_tolerance": 1e-10}
-        result = linprog(np.append(np.zeros(n), 1.0), matrix, -offsets[kept], bounds=bounds, options=limit)
-        if not result.success:
-            return None
-        if result.fun > 10 * _VIOLATED:
-            blamed = np.unique(kept[result.ineqlin.marginals < -1e-9] % len(entries))
-            forces = (result.lower.marginals + result.upper.marginals)[:n]
-            forces[np.abs(forces) < 1e-9] = 0.0
-            limits = layout.binding(instance.offset, result.x[:n] * units, forces)
-            names = list(
-                dict.fromkeys(f"'{layout.name(k)}'" for k in [*entries[blamed], *(layout.general + limits)])
-            )
-            is_linear = bool(linear[blamed].all())
-            proviso = "" if is_linear else " This takes them to be convex, as they were at every point tried."
-            return Conflict(
-                f"No point satisfies these constraints together: {listing(names)}.{proviso}", is_linear
-            )
-        u = result.x[:n]
-        if (rows_at(u)[convex] <= _VIOLATED).all():
-            return None
-    return None
+    return Conflict(Status.NOT_EQUILIBRIUM, message, is_certain=True) if players else None
 
 
-def _shapes(cuts: list[_Cuts], samples: Array, values: Array) -> tuple[Array, Array]:
+def _linear_proof(instance: Instance, work: Workspace, chosen: Array) -> _Blame | None:
+    v = instance.settled(np.zeros(len(instance.lower)))
+    value, jacobian = instance.value(v), instance.jacobian(v)
+    not_negative = (instance.upper == np.inf) | instance.is_equation
+    not_positive = (instance.lower == -np.inf) | instance.is_equation
+    chosen = chosen[(not_negative | not_positive)[chosen]]
+    is_violated = (not_negative & (value < 0)) | (not_positive & (value > 0))
+    chosen = chosen[_linked_to(is_violated[chosen], sp.csr_array(jacobian)[chosen])]
+    if not len(chosen):
+        return None
+    factors = 1 / equilibrated(jacobian, is_exact=True).rows[chosen]
+    matrix = sp.diags_array(factors) @ sp.csr_array(jacobian)[chosen]
+    used = np.unique(matrix.indices)
+    matrix, values = matrix[:, used], factors * value[chosen]
+    rows = LinearRows(
+        matrix,
+        values - matrix @ v[used],
+        not_negative[chosen],
+        not_positive[chosen],
+        instance.lower[used],
+        instance.upper[used],
+    )
+    terms = np.abs(values) + abs(matrix) @ np.abs(v[used])
+    # In a monotone model without a solution, the iterates run off along the weights of a proof.
+    assert work.monitor.last is not None
+    proof = proof_near(rows, (work.monitor.last - v)[chosen] / factors, terms)
+    if proof is None and (violation := least_violation(rows, work.monitor)):
+        proof = proof_near(rows, violation.weights, terms)
+    if proof is None:
+        return None
+    forces = np.bincount(used, proof.forces, len(v))[: instance.variables]
+    return _Blame(chosen[_blamed(proof.weights)], forces)
+
+
+def _linked_to(marked: Array, matrix: Matrix) -> Array:
+    """Tell which rows are joined to a marked one through shared unknowns. Only those can be in a conflict."""
+    graph = sp.block_array([[None, matrix], [matrix.T, None]], format="csr")
+    components = connected_components(graph, directed=False)[1][: len(marked)]
+    return np.isin(components, components[marked])
+
+
+def _blamed(weights: Array) -> Array:
+    return np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(weights)]
+
+
+def _infeasible(instance: Instance, proof: _Blame, what: str, is_certain: bool = True) -> Conflict:
+    layout, (lower, upper) = instance.layout, instance.variable_bounds
+    corner = np.where(proof.forces > 0, upper, np.where(proof.forces < 0, lower, 0.0))
+    limits = layout.general + layout.binding(instance.offset, corner, -proof.forces)
+    rows = proof.rows[(proof.rows < instance.variables) | (proof.rows >= instance.primal)]
+    names = [row_name(instance, row).removeprefix("constraint ") for row in rows]
+    names += [f"'{layout.name(entry)}'" for entry in limits]
+    message = f"No point satisfies these {what} together: {listing(dict.fromkeys(names))}."
+    if not is_certain:
+        message += " This takes them to be convex, as they were at every point tried."
+    return Conflict(Status.INFEASIBLE, message, is_certain)
+
+
+class _Cut(NamedTuple):
+    slopes: Matrix
+    offsets: Array
+    offset_terms: Array
+
+
+class _CuttingPlanes:
+    """The constraints as g(u) <= 0 in typical sizes. An equality is two rows."""
+
+    def __init__(self, instance: Instance, work: Workspace) -> None:
+        self._instance, self._monitor = instance, work.monitor
+        layout, self._units = instance.layout, work.scales.unknowns[: instance.variables]
+        self._rows = instance.primal + np.append(np.arange(layout.general), np.flatnonzero(layout.equality))
+        signs = np.where(np.arange(len(self._rows)) < layout.general, -1.0, 1.0)
+        self._factors = signs / work.scales.rows[self._rows]
+        self._lower, self._upper = (bound / self._units for bound in instance.variable_bounds)
+
+    def _g(self, u: Array) -> Array:
+        return self._factors * self._instance.value(self._instance.point(u * self._units))[self._rows]
+
+    def _cut(self, u: Array, g: Array) -> _Cut:
+        instance = self._instance
+        jacobian = condense(instance, instance.jacobian(instance.point(u * self._units)))
+        slopes = sp.csr_array(jacobian.block(self._rows, slice(instance.variables)))
+        slopes = sp.csr_array(sp.diags_array(self._factors) @ slopes @ sp.diags_array(self._units))
+        return _Cut(slopes, g - slopes @ u, np.abs(g) + abs(slopes) @ np.abs(u))
+
+    def conflict(self, v: Array) -> Conflict | None:
+        u, random = v[: len(self._units)] / self._units, np.random.default_rng(0)
+        g = self._g(u)
+        if not g.max() > _VIOLATED:
+            return None
+        moves = (spread * random.normal(size=len(u)) for spread in _SAMPLE_SPREADS)
+        samples = [np.clip(u + move, self._lower, self._upper) for move in moves]
+        values = [self._g(sample) for sample in samples]
+        cuts: list[_Cut] = []
+        for _ in range(_ROUNDS):
+            cuts.append(self._cut(u, g))
+            samples.append(u)
+            values.append(g)
+            convex, linear = _shapes(cuts, np.array(samples).T, np.array(values).T)
+            slopes, offsets, terms = zip(*cuts)
+            kept = np.flatnonzero(np.tile(convex, len(cuts)) & np.isfinite(np.concatenate(offsets)))
+            if not len(kept):
+                return None
+            every = np.ones(len(kept), dtype=bool)
+            matrix = sp.vstack(slopes, format="csr")[kept]
+            rows = LinearRows(matrix, np.concatenate(offsets)[kept], ~every, every, self._lower, self._upper)
+            violation = least_violation(rows, self._monitor)
+            if violation is None:
+                return None
+            if proof := proof_near(rows, violation.weights, np.concatenate(terms)[kept]):
+                blamed = kept[_blamed(proof.weights)] % len(self._rows)
+                named = _Blame(self._rows[blamed], proof.forces)
+                return _infeasible(self._instance, named, "constraints", bool(linear[blamed].all()))
+            u, g = violation.x, self._g(violation.x)
+            if (g[convex] <= _VIOLATED).all():
+                break
+        return None
+
+
+def _shapes(cuts: list[_Cut], samples: Array, values: Array) -> tuple[Array, Array]:
     """Tell which rows lie above all their tangents at every sample, and which lie on them."""
     convex, linear = np.ones(len(values), dtype=bool), np.asarray(np.isfinite(values).all(axis=1))
-    for slopes, offsets in cuts:
+    for slopes, offsets, _ in cuts:
         excess = values - slopes @ samples - offsets[:, None]
         noise = 1e-7 * (abs(slopes) @ np.abs(samples) + np.abs(offsets)[:, None]) + 1e-12
         convex &= ~(excess < -noise).any(axis=1) & np.isfinite(slopes.sum(axis=1))

@@ -15,8 +15,9 @@ from gnep_toolkit.analysis.best_response import BestResponses, Response
 from gnep_toolkit.analysis.suspects import Screen, Suspect
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.linalg.matrices import nonzero_entries
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.problem import project
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -48,11 +49,13 @@ class Deviation(NamedTuple):
         )
 
 
-def find_deviation(instance: Instance, work: Workspace, found: Found, thorough: bool) -> Deviation | None:
+def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thorough: bool) -> Deviation | None:
     """Return a profitable move, or None if every player is at a local optimum.
 
     A `thorough` move goes all the way to a best response, and brings its multipliers along.
     """
+    if instance.is_linear() and not _has_own_curvature(instance, found):
+        return None
     layout, x, moved = instance.layout, found.v[: instance.variables], found.v.copy()
     responses, first = None, None
     movers_left = _MOST_THOROUGH_MOVERS if thorough else max(20, int(_MOVERS_TIMES_SIZE / len(x)))
@@ -81,6 +84,14 @@ def find_deviation(instance: Instance, work: Workspace, found: Found, thorough: 
     return first
 
 
+def _has_own_curvature(instance: Instance, found: Accuracy) -> bool:
+    """Tell whether any player's problem may be other than a linear program."""
+    rows, columns, _ = nonzero_entries(found.slopes)
+    owner = np.full(len(found.v), -1)
+    owner[: instance.variables] = instance.layout.declaration.owner
+    return bool(instance.aggregates or ((owner[rows] == owner[columns]) & (owner[rows] >= 0)).any())
+
+
 def _straight_moves(
     responses: BestResponses, instance: Instance, player: int, x: Array, starts: list[Array]
 ) -> Iterator[Response]:
@@ -94,19 +105,24 @@ def _straight_moves(
         yield Response(points[best], gains[best], gains[best] == np.inf, multipliers)
 
 
-def _descents(instance: Instance, work: Workspace, found: Found, suspect: Suspect) -> Iterator[Array]:
+def _descents(instance: Instance, work: Workspace, found: Accuracy, suspect: Suspect) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
     own, v, directions = instance.layout.declaration.variables_of(suspect.player), found.v, suspect.directions
-    units, noise = work.scales.unknowns[own], 1e-12 * found.accuracy.terms[own]
+    units, noise = (
+        work.scales.unknowns[own],
+        1e-12 * (found.slopes @ np.maximum(np.abs(v), 1e-3 * work.scales.unknowns))[own],
+    )
 
     def shifted(move: Array) -> Array:
         point = v.copy()
         point[own] += move
         return instance.settled(point)
 
-    if directions.shape[1] > 1:  # x * y * z falls only along mixtures
-        mixtures = np.random.default_rng(0).normal(size=(directions.shape[1], 4))
-        directions = np.hstack([directions[:, :4], directions @ mixtures])
+    if directions.shape[1] > 1:
+        # A mixture leaves a saddle along all its bad directions at once, and x * y * z falls along no other.
+        random, shape = np.random.default_rng(0), (directions.shape[1], 4)
+        mixtures = random.choice([-1.0, 1.0], shape) * random.uniform(0.5, 1.0, shape)
+        directions = np.hstack([directions @ mixtures, directions[:, :4]])
     for direction in np.hstack([directions, -directions]).T:
         direction = direction / max(np.abs(direction / units).max(), 1e-300)
         for length in (1e-4, 1e-2, 1e-1):

@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._types import Array
 from gnep_toolkit.analysis.curvature import Curvature, Group, chunks, groups, is_large
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.workspace import Workspace
 
 _CURVED = 1e-4  # scaled curvature above this is certainly positive
@@ -28,19 +28,20 @@ class Suspect(NamedTuple):
 class Screen:
     """Clears players by their own Hessians."""
 
-    def __init__(self, instance: Instance, work: Workspace, found: Found) -> None:
+    def __init__(self, instance: Instance, work: Workspace, found: Accuracy) -> None:
         self._instance, self._found, self._units = instance, found, work.scales.unknowns
         n, v, jacobian = instance.variables, found.v, work.jacobian(found.v)
+        terms = found.slopes @ np.maximum(np.abs(v), 1e-3 * self._units)
         at_bound = (v == instance.lower) | (v == instance.upper)
-        self._held = (at_bound & (np.abs(found.value) > _STRONG * found.accuracy.terms))[:n]
+        self._held = (at_bound & (np.abs(found.value) > _STRONG * terms))[:n]
         self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / work.scales.rows[:n]))
         self._here, self._nearby = Curvature(instance, jacobian, self._weights), dict[float, Curvature]()
         # Where the gradient jumps, curvature says nothing.
         self._kinked = np.zeros(n, dtype=bool)
         for side in (1e-6, -1e-6) if instance.may_have_kinks() else ():
-            point = self._moved(side * found.accuracy.sizes * self._pattern())
+            point = self._moved(side * np.maximum(np.abs(v), 1e-3 * self._units) * self._pattern())
             surprise = instance.value(point) - found.value - jacobian @ (point - v)
-            expected = 1e-8 * (found.accuracy.terms + np.abs(found.value)) + 1e-11 * work.scales.rows
+            expected = 1e-8 * (terms + np.abs(found.value)) + 1e-11 * work.scales.rows
             self._kinked |= ~(np.abs(surprise) <= expected)[:n]
 
     def _pattern(self) -> Array:

@@ -9,7 +9,7 @@ from gnep_toolkit._types import Array
 from gnep_toolkit.analysis.best_response import BestResponses
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Status, Stop
 from gnep_toolkit.solvers.problem import largest
@@ -21,10 +21,10 @@ _SETTLED = 1e-7  # IPOPT's answers are no more accurate; Newton steps add the la
 
 def iterate_best_responses(
     instance: Instance, auto: Auto, v: Array, options: Options
-) -> Iterator[Found | None]:
+) -> Iterator[Accuracy | None]:
     """Let the players respond in turn, or all to the same point, until nobody moves."""
     layout, work, names = instance.layout, auto.work, instance.layout.declaration.player_names
-    x = auto.begin(v, is_warm=False, scales=None).copy()
+    x = auto.begin(instance.settled(v), is_warm=False).x.copy()
     sizes = work.scales.unknowns[: len(x)]
     responses = BestResponses.of(instance, x, sizes, work.monitor)
     recent: deque[Array] = deque([x], _LONGEST_CYCLE)

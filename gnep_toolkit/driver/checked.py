@@ -1,25 +1,29 @@
 """Methods whose answer is checked: candidates are tried until one is an equilibrium."""
 
-from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
 
+from gnep_toolkit._types import Array
 from gnep_toolkit.analysis import diagnosis
 from gnep_toolkit.analysis.feasibility import find_conflict
+from gnep_toolkit.analysis.joint_descent import JointDescent
 from gnep_toolkit.analysis.optimality import Deviation, find_deviation
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.results.outcome import Outcome
-from gnep_toolkit.solvers.active_set import Found
+from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
+from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Workspace
 
-_MOST_REJECTIONS = 24
-_ESCAPES_IN_A_ROW = 3
+_MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
+_MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
+_NEWTON_ESCAPES = 2  # in a row, before the players descend together
+_SAME = 1e-6  # in typical sizes
 
 
 def solve_checked(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
@@ -48,50 +52,78 @@ class _Search:
         self.instance, self.start, self.options = instance, start, options
         self.work = Workspace(instance, monitor, options.tol)
         self.first = instance.point(np.clip(start.x, *instance.variable_bounds), start.multipliers)
-        self.last: Found | None = None
+        self.last: Accuracy | None = None
         self.timings = {"checks": 0.0}
-
-    def _deviation(self, found: Found, thorough: bool) -> Deviation | None:
-        self.last, began = found, perf_counter()
-        if not self.instance.layout.declaration.is_game:
-            return None
-        try:
-            return find_deviation(self.instance, self.work, found, thorough)
-        finally:
-            self.timings["checks"] += perf_counter() - began
-
-    def run(self) -> tuple[Status, str]:
-        options, instance, work = self.options, self.instance, self.work
-        is_auto = options.method == "auto"
+        self._deviation: Deviation | None = None  # from the last point
+        self._rejected: list[Array] = []
         # A restart of a large model costs as much as many of a small one.
         restarts = (
             int(np.clip(6000 / len(self.first), 2, 40)) if options.restarts is None else options.restarts
         )
-        auto = Auto(work, options.settings, options.seed, restarts)
-        attempts: Iterator[Found | None] = (
-            auto.attempts(self.first, self.start.multipliers is not None, self.start.scales)
-            if is_auto
-            else iterate_best_responses(instance, auto, self.first, options)
-        )
-        deviation, conflict, failures, rejections = None, None, 0, 0
+        descent = JointDescent(instance, self.work, options.seed) if instance.has_objectives() else None
+        self._auto = Auto(self.work, options.settings, options.seed, restarts, descent)
+
+    def run(self) -> tuple[Status, str]:
+        options, instance, start = self.options, self.instance, self.start
+        if options.method == "auto":
+            attempts = self._auto.attempts(self.first, start.multipliers is not None, start.scales)
+        else:
+            attempts = iterate_best_responses(instance, self._auto, self.first, options)
+        conflict, failures, rejections = None, 0, 0
         for found in attempts:
-            failures += found is None
-            if found is None and failures == 1 and deviation is None:
-                conflict = find_conflict(instance, work)
-                if conflict is not None and conflict.is_linear:
+            if found is None:
+                failures += 1
+                if failures == 1 and self.last is None:
+                    conflict = find_conflict(instance, self.work)
+                if conflict is not None and conflict.is_certain:
                     break
-            for escapes_left in range(_ESCAPES_IN_A_ROW * is_auto, -1, -1):
-                if found is None:
-                    break
-                if (deviation := self._deviation(found, thorough=rejections % 2 == 1)) is None:
-                    return Status.SOLVED, diagnosis.solved(instance, found.residual, options.variational)
+            elif equilibrium := self._equilibrium_from(found):
+                return Status.SOLVED, diagnosis.solved(instance, equilibrium.residual, options.variational)
+            else:
                 rejections += 1
-                found = auto.escape(deviation.v) if escapes_left and np.isfinite(deviation.gain) else None
-            is_unbounded = deviation is not None and deviation.gain == np.inf
-            if rejections >= (_MOST_REJECTIONS // 4 if is_unbounded else _MOST_REJECTIONS):
-                break
-        if deviation is not None:
-            return Status.NOT_EQUILIBRIUM, deviation.describe(instance.layout.declaration)
+                if rejections >= (_MOST_UNBOUNDED if self._is_unbounded() else _MOST_REJECTIONS):
+                    break
+        if self._deviation is not None:
+            return Status.NOT_EQUILIBRIUM, self._deviation.describe(instance.layout.declaration)
         if conflict is not None:
-            return Status.INFEASIBLE, conflict.message
-        return diagnosis.stalled(instance, work, self.first)
+            return conflict.status, conflict.message
+        return diagnosis.stalled(instance, self.work, self.first)
+
+    def _is_unbounded(self) -> bool:
+        return self._deviation is not None and self._deviation.gain == np.inf
+
+    def _equilibrium_from(self, found: Accuracy) -> Accuracy | None:
+        """Check a KKT point, and follow the players who gain by leaving it."""
+        if self._was_rejected(found):
+            return None
+        if self._passes(found):
+            return found
+        if self.options.method != "auto":
+            return None
+        for escape in (*[self._auto.warm] * _NEWTON_ESCAPES, self._auto.descend):
+            assert self._deviation is not None
+            if self._is_unbounded():
+                break
+            moved = self.instance.settled(self._deviation.v)
+            other = next((point for point in escape(moved) if not self._was_rejected(point)), None)
+            if other and self._passes(other):
+                return other
+        return None
+
+    def _was_rejected(self, found: Accuracy) -> bool:
+        n = self.instance.variables
+        return any(
+            largest((found.v[:n] - x) / self.work.scales.unknowns[:n]) <= _SAME for x in self._rejected
+        )
+
+    def _passes(self, found: Accuracy) -> bool:
+        began, deviation = perf_counter(), None
+        try:
+            if self.instance.has_objectives():
+                deviation = find_deviation(self.instance, self.work, found, len(self._rejected) % 2 == 1)
+        finally:
+            self.timings["checks"] += perf_counter() - began
+        self.last, self._deviation = found, deviation
+        if deviation is not None:
+            self._rejected.append(found.v[: self.instance.variables])
+        return deviation is None

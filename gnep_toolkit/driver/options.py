@@ -8,7 +8,7 @@ import numpy as np
 
 from gnep_toolkit._errors import ModelError, shorten, unknown
 from gnep_toolkit.nonmonotone.rules import MaxWindow, Monotone, require_rule
-from gnep_toolkit.solvers.auto import AUTO_SETTINGS
+from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.strscne import StrscneSettings
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 

@@ -8,10 +8,12 @@ from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.kkt.system import ThesisForm
+from gnep_toolkit.linalg.matrices import finite
 from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import guess_sizes, push_inside
+from gnep_toolkit.solvers.steps import exact_steps
 from gnep_toolkit.solvers.strscne import strscne
 from gnep_toolkit.solvers.trust_region import trust_region
 
@@ -29,7 +31,7 @@ class _Counted:
 
     def jacobian(self, x: Array) -> Matrix:
         self._monitor.count_jacobian()
-        return self._form.jacobian(x)
+        return finite(self._form.jacobian(x))
 
 
 def solve_as_printed(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
@@ -41,10 +43,14 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
         point = form.start(
             push_inside(start.x, *bounds, 0.1 * guess_sizes(start.x, *bounds)), start.multipliers
         )
-    method = strscne if options.method == "strscne" else trust_region
+    system = _Counted(form, monitor)
+    if options.method == "strscne":
+        iterates = strscne(system, point, options.settings)
+    else:
+        iterates = trust_region(system, point, options.settings, exact_steps(system))
     status, message = Status.STALLED, ""
     try:
-        for x, F, radius in method(_Counted(form, monitor), point, options.settings):
+        for x, F, radius in iterates:
             monitor.record(x, largest(F), options.method, radius)
             if monitor.best_residual <= options.tol or monitor.best_residual == np.inf:
                 break

@@ -223,6 +223,9 @@ class SymbolicInstance(Instance):
         if self._aggregates:
             v[self.variables : self.primal] = self._aggregates.value(v)
 
+    def is_linear(self) -> bool:
+        return all(derivative.is_constant for derivative in self.formulation.program.in_unknowns)
+
     def is_defined(self, v: Array) -> bool:
         # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.
         if not self._is_game:

@@ -40,6 +40,9 @@ class Instance(Problem):
     def declared(self, x: Array) -> tuple[Array, Array, Array]:
         """Evaluate the model as declared: objectives or F, and both sides of each constraint row."""
 
+    def has_objectives(self) -> bool:
+        return self.layout.declaration.is_game
+
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
         """Differentiate G and the limits' offsets in the parameters."""
         return np.zeros((len(v), 0)), np.zeros((len(self.offset), 0))

@@ -1,87 +1,138 @@
-"""The default method: interior steps, Algorithm 1 where they stall, an active-set finish, and fall-backs."""
+"""The default method: Algorithm 1 with interior steps, and a table of restarts for when it stalls."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
 from gnep_toolkit._types import Array
-from gnep_toolkit.nonmonotone.rules import MaxWindow
-from gnep_toolkit.solvers.active_set import Found, active_set
-from gnep_toolkit.solvers.interior import interior
+from gnep_toolkit.solvers.accuracy import Accuracy
+from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.attempt import Attempt
 from gnep_toolkit.solvers.monitor import Status, Stop
-from gnep_toolkit.solvers.problem import largest, reflect
-from gnep_toolkit.solvers.scaling import Scales, estimate_scales, guess_sizes, push_inside
-from gnep_toolkit.solvers.slack_form import SlackForm
-from gnep_toolkit.solvers.steps import BoundAwareStep
-from gnep_toolkit.solvers.trust_region import TrustRegionSettings, trust_region
+from gnep_toolkit.solvers.multipliers import with_multipliers
+from gnep_toolkit.solvers.problem import reflect
+from gnep_toolkit.solvers.proximal import proximal
+from gnep_toolkit.solvers.scaling import Scales, grown, guess_sizes
+from gnep_toolkit.solvers.starts import Guess, Origin, close_start, leap, sized_start, warm_start
+from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
-AUTO_SETTINGS = TrustRegionSettings(
-    rule=MaxWindow(10), regularization=1e-7, radius=1e3, max_radius=1e6, cauchy_fraction=0.0
-)
-_HANDOVER = 1e-2  # scaled ‖F‖∞ at which the finish is first tried
-_PUSH = 0.1  # the start's distance from its bounds, in typical sizes
-_FIRST = 0.3  # the first multipliers and slacks, likewise
-_PATIENCE = 12  # trust-region iterations without a gain of 10%
-_PROXIMAL_ROUNDS = 25
+_NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts G there to this share
+_WARM_LEEWAY = 2  # steps of the finish that need not pay, when it starts from another model's active set
+_SPREADS = (0.3, 3.0, 1.0, 10.0, 0.1)  # of the random restarts, in typical sizes
+_SEARCH_SPREADS = np.geomspace(1e-2, 1.0, 12)  # likewise, of the search for a point that is defined
+
+Outcomes = Iterator[Accuracy | None]
+Descent = Callable[[Array], Iterator[Array]]  # from variables to ever better points with multipliers
 
 
 class Auto:
     """One solve. `attempts` yields the outcome of each attempt, so the caller may ask for more."""
 
-    def __init__(self, work: Workspace, settings: TrustRegionSettings, seed: int, restarts: int) -> None:
-        self.work, self.problem, self.settings = work, work.problem, settings
-        self._seed, self._restarts = seed, restarts
-        self._bounds = (
-            self.problem.lower[: self.problem.variables],
-            self.problem.upper[: self.problem.variables],
-        )
+    def __init__(
+        self,
+        work: Workspace,
+        settings: TrustRegionSettings,
+        seed: int,
+        restarts: int,
+        descent: Descent | None = None,
+    ) -> None:
+        self.work, self._problem, self._settings = work, work.problem, settings
+        self._seed, self._restarts, self._descent = seed, restarts, descent
+        self._size = work.problem.variables
+        self._bounds = work.problem.lower[: self._size], work.problem.upper[: self._size]
 
-    def attempts(self, v: Array, is_warm: bool, scales: Scales | None = None) -> Iterator[Found | None]:
+    def attempts(self, v: Array, is_warm: bool, scales: Scales | None = None) -> Outcomes:
         """Try ever more costly ways to a solution from v. A warm v has multipliers, and may have scales."""
-        work, n = self.work, self.problem.variables
-        v = self.problem.project(v)
-        x = self.begin(v, is_warm, scales)
-        first = Scaled(work, work.scales)
-        if is_warm and (found := self.refine(v)):
+        for found in self._attempts(self._problem.settled(v), is_warm, scales):
+            if found:
+                self.work.scales = grown(self.work.scales, found.v, found.value, found.slopes)
             yield found
-        yield self._follow(first, x, record_start=is_warm)
-        if (rescaled := self._rescale(self._best()[:n])) is not None:
-            yield self._follow(rescaled, self._best()[:n])
-        yield self._descend(first, self._start(first, x, 1e-3, _FIRST), _FIRST, "restart")
-        yield self._follow(first, x, push=1.0, multiplier=100.0)
-        yield self._follow(Scaled(work, Scales(np.ones(len(v)), np.ones(len(v)))), x, multiplier=10.0)
-        if not self.problem.is_equation:
-            yield self._proximal(first, x)
+
+    def _attempts(self, v: Array, is_warm: bool, scales: Scales | None) -> Outcomes:
+        work = self.work
+        if scales is not None and not np.isnan(work.value(v)).any():
+            work.scales = scales
+            work.record(v, "start")
+            yield from self.warm(v)
+            guess = self.guess(v)
+        else:
+            guess = self.begin(v, is_warm)
+            known = v if is_warm else with_multipliers(Scaled(work, work.scales), v)
+            if known is not None:
+                yield from self.warm(known)
+        yield from self._cold(guess)
+        # The given start is worse than none.
+        default = self._problem.settled(np.zeros(len(v)))[: self._size]
+        if self._restarts and (default != guess.x).any() and (plain := Guess.at(work, default)):
+            yield from self._cold(plain)
+        yield from self._random(guess)
+
+    def warm(self, v: Array) -> Iterator[Accuracy]:
+        """Solve from v with its multipliers. If the active set hardly changes, the finish is enough."""
+        if found := self.refine(v):
+            yield found
+        if found := Attempt(warm_start(self.work, v, self.work.scales), self._settings).until_jammed():
+            yield found
+
+    def _cold(self, guess: Guess) -> Outcomes:
+        """The first start, and then the restarts. Each answers one cause of failure."""
+        phase = "restart" if len(self.work.monitor.history) > 1 else None
+        sized = sized_start(guess)
+        is_nearly_linear = sized.surprise <= _NEARLY_LINEAR
+        first = Attempt(sized.origin if is_nearly_linear else close_start(guess), self._settings, phase)
+        yield first.until_jammed()
+        if self._problem.is_linear():  # the caller has found no conflict, so the jam will pass
+            yield first.to_the_end()
+
+        # The start was misjudged: the pairs were too small for the answer, or too large for the model.
+        yield self._run(close_start(guess) if is_nearly_linear else sized.origin)
+        # The answer lies orders of magnitude away.
+        if far := leap(guess):
+            yield self._run(close_start(far))
+        # Newton's method is drawn to saddles and flat tails, which a player's objective tells from optima.
+        yield from self.descend(guess.x)
+        # Interior steps jam where bound-aware ones go on.
+        yield first.to_the_end()
+        # The first scales no longer fit.
+        yield self._restart(self._best())
+        # The model is not monotone, and ‖F‖ has a local minimum or falls towards infinity.
+        if not self._problem.is_equation:
+            yield proximal(guess, self._settings)
+
+    def _random(self, guess: Guess) -> Outcomes:
+        """The start lies in the wrong basin."""
         random = np.random.default_rng(self._seed)
         for count in range(self._restarts):
-            centre = x if count % 2 else self._best()[:n]
-            spread = work.scales.unknowns[:n] * (0.3, 3.0, 1.0, 10.0, 0.1)[count % 5]
-            yield self.restart(self._sample(random, centre, spread), count % 3 == 2)
+            centre = guess.x if count % 2 else self._best()
+            spread = _SPREADS[count % len(_SPREADS)] * self.work.scales.unknowns[: self._size]
+            yield self._restart(self._sample(random, centre, spread))
 
-    def refine(self, v: Array) -> Found | None:
+    def _run(self, origin: Origin | None) -> Accuracy | None:
+        return Attempt(origin, self._settings, "restart").until_jammed()
+
+    def _restart(self, x: Array) -> Accuracy | None:
+        guess = Guess.at(self.work, x)
+        if guess is None:
+            return None
+        origin = (self._problem.is_linear() and sized_start(guess).origin) or close_start(guess)
+        return Attempt(origin, self._settings, "restart").to_the_end()
+
+    def refine(self, v: Array) -> Accuracy | None:
         """Run the finish alone, from a point that has multipliers."""
         scaled = Scaled(self.work, self.work.scales)
         u = scaled.settled(v / scaled.units)
-        return active_set(scaled, u, leeway=3) if not np.isnan(scaled.value(u)).any() else None
+        return None if np.isnan(scaled.value(u)).any() else active_set(scaled, u, _WARM_LEEWAY)
 
-    def restart(self, x: Array, skip_interior: bool = False, push: float = _PUSH) -> Found | None:
-        """Make one attempt from other variables."""
-        scaled = self._rescale(x)
-        if scaled is None:
-            return None
-        if skip_interior:
-            return self._descend(scaled, self._start(scaled, x, 1e-3, 1e-2), 0.0, "restart")
-        return self._follow(scaled, x, push=push)
-
-    def escape(self, v: Array) -> Found | None:
-        """Solve again from better responses, staying as close to them as possible."""
-        return self.refine(v) or self.restart(v[: self.problem.variables], push=1e-3)
+    def descend(self, v: Array) -> Iterator[Accuracy]:
+        """Let the players lower their costs, and solve from each point that they reach."""
+        for point in self._descent(v[: self._size]) if self._descent else ():
+            self.work.record(point, "descent")
+            yield from self.warm(point)
 
     def _best(self) -> Array:
         assert self.work.monitor.best is not None
-        return self.work.monitor.best
+        return self.work.monitor.best[: self._size]
 
     def _sample(self, random: np.random.Generator, centre: Array, spread: Array) -> Array:
         """Draw a point near `centre`, reflected into the bounds."""
@@ -89,129 +140,21 @@ class Auto:
         x = centre + np.minimum(spread, upper - lower) * random.normal(size=len(centre))
         return reflect(x, lower, upper)
 
-    def begin(self, v: Array, is_warm: bool, scales: Scales | None) -> Array:
-        """Find a start at which the model is defined, set the first scales, and record it."""
-        work, x = self.work, v[: self.problem.variables]
-        self.problem.settle(v)
-        if scales is not None and not np.isnan(work.value(v)).any():
-            work.scales = scales
-            work.record(v, "start")
-            return x
-        near = self._near(x)
-        if near is None:
-            random, sizes = np.random.default_rng(self._seed), guess_sizes(x, *self._bounds)
-            for spread in np.geomspace(1e-2, 1.0, 12):
-                if (near := self._near(x := self._sample(random, v[: len(x)], spread * sizes))) is not None:
-                    break
-            else:
-                work.monitor.record(v, np.inf, "start")
-                raise Stop(Status.EVALUATION_ERROR)
-        value, jacobian = work.value(near), work.jacobian(near)
-        work.scales = estimate_scales(self.problem, x, near, value, jacobian)
-        work.record(v if is_warm and np.isfinite(work.value(v)).all() else near, "start")
-        return x
+    def guess(self, v: Array) -> Guess:
+        """Find variables at or near those of v at which the model is defined."""
+        x = v[: self._size]
+        if guess := Guess.at(self.work, x):
+            return guess
+        random, sizes = np.random.default_rng(self._seed), guess_sizes(x, *self._bounds)
+        for spread in _SEARCH_SPREADS:
+            if guess := Guess.at(self.work, self._sample(random, x, spread * sizes)):
+                return guess
+        self.work.monitor.record(v, np.inf, "start")
+        raise Stop(Status.EVALUATION_ERROR)
 
-    def _near(self, x: Array) -> Array | None:
-        """Return a point just inside the bounds, without multipliers, if the model is defined there."""
-        v = np.zeros(len(self.problem.lower))
-        v[: len(x)] = push_inside(x, *self._bounds, 1e-2 * guess_sizes(x, *self._bounds))
-        self.problem.settle(v)
-        return v if np.isfinite(self.work.value(v)).all() else None
-
-    def _rescale(self, x: Array) -> Scaled | None:
-        work, near = self.work, self._near(x)
-        if near is None:
-            return None
-        return Scaled(work, estimate_scales(self.problem, x, near, work.value(near), work.jacobian(near)))
-
-    def _start(self, scaled: Scaled, x: Array, push: float, multiplier: float) -> Array:
-        """Return a strictly interior u near x."""
-        problem, n = self.problem, len(x)
-        u = np.zeros(len(scaled.units))
-        u[problem.primal :] = np.where(scaled.lower[problem.primal :] == 0, multiplier, 0.0)
-        for distance in (1e-6 if problem.is_equation else push, 1e-3 * push, 1e-6 * push):
-            u[:n] = push_inside(x / scaled.units[:n], scaled.lower[:n], scaled.upper[:n], distance)
-            u = scaled.settled(u)
-            if np.isfinite(scaled.value(u)).all():
-                break
-        return u
-
-    def _follow(
-        self,
-        scaled: Scaled,
-        x: Array,
-        push: float | None = None,
-        multiplier: float | None = None,
-        record_start: bool = True,
-    ) -> Found | None:
-        """Run the interior phase, and the trust region from where it stalls."""
-        multiplier = multiplier or _FIRST
-        u = best = self._start(scaled, x, push or _PUSH, multiplier)
-        if not np.isfinite(scaled.value(u)).all():
-            return None
-        if record_start:
-            scaled.record(u, "restart")
-        finish, best_error = _Finish(partial(active_set, scaled)), np.inf
-        for u, error in interior(scaled, u, multiplier):  # noqa: B020
-            scaled.record(u, "interior")
-            if error < best_error:
-                best, best_error = u, error
-            if (found := finish(u, error)) or error < 1e-15:
-                return found
-        return self._descend(scaled, best, 0.0, None)
-
-    def _descend(self, scaled: Scaled, u: Array, least_slack: float, start_phase: str | None) -> Found | None:
-        """Run Algorithm 1 on the slack form until it stalls."""
-        if not np.isfinite(scaled.value(u)).all():
-            return None
-        form, finish = SlackForm(scaled), _Finish(lambda u: active_set(scaled, scaled.settled(u)))
-        best, idle, phase = np.inf, 0, start_phase
-        for point, F, radius in trust_region(form, form.point(u, least_slack), self.settings, BoundAwareStep):
-            u, merit = point[: len(u)], np.sqrt(F @ F)
-            if phase:
-                scaled.record(u, phase, radius)
-            phase = "trust-region"
-            if (found := finish(u, largest(F))) or merit < 1e-15:
-                return found
-            best, idle = (merit, 0) if merit < 0.9 * best else (best, idle + 1)
-            if idle >= _PATIENCE:
-                break
-        return active_set(scaled, scaled.settled(u), leeway=3)
-
-    def _proximal(self, scaled: Scaled, x: Array) -> Found | None:
-        """Solve G(u) + weight * (u - anchor) again and again, moving the anchor to each solution.
-
-        With enough weight each of these is monotone, and the anchors can climb out of a local minimum of
-        the residual (Billups and Ferris, 1997).
-        """
-        anchor, weight = self._start(scaled, x, 1e-2, 1e-2), 1.0
-        for _ in range(_PROXIMAL_ROUNDS):
-            perturbed = Scaled(self.work, scaled.scales, anchor, weight)
-            u = scaled.settled(push_inside(anchor, scaled.lower, scaled.upper, 1e-2))
-            for count, (u, error) in enumerate(interior(perturbed, u, 1e-1)):  # noqa: B020
-                scaled.record(u, "proximal")
-                if error < 1e-5 or count == 12:
-                    break
-            else:
-                error = np.inf
-            if not error < 1e-3:
-                if (weight := 10 * weight) > 1e4:
-                    break
-                continue
-            anchor, weight = u, 0.5 * weight
-            if found := active_set(scaled, u):
-                return found
-        return None
-
-
-class _Finish:
-    """Tries the finish when the error is small, and again each time it has become much smaller."""
-
-    def __init__(self, run: Callable[[Array], Found | None]) -> None:
-        self._run, self._threshold = run, _HANDOVER
-
-    def __call__(self, u: Array, error: float) -> Found | None:
-        if not error <= self._threshold:
-            return None
-        self._threshold = 3e-2 * error
-        return self._run(u)
+    def begin(self, v: Array, is_warm: bool) -> Guess:
+        """Set the first scales, and record the start."""
+        work, guess = self.work, self.guess(v)
+        work.scales = guess.scales
+        work.record(v if is_warm and np.isfinite(work.value(v)).all() else guess.near, "start")
+        return guess

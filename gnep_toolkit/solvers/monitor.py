@@ -70,6 +70,7 @@ class Monitor:
         self.nfev = self.njev = 0
         self.best: Array | None = None
         self.best_residual = np.inf
+        self.last: Array | None = None
 
     def time_left(self) -> float:
         """Return the seconds until the deadline, and a moment if it has passed."""
@@ -100,6 +101,7 @@ class Monitor:
     def record(self, point: Array, residual: float, phase: str, radius: float = np.nan) -> None:
         """Add an iterate."""
         self.check_iterations()
+        self.last = point
         if residual < self.best_residual or self.best is None:
             self.best, self.best_residual = point, residual
         record = Record(len(self.history), residual, float(radius), phase, perf_counter() - self.began)

@@ -18,7 +18,8 @@ class Equations(Protocol):
 
     def value(self, x: Array, /) -> Array: ...
 
-    def jacobian(self, x: Array, /) -> Matrix: ...
+    def jacobian(self, x: Array, /) -> Matrix:
+        """Return finite slopes."""
 
     def check_time(self) -> None: ...
 
@@ -68,6 +69,14 @@ class Problem(ABC):
         """Tell whether the model, not only G, has a value here."""
         return True
 
+    def is_linear(self) -> bool:
+        """Tell whether G is known to be affine."""
+        return False
+
+    def has_objectives(self) -> bool:
+        """Tell whether the variables' rows are gradients of functions that `is_defined` evaluates."""
+        return False
+
     def project(self, v: Array) -> Array:
         """Return the nearest point within the bounds."""
         return project(v, self.lower, self.upper)
@@ -85,6 +94,31 @@ class Problem(ABC):
         return np.abs(np.minimum(np.maximum(value, (v - self.upper) / sizes), (v - self.lower) / sizes))
 
 
+class LinearProblem(Problem):
+    """G(v) = matrix @ v + offset."""
+
+    def __init__(self, matrix: Matrix, offset: Array, lower: Array, upper: Array) -> None:
+        super().__init__(
+            lower,
+            upper,
+            variables=len(offset),
+            aggregates=0,
+            is_equation=False,
+            newton=NewtonSolver(),
+            may_have_kinks=lambda: True,
+        )
+        self._matrix, self._offset = matrix, offset
+
+    def value(self, v: Array) -> Array:
+        return np.asarray(self._matrix @ v + self._offset)
+
+    def jacobian(self, v: Array) -> Matrix:
+        return self._matrix
+
+    def is_linear(self) -> bool:
+        return True
+
+
 def project(x: Array, lower: Array, upper: Array) -> Array:
     """Project on a box; several times faster than `np.clip` on short vectors."""
     return np.minimum(np.maximum(x, lower), upper)
@@ -97,5 +131,5 @@ def reflect(x: Array, lower: Array, upper: Array) -> Array:
 
 def largest(values: Array) -> float:
     """Return the max norm; NaN counts as infinite."""
-    norm = float(np.abs(values).max(initial=0.0))
+    norm = float(np.maximum.reduce(np.abs(values), None, initial=0.0))  # `max` takes twice as long when short
     return norm if norm == norm else np.inf

@@ -1,18 +1,20 @@
-"""Typical sizes of the unknowns and of the rows, which make "auto" independent of units.
-
-Every estimate is a ratio of quantities of the model, so it changes with the units as the model does.
-"""
+"""Typical sizes of the unknowns and of the rows, which make "auto" independent of units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._types import Array, Matrix
-from gnep_toolkit.linalg.matrices import column_maxima, column_of_entries, magnitudes
+from gnep_toolkit.linalg.matrices import column_maxima, magnitudes, nonzero_entries, row_maxima
 from gnep_toolkit.solvers.problem import Problem
 
-_MANY = 3000  # variables; among so many rows, some have terms that nearly cancel by chance
-_OUTLIER = 0.3
+_PASSES = 10  # of either equilibration; each halves the remaining imbalance, on a logarithmic scale
+_BALANCED = 2.0  # maxima within this factor of 1 end the passes early
+_NOISE = 1e-14  # a slope this far below the largest of its row and of its column is rounding
+# Once the Jacobian is equilibrated, no size lies further than this below the mean size, and likewise for
+# the rows. So an entry of 1e-17 in the start or the data cannot set a scale.
+_LEAST_SIZE = 0.1
+_LEAST_ROW = 0.01
 
 
 class Scales(NamedTuple):
@@ -31,9 +33,10 @@ def typical(values: Array, default: float = 1.0) -> float:
 def guess_sizes(x: Array, lower: Array, upper: Array) -> Array:
     """Guess the variables' sizes before anything has been evaluated."""
     sizes = np.abs(x)
-    if sizes.all():
+    is_known = sizes > _NOISE * sizes.max()
+    if is_known.all():
         return sizes
-    sizes = np.where(sizes > 0, sizes, typical(sizes))
+    sizes = np.where(is_known, sizes, typical(sizes[is_known]))
     return np.where(upper > lower, np.minimum(sizes, upper - lower), sizes)
 
 
@@ -43,8 +46,61 @@ def push_inside(x: Array, lower: Array, upper: Array, distance: Array | float) -
     return np.minimum(np.maximum(x, lower + margin), upper - margin)
 
 
-def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian: Matrix) -> Scales:
-    """Estimate the scales for a start x from G and its Jacobian at v, a nearby point without multipliers."""
+def power_of_two(values: Array) -> Array:
+    """Round positive values to the nearest power of two, within a range in which products stay finite."""
+    return np.ldexp(0.5, np.frexp(np.minimum(np.maximum(1.4 * values, 1e-100), 1e100))[1])
+
+
+def equilibrated(jacobian: Matrix, is_exact: bool) -> Scales:
+    """Return scales in which the largest entry of each row and column is near 1 (Ruiz, 2001).
+
+    Many scales do that, and Ruiz's method stops at the first. If the entries `is_exact`, as in a linear
+    model, their geometric means are balanced beforehand, which undoes the units of single rows and columns.
+    """
+    slopes = magnitudes(jacobian)
+    ones = np.ones(slopes.shape[0])
+    rows, columns = _balance_means(slopes) if is_exact else (ones, ones)
+    for _ in range(_PASSES):
+        maxima = np.array([rows * row_maxima(slopes, columns), columns * column_maxima(slopes, rows)])
+        maxima[maxima == 0] = 1.0
+        if maxima.min() > 1 / _BALANCED and maxima.max() < _BALANCED:
+            break
+        roots = np.sqrt(maxima)
+        rows, columns = rows / roots[0], columns / roots[1]
+    return Scales(power_of_two(columns), power_of_two(1 / rows))
+
+
+def _balance_means(slopes: Matrix) -> tuple[Array, Array]:
+    """Return factors that bring the geometric mean of each row and column near 1 (Curtis and Reid, 1972)."""
+    size, ones = slopes.shape[0], np.ones(slopes.shape[0])
+    row, column, values = nonzero_entries(slopes)
+    kept = values > _NOISE * np.minimum(row_maxima(slopes, ones)[row], column_maxima(slopes, ones)[column])
+    # Rows and columns are the nodes of one graph, and each takes half of what its entries ask for.
+    here = np.concatenate([row[kept], size + column[kept]])
+    there = np.concatenate([size + column[kept], row[kept]])
+    counts = np.maximum(np.bincount(here, minlength=2 * size), 1)
+    log_sums = np.bincount(here, np.tile(np.log(values[kept]), 2), 2 * size)
+    logs = np.zeros(2 * size)
+    for _ in range(_PASSES):
+        logs = 0.5 * (logs - (log_sums + np.bincount(here, logs[there], 2 * size)) / counts)
+    return np.exp(logs[:size]), np.exp(logs[size:])
+
+
+def grown(scales: Scales, v: Array, value: Array, slopes: Matrix) -> Scales:
+    """Return scales that are at least as large as the unknowns and the rows' terms at v."""
+    sizes = np.maximum(scales.unknowns, np.abs(v))
+    rows = np.maximum(scales.rows, slopes @ sizes + np.abs(value))
+    return Scales(power_of_two(sizes), power_of_two(rows))
+
+
+def estimate_scales(
+    problem: Problem, x: Array, v: Array, value: Array, jacobian: Matrix, balanced: Scales, widest: Array
+) -> Scales:
+    """Estimate the scales for a start x from G and its Jacobian at v, a nearby point without multipliers.
+
+    Each estimate is a ratio of quantities of the model, so it changes with the units as the model does.
+    No variable's size exceeds both `widest` and its start.
+    """
     n, primal, slopes = problem.variables, problem.primal, magnitudes(jacobian)
     start = v.copy()
     start[:n] = x
@@ -52,21 +108,12 @@ def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian
     intercept[intercept < 1e-10 * (slopes @ np.abs(v))] = 0.0  # rounding
     terms = intercept + slopes @ np.abs(start)
     terms[n:primal] = 0.0
+    sizes = _outweighing_moves(problem, slopes, terms)
 
-    # A variable's size is the smallest move that outweighs the other terms of some row.
-    sizes = np.zeros(len(v))
-    for _ in range(3):
-        estimate = 1 / column_maxima(slopes, np.where(terms > 0, 1 / terms, 0.0))[:primal]
-        sizes[:primal] = np.where((sizes[:primal] == 0) & (estimate < np.inf), estimate, sizes[:primal])
-        if sizes[:n].all():
-            break
-        terms = np.where(terms > 0, terms, slopes @ sizes)
-    else:
-        sizes[:n] = np.where(sizes[:n] > 0, sizes[:n], typical(sizes[:n]))
-    if n > _MANY and not isinstance(slopes, np.ndarray):
-        sizes[:n] = np.maximum(sizes[:n], _OUTLIER * _mean_moves(slopes, terms)[:n])
-    width = (problem.upper - problem.lower)[:n]
-    sizes[:n] = np.maximum(np.where(width > 0, np.minimum(sizes[:n], width), sizes[:n]), np.abs(x))
+    sizes[:n] = np.maximum(np.minimum(sizes[:n], widest), np.abs(x))
+    sizes[:n] = np.maximum(
+        np.minimum(_raised(sizes[:n], balanced.unknowns[:n], _LEAST_SIZE), widest), np.abs(x)
+    )
     if primal > n:
         sizes[n:primal] = np.abs(v[n:primal])
         totals = (slopes @ sizes)[n:primal] - sizes[n:primal]
@@ -74,25 +121,33 @@ def estimate_scales(problem: Problem, x: Array, v: Array, value: Array, jacobian
         sizes[n:primal][sizes[n:primal] == 0] = typical(sizes[:n])
 
     rows = np.abs(value) + slopes @ sizes
+    rows[:n] = _raised(rows[:n], balanced.rows[:n], _LEAST_ROW)
     rows[n:primal] = sizes[n:primal]
-    money = typical(rows[:n] * sizes[:n])  # x_j G_j has the unit of the objective
     if not rows.all():
-        rows[:n] = np.where(rows[:n] > 0, rows[:n], money / sizes[:n])
+        rows[:n] = np.where(rows[:n] > 0, rows[:n], 1 / sizes[:n])
         rows[rows == 0] = 1.0
     if len(v) > primal:
         # A multiplier's size balances a gradient. The second estimate serves where its row is flat.
+        money = typical(rows[:n] * sizes[:n])  # x_j G_j has the unit of the objective
         balance = 1 / column_maxima(slopes, 1 / rows)[primal:]
         sizes[primal:] = np.minimum(balance, n * money / rows[primal:])
-    return Scales(_power_of_two(sizes), _power_of_two(rows))
+    return Scales(power_of_two(sizes), power_of_two(rows))
 
 
-def _mean_moves(slopes: Matrix, terms: Array) -> Array:
-    """Return the geometric mean, over each variable's rows, of the move that outweighs the row's terms."""
-    known = (slopes.data > 0) & (terms[slopes.indices] > 0)
-    columns, moves = column_of_entries(slopes)[known], terms[slopes.indices[known]] / slopes.data[known]
-    counts = np.bincount(columns, minlength=slopes.shape[1])
-    return np.where(counts > 0, np.exp(np.bincount(columns, np.log(moves), len(counts)) / counts), 0.0)
+def _outweighing_moves(problem: Problem, slopes: Matrix, terms: Array) -> Array:
+    """Return for each variable the smallest move that outweighs the other terms of one of its rows."""
+    n, primal = problem.variables, problem.primal
+    sizes = np.zeros(len(terms))
+    for _ in range(3):  # rows without terms get them from the sizes found so far
+        estimate = 1 / column_maxima(slopes, np.where(terms > 0, 1 / terms, 0.0))[:primal]
+        sizes[:primal] = np.where((sizes[:primal] == 0) & (estimate < np.inf), estimate, sizes[:primal])
+        if sizes[:n].all():
+            return sizes
+        terms = np.where(terms > 0, terms, slopes @ sizes)
+    sizes[:n] = np.where(sizes[:n] > 0, sizes[:n], typical(sizes[:n]))
+    return sizes
 
 
-def _power_of_two(values: Array) -> Array:
-    return np.ldexp(0.5, np.frexp(np.minimum(np.maximum(1.4 * values, 1e-100), 1e100))[1])
+def _raised(values: Array, units: Array, share: float) -> Array:
+    """Raise the values to a share of their mean, both being measured in `units`."""
+    return np.maximum(values, share * units * (values / units).mean())

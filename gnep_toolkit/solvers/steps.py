@@ -1,23 +1,19 @@
-"""Step 3 of Algorithm 1: two ways to turn a radius into a step."""
+"""Step 3 of Algorithm 1: ways to turn a radius into a step."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.solvers.problem import project
+from gnep_toolkit.solvers.problem import Equations, project
 
 
 class Step(ABC):
-    """The steps from one iterate. `below` and `above` are the distances to its bounds; `damping` is μ."""
+    """The steps from one iterate."""
 
-    def __init__(
-        self, J: Matrix, F: Array, below: Array, above: Array, damping: float, solver: DampedLeastSquares
-    ) -> None:
-        self.J, self.F, self.below, self.above = J, F, below, above
-        self.damping, self.solver = max(damping, 1e-300), solver
-        self.last: Array | None = None
+    stands_alone = False  # whether Step 4 leaves it as it is when it passes (3.6)
 
     @abstractmethod
     def __call__(self, radius: float) -> Array:
@@ -27,8 +23,30 @@ class Step(ABC):
         """Return the radius to try after a rejection."""
         return factor * radius
 
+    def corrected(self, trial: Array) -> Array:
+        """Change the end of a step that stands alone, by no more than the order of its length squared."""
+        return trial
 
-class ExactStep(Step):
+
+StepRule = Callable[[Array, Array, Matrix, float], Step]  # from x, F, its Jacobian and μ
+
+
+class _LeastSquaresStep(Step):
+    """A step of the regularised subproblem (3.3); `damping` is μ."""
+
+    def __init__(self, J: Matrix, F: Array, damping: float, solver: DampedLeastSquares) -> None:
+        self.J, self.F, self.solver = J, F, solver
+        self.damping = max(damping, 1e-300)
+        self.last: Array | None = None
+
+
+def exact_steps(system: Equations) -> StepRule:
+    """Return Step 3 as the thesis prints it."""
+    solver = DampedLeastSquares(system.check_time)
+    return lambda x, F, J, damping: ExactStep(J, F, damping, solver)
+
+
+class ExactStep(_LeastSquaresStep):
     """Solves (3.3) by Newton's method on 1/‖d(ν)‖ = 1/Δ, where (J'J + νI) d(ν) = -J'F and ν >= μ.
 
     That equation is concave in ν, so the iterates rise to its root (Moré and Sorensen, 1983).
@@ -47,13 +65,20 @@ class ExactStep(Step):
         return np.nan_to_num(self.last * (radius / length), posinf=0.0, neginf=0.0)
 
 
-class BoundAwareStep(Step):
+class BoundAwareStep(_LeastSquaresStep):
     """Holds the components that would cross a bound at that bound, and solves again for the rest.
 
     Projecting the step of (3.3) afterwards spoils it as soon as a multiplier or slack sits at 0.
     """
 
     ROUNDS = 8
+
+    def __init__(
+        self, J: Matrix, F: Array, damping: float, solver: DampedLeastSquares, below: Array, above: Array
+    ) -> None:
+        """`below` and `above` are the steps that reach the bounds."""
+        super().__init__(J, F, damping, solver)
+        self.below, self.above = below, above
 
     def __call__(self, radius: float) -> Array:
         J, F = self.J, self.F

@@ -7,7 +7,6 @@ import numpy as np
 
 from gnep_toolkit._types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.linalg.matrices import finite
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
 
 
@@ -37,7 +36,7 @@ def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[
     F, radius = system.value(x), s.radius
     while True:
         yield Iterate(x, F, np.nan if radius is None else radius)
-        J = finite(system.jacobian(x))
+        J = system.jacobian(x)
         gradient = J.T @ F
         room = np.where(gradient < 0, upper - x, x - lower)
         root = np.sqrt(np.where(np.isfinite(room), room, 1.0))  # the diagonal of D⁻¹

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._types import Array
-from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.linalg.matrices import finite
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
-from gnep_toolkit.solvers.steps import ExactStep, Step
+from gnep_toolkit.solvers.steps import Step, StepRule
+
+_LEAST_RADIUS = 1e-30  # no step this short changes anything
 
 
 @dataclass(frozen=True)
@@ -31,51 +32,81 @@ class TrustRegionSettings:
 
 
 def trust_region(
-    system: Equations, x: Array, settings: TrustRegionSettings, make_step: type[Step] = ExactStep
+    system: Equations, x: Array, settings: TrustRegionSettings, steps: StepRule
 ) -> Iterator[Iterate]:
     """Yield the iterates from x in the box. Ends only at a stationary point of Ψ = ‖F‖² / 2."""
-    s, lower, upper, least_squares = (
-        settings,
-        system.lower,
-        system.upper,
-        DampedLeastSquares(system.check_time),
-    )
     F, radius = system.value(x), settings.radius
-    merit = 0.5 * (F @ F)
     ratio = None
     while True:
-        radius = min(s.max_radius, max(s.min_radius, radius))  # Step 1
+        radius = min(settings.max_radius, max(settings.min_radius, radius))  # Step 1
         yield Iterate(x, F, radius)
-        ratio = ratio or _Ratio(s.rule, merit)
-        J = finite(system.jacobian(x))
-        gradient = J.T @ F
-        slope = np.sqrt(gradient @ gradient)
-        if not 0 < slope < np.inf or (project(x - gradient, lower, upper) == x).all():
+        model = _Model(system, x, F, settings)
+        if model.is_stationary():
             return
-        gamma = min(1.0, s.max_radius / slope, s.gradient_damping * merit / slope**2)
-        step = make_step(J, F, lower - x, upper - x, s.regularization * np.sqrt(2 * merit), least_squares)
+        ratio = ratio or _Ratio(settings.rule, model.merit)
+        step = steps(x, F, model.J, settings.regularization * np.sqrt(2 * model.merit))
         while True:
-            d_gradient = project(x - radius / s.max_radius * gamma * gradient, lower, upper) - x  # Step 2
-            d_region = project(x + step(radius), lower, upper) - x  # Step 3
-            change, difference = J @ d_region, J @ (d_gradient - d_region)  # Step 4
-            curvature = difference @ difference
-            t = min(1.0, max(0.0, -((F + change) @ difference) / curvature)) if curvature > 0 else 0.0
-            change = change + t * difference
-            trial = project(x + d_region + t * (d_gradient - d_region), lower, upper)
-            predicted = F @ change + 0.5 * (change @ change)  # Step 5
-            if predicted < 0 and predicted <= s.cauchy_fraction * (gradient @ d_gradient):  # (3.6)
+            trial, predicted, is_enough = model.propose(step, radius)  # Steps 2 to 4, and (3.6)
+            if is_enough:
                 F_trial = system.value(trial)
                 trial_merit = 0.5 * (F_trial @ F_trial)
                 r = ratio(trial_merit, predicted)
-                if r >= s.accept_ratio:  # (3.7), which a value that is not finite fails
+                if r >= settings.accept_ratio:  # (3.7), which a value that is not finite fails
                     break
-            radius = step.shrunk(radius, s.shrink)
-            if (trial == x).all() or not radius > 1e-30:
+            radius = step.shrunk(radius, settings.shrink)
+            if (trial == x).all() or not radius > _LEAST_RADIUS:
                 return
-        ratio.accept(trial_merit, predicted)
-        x, F, merit = trial, F_trial, trial_merit
-        if r >= s.expand_ratio:
-            radius *= s.expand
+        ratio.accept(trial_merit, predicted)  # Step 5
+        x, F = trial, F_trial
+        if r >= settings.expand_ratio:
+            radius *= settings.expand
+
+
+class _Proposal(NamedTuple):
+    trial: Array
+    predicted: float  # Pred of Step 5
+    is_enough: bool  # whether it passes (3.6)
+
+
+class _Model:
+    """The linearisation of F at one iterate."""
+
+    def __init__(self, system: Equations, x: Array, F: Array, settings: TrustRegionSettings) -> None:
+        self._system, self._x, self._F, self._settings = system, x, F, settings
+        self.J = system.jacobian(x)
+        self.merit = 0.5 * (F @ F)
+        self._gradient = self.J.T @ F
+        self._slope = np.sqrt(self._gradient @ self._gradient)
+
+    def _projected(self, x: Array) -> Array:
+        return project(x, self._system.lower, self._system.upper)
+
+    def is_stationary(self) -> bool:
+        if not 0 < self._slope < np.inf:
+            return True
+        return bool((self._projected(self._x - self._gradient) == self._x).all())
+
+    def propose(self, step: Step, radius: float) -> _Proposal:
+        x, F, s, slope = self._x, self._F, self._settings, self._slope
+        gamma = min(1.0, s.max_radius / slope, s.gradient_damping * self.merit / slope**2)
+        d_gradient = self._projected(x - radius / s.max_radius * gamma * self._gradient) - x  # Step 2
+        needed = s.cauchy_fraction * (self._gradient @ d_gradient)  # the right side of (3.6)
+
+        alone = self._projected(x + step(radius))  # Step 3
+        d_region = alone - x
+        change = self.J @ d_region
+        if step.stands_alone:
+            predicted = F @ change + 0.5 * (change @ change)
+            if predicted < 0 and predicted <= needed:
+                return _Proposal(step.corrected(alone), predicted, True)
+
+        difference = self.J @ (d_gradient - d_region)  # Step 4
+        curvature = difference @ difference
+        t = min(1.0, max(0.0, -((F + change) @ difference) / curvature)) if curvature > 0 else 0.0
+        change = change + t * difference
+        predicted = F @ change + 0.5 * (change @ change)
+        trial = self._projected(x + d_region + t * (d_gradient - d_region))
+        return _Proposal(trial, predicted, bool(predicted < 0 and predicted <= needed))
 
 
 class _Ratio:

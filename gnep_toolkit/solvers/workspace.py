@@ -1,12 +1,20 @@
-"""The problem as the phases of "auto" see it: counted, cached and scaled."""
+"""The problem as the parts of "auto" see it: counted, cached and scaled."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from gnep_toolkit._types import Array, Matrix
-from gnep_toolkit.linalg.matrices import finite, scaled
+from gnep_toolkit.linalg.matrices import finite, magnitudes, plus_diagonal, scaled
+from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.problem import Problem, largest
 from gnep_toolkit.solvers.scaling import Scales
+
+_TINY, _EMPTY = 1e-300, 1e-200  # the terms of a row that has none, and the stiffness that results
+_NOISE = 2e-16  # of a row's terms: a defect that no linear solve can remove
+_LEAST_SIZE = 1e-4  # a scaled unknown counts as at least this large, or its shift would freeze it at 0
 
 
 class Workspace:
@@ -36,6 +44,15 @@ class Workspace:
             self._jacobian = key, finite(self.problem.jacobian(v))
         return self._jacobian[1]
 
+    @contextmanager
+    def excursion(self, v: Array) -> Iterator[None]:
+        """Keep G and its Jacobian at v, for a caller that may come back."""
+        self.value(v)
+        self.jacobian(v)
+        kept = self._value, self._jacobian
+        yield
+        self._value, self._jacobian = kept
+
     def errors(self, v: Array, value: Array) -> Array:
         """Return the natural residual of each row in the first scales."""
         return self.problem.natural(v, value / self.scales.rows, self.scales.unknowns)
@@ -46,29 +63,39 @@ class Workspace:
 
 
 class Scaled:
-    """The problem in u = v / scales, with `weight * (u - anchor)` added in a proximal subproblem."""
+    """The problem in u = v / scales."""
 
-    def __init__(
-        self, work: Workspace, scales: Scales, anchor: Array | None = None, weight: float = 0.0
-    ) -> None:
+    def __init__(self, work: Workspace, scales: Scales) -> None:
         self.work, self.problem, self.scales = work, work.problem, scales
         self.units, self._row_factors = scales.unknowns, 1 / scales.rows
         self.lower, self.upper = self.problem.lower / self.units, self.problem.upper / self.units
-        self._anchor, self.shift = anchor, np.full(len(self.units), weight)
-        self.shift[self.problem.variables : self.problem.primal] = 0.0
         self._jacobian: tuple[Matrix, Matrix] = (None, None)
+        self._slopes: tuple[Matrix, Matrix] = (None, None)
 
     def value(self, u: Array) -> Array:
         """Evaluate the scaled G."""
-        value = self.work.value(u * self.units) * self._row_factors
-        return value if self._anchor is None else value + self.shift * (u - self._anchor)
+        return self.work.value(u * self.units) * self._row_factors
 
     def jacobian(self, u: Array) -> Matrix:
-        """Evaluate its Jacobian, less the diagonal `shift`."""
+        """Evaluate its Jacobian."""
         original = self.work.jacobian(u * self.units)
         if original is not self._jacobian[0]:
             self._jacobian = original, scaled(original, self._row_factors, self.units)
         return self._jacobian[1]
+
+    def factor(self, u: Array, diagonal: Array, held: Array | None) -> Solve:
+        """Factor the Jacobian plus a diagonal. The shifts follow the present sizes of rows and unknowns."""
+        jacobian = self.jacobian(u)
+        if jacobian is not self._slopes[0]:
+            self._slopes = jacobian, magnitudes(jacobian)
+        slopes = self._slopes[1]
+        terms = slopes @ (np.abs(u) + _LEAST_SIZE) + np.abs(self.value(u)) + _TINY
+        # An unknown's size is the move that outweighs the terms of its rows.
+        stiffness = terms * ((1 / terms) @ slopes)
+        stiffness[~((stiffness > _EMPTY) & (stiffness < np.inf))] = 1.0
+        solve = self.problem.newton.factor(jacobian, diagonal, held, stiffness)
+        noise = _NOISE * (slopes @ np.abs(u))
+        return lambda b, enough=0.0: solve(b, np.maximum(enough, noise))
 
     def settled(self, u: Array) -> Array:
         """Return u with exact aggregates. Newton steps then equal those of the unlifted system."""
@@ -81,3 +108,17 @@ class Scaled:
     def record(self, u: Array, phase: str, radius: float = np.nan) -> None:
         """Add an iterate to the history."""
         self.work.record(u * self.units, phase, radius)
+
+
+class Proximal(Scaled):
+    """The scaled problem with `weights * (u - anchor)` added to G."""
+
+    def __init__(self, work: Workspace, scales: Scales, anchor: Array, weights: Array) -> None:
+        super().__init__(work, scales)
+        self._anchor, self._weights = anchor, weights
+
+    def value(self, u: Array) -> Array:
+        return super().value(u) + self._weights * (u - self._anchor)
+
+    def jacobian(self, u: Array) -> Matrix:
+        return plus_diagonal(super().jacobian(u), self._weights)

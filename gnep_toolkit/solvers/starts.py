@@ -1,0 +1,230 @@
+"""The first unknowns and slacks of a run, with the scales that suit them. No one start serves all models."""
+
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gnep_toolkit._types import Array
+from gnep_toolkit.linalg.matrices import magnitudes, scaled
+from gnep_toolkit.solvers import scaling
+from gnep_toolkit.solvers.problem import largest, project
+from gnep_toolkit.solvers.scaling import Scales, push_inside
+from gnep_toolkit.solvers.slack_form import SlackForm
+from gnep_toolkit.solvers.workspace import Scaled, Workspace
+
+# All of these are in typical sizes.
+_NEAR = 1e-2  # the model is first evaluated this far inside its bounds, where it is more likely defined
+_PUSH = 0.1  # the close start's distance from its bounds
+_EQUATION_PUSH = 1e-6  # equations have no pairs to keep positive
+_FIRST = 0.3  # its multipliers and slacks
+_LEAST_PRODUCT = 0.1  # in the sized start, a pair's product over the typical one
+_BOX_MARGIN = 0.3  # there, a variable's least distance from a bound over the typical one
+_WARM_PRODUCT = 10.0  # in the warm start, the sum of the products over the worth Σ |v_i G_i| of the errors
+_LEAP = 0.5  # the share of its way to a bound that a variable may leap
+_FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the shift of its linear solve
+
+_DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
+_PROBE, _SURPRISE = 0.2, 0.25  # after this share of it, the linear model must hold to this share of the terms
+_MOST_HALVINGS = 512.0
+
+
+class Origin(NamedTuple):
+    """A point of a slack form."""
+
+    form: SlackForm
+    x: Array
+    is_warm: bool = False
+
+
+class Guess:
+    """Given variables x, and the model's value and slopes at `near`, a point just inside the bounds."""
+
+    def __init__(self, work: Workspace, x: Array, near: Array) -> None:
+        self.work, self.x, self.near = work, x, near
+        self.value, self.jacobian = work.value(near), work.jacobian(near)
+
+    @classmethod
+    def at(cls, work: Workspace, x: Array) -> "Guess | None":
+        """Return None if the model is undefined there."""
+        problem, n = work.problem, len(x)
+        bounds = problem.lower[:n], problem.upper[:n]
+        near = np.zeros(len(problem.lower))
+        near[:n] = push_inside(x, *bounds, _NEAR * scaling.guess_sizes(x, *bounds))
+        problem.settle(near)
+        return cls(work, x, near) if np.isfinite(work.value(near)).all() else None
+
+    @cached_property
+    def balanced(self) -> Scales:
+        """Scales from the slopes alone."""
+        return scaling.equilibrated(self.jacobian, self.work.problem.is_linear())
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The typical sizes near the guess."""
+        problem = self.work.problem
+        estimate = partial(
+            scaling.estimate_scales, problem, self.x, self.near, self.value, self.jacobian, self.balanced
+        )
+        widths = (problem.upper - problem.lower)[: len(self.x)]
+        widths[widths == 0] = np.inf
+        scales = estimate(widths)
+        if problem.is_linear():
+            return scales
+        reach = self._linear_reach(scales.unknowns[: len(self.x)])
+        return scales if np.isinf(reach).all() else estimate(np.minimum(widths, reach))
+
+    def _linear_reach(self, sizes: Array) -> Array:
+        """Return how far each variable's row stays near its linear model, or infinity if beyond its size.
+
+        Where G is nearly flat its slopes suggest a huge size, and a push of that size would lose the guess.
+        """
+        is_doubtful = (sizes > _DOUBTFUL * np.abs(self.x)) & (self.value[: len(sizes)] != 0)
+        if is_doubtful.any():
+            is_doubtful &= self._is_surprised(sizes * is_doubtful)
+        if not is_doubtful.any():
+            return np.full(len(sizes), np.inf)
+        too_few, enough = np.zeros(len(sizes)), np.full(len(sizes), _MOST_HALVINGS)
+        while (enough - too_few).max() > 1:  # bisect the number of halvings
+            middle = 0.5 * (too_few + enough)
+            is_surprised = self._is_surprised(sizes * 0.5**middle * is_doubtful)
+            too_few, enough = np.where(is_surprised, middle, too_few), np.where(is_surprised, enough, middle)
+        is_smooth = enough < _MOST_HALVINGS  # a kink at the guess surprises at any distance
+        return np.where(is_doubtful & is_smooth, sizes * 0.5**enough, np.inf)
+
+    def _is_surprised(self, sizes: Array) -> Array:
+        problem, n, point = self.work.problem, len(self.x), self.near.copy()
+        point[:n] += _PROBE * sizes * np.where(self.value[:n] > 0, -1.0, 1.0)
+        point = problem.settled(point)
+        move = point - self.near
+        surprise = self.work.value(point) - self.value - self.jacobian @ move
+        terms = np.abs(self.value) + magnitudes(self.jacobian) @ (np.abs(self.near) + np.abs(move) / _PROBE)
+        return ~(np.abs(surprise) <= _SURPRISE * terms)[:n]
+
+
+def close_start(guess: Guess, push: float = _PUSH, first: float = _FIRST) -> Origin | None:
+    """Stay near the guess, with small multipliers and slacks. A nonlinear model needs that."""
+    form = SlackForm(Scaled(guess.work, guess.scales))
+    units, lower, upper = form.scaled.units, form.scaled.lower, form.scaled.upper
+    problem, n = guess.work.problem, len(guess.x)
+    u = np.zeros(len(units))
+    u[problem.primal :] = np.where(lower[problem.primal :] == 0, first, 0.0)
+    for distance in (_EQUATION_PUSH if problem.is_equation else push, 1e-3 * push, 1e-6 * push):
+        u[:n] = push_inside(guess.x / units[:n], lower[:n], upper[:n], distance)
+        u = form.scaled.settled(u)
+        G = form.scaled.value(u)
+        if np.isfinite(G).all():
+            return Origin(form, np.concatenate([u, np.maximum(form.pairs.moves(G), 0.0) + first]))
+    return None
+
+
+class SizedStart(NamedTuple):
+    """`surprise` is how far G there is from its linear prediction, over the predicted change."""
+
+    origin: Origin | None
+    surprise: float
+
+
+def sized_start(guess: Guess) -> SizedStart:
+    """Take a least-squares step, and lift all pairs until they are positive and alike (Mehrotra, 1992).
+
+    The pairs then have the size of the answer, however far that is. It suits a model that is nearly linear.
+    """
+    work, scales = guess.work, guess.balanced
+    form = SlackForm(Scaled(work, scales))
+    pairs, lower, upper = form.pairs, form.scaled.lower, form.scaled.upper
+    if not len(pairs.index):
+        return SizedStart(None, np.inf)
+    u, G = guess.near / scales.unknowns, guess.value / scales.rows
+    J = scaled(guess.jacobian, 1 / scales.rows, scales.unknowns)
+    ones = np.ones(len(pairs.index))
+    solve = work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
+    du = solve(-pairs.balance(G, 0 * ones), 1e-3 * largest(G))
+    slacks = -pairs.moves(du)
+    distance_lift, slack_lift = _lifts(pairs.distances(u + du), slacks)
+    typical_product = distance_lift * slack_lift
+    if not 0 < typical_product < np.inf:
+        return SizedStart(None, np.inf)
+
+    # The two lifts of a variable between two bounds cancel, so it is only kept away from both.
+    margin = np.minimum(_BOX_MARGIN * distance_lift, 0.5 * (upper - lower))
+    start = project(u + du + pairs.gather(pairs.sign * distance_lift), lower + margin, upper - margin)
+    start = form.scaled.settled(start)
+    slacks = np.maximum(slacks + slack_lift, _LEAST_PRODUCT * typical_product / pairs.distances(start))
+    surprise = 0.0
+    if not work.problem.is_linear():
+        change = J @ (start - u)
+        surprise = largest(form.scaled.value(start) - G - change) / max(largest(change), 1e-300)
+    if surprise == np.inf:
+        return SizedStart(None, surprise)
+    level = scaling.power_of_two(np.sqrt(typical_product))
+    levelled = SlackForm(Scaled(work, Scales(level * scales.unknowns, level * scales.rows)))
+    return SizedStart(Origin(levelled, np.concatenate([start, slacks]) / level), surprise)
+
+
+def _lifts(distances: Array, slacks: Array) -> tuple[float, float]:
+    """Return what Mehrotra's section 7 adds to all distances, and to all slacks."""
+    of_distances = max(-1.5 * distances.min(), 0.0)
+    of_slacks = max(-1.5 * slacks.min(), 0.0)
+    distances, slacks = distances + of_distances, slacks + of_slacks
+    half_gap = 0.5 * (distances @ slacks)
+    return of_distances + half_gap / slacks.sum(), of_slacks + half_gap / distances.sum()
+
+
+def warm_start(work: Workspace, v: Array, scales: Scales) -> Origin | None:
+    """Move a near-solution just far enough inside that its active set can change.
+
+    Each pair keeps the difference of its distance and its slack, and all get one product.
+    """
+    if work.problem.is_linear():
+        balanced = scaling.equilibrated(work.jacobian(v), is_exact=True)
+        level = scaling.power_of_two(np.abs(v / balanced.unknowns).mean() if v.any() else np.ones(1))
+        scales = Scales(level * balanced.unknowns, level * balanced.rows)
+    else:
+        scales = scaling.grown(scales, v, work.value(v), magnitudes(work.jacobian(v)))
+    form = SlackForm(Scaled(work, scales))
+    pairs, lower, upper = form.pairs, form.scaled.lower, form.scaled.upper
+    u = v / scales.unknowns
+    G = form.scaled.value(u)
+    errors = work.problem.natural(v, G, scales.unknowns)
+    product = _WARM_PRODUCT * (errors @ (np.abs(u) + errors)) / max(len(pairs.index), 1)
+    if not 0 < product < np.inf:
+        return None
+    distances = pairs.distances(u)
+    excess = distances - np.maximum(pairs.moves(G), 0.0)
+    larger = 0.5 * (np.abs(excess) + np.sqrt(excess**2 + 4 * product))
+    wanted = np.where(excess > 0, larger, product / larger)
+    moves = np.maximum(np.minimum(wanted, 0.5 * (upper - lower)[pairs.index]) - distances, 0.0)
+    u = form.scaled.settled(u + pairs.gather(pairs.sign * moves))
+    distances = pairs.distances(u)
+    if not (distances.all() and np.isfinite(form.scaled.value(u)).all()):
+        return None
+    return Origin(form, np.concatenate([u, product / distances]), is_warm=True)
+
+
+def leap(guess: Guess) -> Guess | None:
+    """Take whole Newton steps while they lead far away. Each variable stops by itself short of its bounds.
+
+    An interior step is cut as a whole, so one price that nears 0 holds back quantities that must grow a
+    millionfold.
+    """
+    reached = None
+    for _ in range(_MOST_LEAPS):
+        if (following := _leap_once(guess)) is None:
+            break
+        distance = largest((following.x - guess.x) / guess.scales.unknowns[: len(guess.x)])
+        reached = guess = following
+        if distance < _FAR:
+            break
+    return reached
+
+
+def _leap_once(guess: Guess) -> Guess | None:
+    problem = Scaled(guess.work, guess.scales)
+    u, fixed = guess.near / problem.units, problem.lower == problem.upper
+    held = fixed | (u == problem.lower)
+    du = problem.factor(u, np.zeros(len(u)), held)(-problem.value(u) * ~held)
+    du = project(du, _LEAP * (problem.lower - u), _LEAP * (problem.upper - u))
+    if not np.isfinite(du).all():
+        return None
+    return Guess.at(guess.work, ((u + du) * problem.units)[: len(guess.x)])
