@@ -1,4 +1,4 @@
-"""Run the benchmarks: python -m benchmarks [SECTION ...] [--networks FOLDER]."""
+"""Run the benchmarks: python -m benchmarks [SECTION ...] [--networks FOLDER] [--sets FOLDER]."""
 
 import argparse
 import os
@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.harness import measure, table
+from benchmarks.outside import grids, markets, programs, vehicles
 
 # The size at which each QVI has about 100,000 unknowns, or 10,000 for those with dense rows.
 QVI_SIZES = {
@@ -167,7 +168,8 @@ def sweeps(_):
     table(["Measure", "Result"], rows)
 
 
-def traffic(networks):
+def traffic(folders):
+    networks = folders.networks
     if networks is None:
         return print("\nThe traffic benchmark needs --networks; see docs/traffic.md.")
 
@@ -205,15 +207,28 @@ def traffic(networks):
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (peers, scaling, libraries, reliability, sweeps, traffic)
+        section.__name__: section
+        for section in (
+            peers,
+            scaling,
+            libraries,
+            grids,
+            markets,
+            programs,
+            vehicles,
+            reliability,
+            sweeps,
+            traffic,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default"
     )
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
+    parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib and lcp")
     arguments = parser.parse_args()
     if strangers := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {strangers.pop()}")
     for chosen in arguments.sections or sections:
-        sections[chosen](arguments.networks)
+        sections[chosen](arguments)

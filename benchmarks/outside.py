@@ -1,0 +1,192 @@
+"""Models from outside the libraries: power grids, markets, linear programs and vehicles."""
+
+import warnings
+from pathlib import Path
+from statistics import geometric_mean, median
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from benchmarks import datasets
+from benchmarks.harness import measure, table
+from tests.support import power
+from tests.support import vehicles as scenes
+from tests.support.programs import linear_mcp
+
+MOST_BUSES = 13_659
+MISPRINTED = "1803_snem"  # its published cost is not that of its data, so Clarabel's is used
+FORMS = {"MCP": power.nodal_mcp, "game": power.nodal_game}
+
+
+def _clarabel(grid):
+    """The dispatch as one convex program. Return the seconds, the iterations and the cost."""
+    import clarabel
+
+    rows, right, lower, upper = power.dispatch_program(grid)
+    identity, fixed = sp.eye_array(len(lower), format="csr"), lower == upper
+    below, above = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
+    matrix = sp.csc_matrix(sp.vstack([rows, identity[fixed], -identity[below], identity[above]]))
+    sides = np.concatenate([right, lower[fixed], -lower[below], upper[above]])
+    cones = [
+        clarabel.ZeroConeT(len(right) + fixed.sum()),
+        clarabel.NonnegativeConeT(below.sum() + above.sum()),
+    ]
+    padding = 0, len(lower) - len(grid.bus)
+    hessian = sp.csc_matrix(sp.diags_array(np.pad(2 * grid.quadratic, padding)))
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    began = perf_counter()
+    result = clarabel.DefaultSolver(
+        hessian, np.pad(grid.linear, padding), matrix, sides, cones, settings
+    ).solve()
+    return perf_counter() - began, result.iterations, result.obj_val
+
+
+def one_grid(name, published, form):
+    warnings.simplefilter("ignore")
+    grid, fixed_cost = datasets.pglib_grid(name)
+    peer_seconds, peer_iterations, peer_cost = _clarabel(grid)
+    model = FORMS[form](grid)
+    solution = model.solve()
+    cost = grid.cost(solution.x[: len(grid.bus)]) + fixed_cost
+    expected = peer_cost + fixed_cost if name == MISPRINTED else published
+    is_feasible = power.violation(power.dispatch_program(grid), solution.x) <= 1e-6
+    result = {
+        "right": bool(solution.success and is_feasible and abs(cost / expected - 1) <= 6e-5),
+        "iterations": solution.iterations,
+        "seconds": solution.timings["solve"],
+        "build": solution.timings["build"],
+        "solve": solution.timings["solve"],
+        "peer_seconds": peer_seconds,
+        "peer_iterations": peer_iterations,
+    }
+    if form == "MCP":
+        cold, warm = (model.solve(start, parameters={"growth": 1.02}) for start in (None, solution))
+        short = model.solve(parameters={"growth": 1.01 * grid.most.sum() / grid.load.sum()})
+        result |= {"shortage": short.timings["solve"] if short.status == "infeasible" else None}
+        if cold.success:
+            result |= {"cold": cold.iterations, "warm": warm.iterations}
+    return result
+
+
+def grids(_):
+    cases = {name: facts for name, facts in datasets.pglib_cases().items() if facts[0] <= MOST_BUSES}
+    runs = {
+        form: {name: measure("outside:one_grid", name, cost, form) for name, (_, cost) in cases.items()}
+        for form in FORMS
+    }
+
+    def summary(form):
+        done = [run for run in runs[form].values() if run and run["right"]]
+        large = [run for name, run in runs[form].items() if run and cases[name][0] >= 1000]
+        ratio = geometric_mean(run["seconds"] / run["peer_seconds"] for run in large)
+        iterations, largest = [run["iterations"] for run in done], runs[form]["13659_pegase"]
+        counts = f"{min(iterations)} to {max(iterations)}"
+        return [form, f"{len(done)} of {len(cases)}", counts, ratio, largest["build"], largest["seconds"]]
+
+    headers = ["Form", "Right", "Iterations", "Solve over Clarabel's", "13,659 buses: build, s", "solve, s"]
+    table(headers, map(summary, FORMS))
+    each = [run for run in runs["MCP"].values() if run]
+    grown, short = [run for run in each if "cold" in run], [run for run in each if run["shortage"]]
+    ratios = [run["shortage"] / run["seconds"] for run in short]
+    peer = [run["peer_iterations"] for run in each]
+    rows = [
+        ["Clarabel's iterations", f"{min(peer)} to {max(peer)}"],
+        [
+            f"Warm iterations over cold ones after 2% more load, on the {len(grown)} grids that bear it",
+            sum(run["warm"] for run in grown) / sum(run["cold"] for run in grown),
+        ],
+        ["Load 1% above all capacity: named `infeasible`", f"{len(short)} of {len(each)}"],
+        [
+            "Its time over that of the solve: geometric mean, most",
+            f"{geometric_mean(ratios):.1f}, {max(ratios):.1f}",
+        ],
+    ]
+    table(["As an MCP", "Result"], rows)
+
+
+def day_ahead(buses):
+    market = power.DayAhead(buses)
+    program, began = market.linear_program(), perf_counter()
+    least = linprog(**program).fun
+    peer_seconds, solution = perf_counter() - began, market.game().solve()
+    assert market.error(solution.x, least) <= 1e-6
+    return {"iterations": solution.iterations, "seconds": solution.timings["solve"], "peer": peer_seconds}
+
+
+def markets(_):
+    def row(buses):
+        run = measure("outside:day_ahead", buses)
+        return [buses, run["iterations"], run["seconds"], run["peer"], run["seconds"] / run["peer"]]
+
+    table(["Day ahead, buses", "Iterations", "Solve, s", "HiGHS, s", "Ours over HiGHS"], map(row, (100, 300)))
+
+
+def netlib(folder, seeds):
+    """A seed of None leaves the units as they are."""
+    warnings.simplefilter("ignore")
+    iterations, runs = [], 0
+    for program in datasets.netlib_programs(folder).values():
+        for seed in seeds:
+            stated = program if seed is None else program.rescaled(seed)
+            solution, runs = stated.mcp().solve(), runs + 1
+            iterations += [solution.iterations] * bool(solution.success and stated.error(solution.x) <= 1e-6)
+    return {"runs": runs, "iterations": iterations}
+
+
+def siconos(folder):
+    """Right means a natural residual of 1e-6, or `infeasible` where HiGHS finds no feasible point either."""
+    warnings.simplefilter("ignore")
+    paths, iterations = sorted(Path(folder).iterdir()), []
+    for matrix, offset, lower, upper in map(datasets.siconos_problem, paths):
+        solution = linear_mcp(matrix, offset, lower, upper).solve()
+        z = solution.x
+        is_right = (
+            solution.success and np.abs(z - np.clip(z - matrix @ z - offset, lower, upper)).max() <= 1e-6
+        )
+        if solution.status == "infeasible":
+            signed = np.isinf(upper)
+            is_right = not linprog(0 * z, -matrix[signed], offset[signed], bounds=np.c_[lower, upper]).success
+        iterations += [solution.iterations] * bool(is_right)
+    return {"runs": len(paths), "iterations": iterations}
+
+
+def _counts(label, run):
+    iterations = run["iterations"]
+    return [label, f"{len(iterations)} of {run['runs']}", f"{median(iterations):g}", max(iterations)]
+
+
+def programs(folders):
+    if folders.sets is None:
+        return print("\nThe linear programs need --sets; see docs/performance.md.")
+    folder = folders.sets.resolve()
+    rows = [
+        _counts("Netlib", measure("outside:netlib", str(folder / "netlib"), [None])),
+        _counts(
+            "Netlib in other units, 10 seeds", measure("outside:netlib", str(folder / "netlib"), [*range(10)])
+        ),
+        _counts("Siconos", measure("outside:siconos", str(folder / "lcp"))),
+    ]
+    table(["Set", "Right", "Median iterations", "Most"], rows)
+
+
+def seeded_scenes(name, cars):
+    warnings.simplefilter("ignore")
+    iterations, seconds = [], []
+    for seed in range(20):
+        scene = getattr(scenes, name)(cars, seed)
+        solution = scene.game.solve(scene.start, time_limit=3)
+        iterations += [solution.iterations] * bool(solution.success and scene.is_right(solution.x))
+        seconds.append(solution.timings["solve"])
+    return {"runs": 20, "iterations": iterations, "seconds": median(seconds)}
+
+
+def vehicles(_):
+    def row(name, cars):
+        run = measure("outside:seeded_scenes", name, cars)
+        return [*_counts(f"{name.replace('_', ' ')}, {cars} cars", run), run["seconds"]]
+
+    cases = [("ramp_merge", 2), ("ramp_merge", 4), ("crossing", 2), ("crossing", 4), ("race", 2), ("race", 3)]
+    table(["Scene", "Right", "Median iterations", "Most", "Median solve, s"], (row(*case) for case in cases))
