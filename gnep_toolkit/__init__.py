@@ -1,6 +1,8 @@
 """Generalized Nash equilibria, quasi-variational inequalities and complementarity problems."""
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning, SensitivityWarning
+from gnep_toolkit._legacy import restore_names
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, SensitivityWarning
+from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._version import __version__
 from gnep_toolkit.analysis.design import Design
 from gnep_toolkit.analysis.equilibria import Equilibria
@@ -11,7 +13,8 @@ from gnep_toolkit.model.box import BoxEquations, solve_box
 from gnep_toolkit.model.game import Game
 from gnep_toolkit.model.inequalities import MCP, QVI, VI
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.solvers.monitor import Record, Status
+
+restore_names()
 
 __all__ = [
     "MCP",

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import BoxEquations
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from problem_library._registry import Built, register
 
 box_problem = partial(register, "box")

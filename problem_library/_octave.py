@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array, Matrix
 
 
 class OctaveError(ModelError):

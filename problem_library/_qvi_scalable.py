@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from problem_library._qvi_small import qvi_problem, stand_in, symbols, tridiagonal
 from problem_library._registry import Built
 

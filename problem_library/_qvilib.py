@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI, ModelError, ModelWarning
-from gnep_toolkit._errors import unknown
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.errors import unknown
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.model.callbacks import wrong_derivatives
 from problem_library._octave import Octave, OctaveError
 from problem_library._registry import Problem

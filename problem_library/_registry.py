@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, unknown
-from gnep_toolkit._types import Array
-from gnep_toolkit.driver.options import count
+from gnep_toolkit._support.arguments import count
+from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.types import Array
 
 COLLECTIONS = ("gnep", "qvi", "mcp", "box")
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.yardsticks import DeclaredModel, Yardsticks
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK

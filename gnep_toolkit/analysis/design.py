@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize as scipy_minimize
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError
-from gnep_toolkit._types import Array, Expression
+from gnep_toolkit._support.arguments import is_sequence
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.analysis.sensitivity import differentiate
 from gnep_toolkit.driver.options import Options, read_options
 from gnep_toolkit.driver.run import run
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
-from gnep_toolkit.model.dialect import is_sequence
 from gnep_toolkit.model.symbols import finite_values
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.results.tables import Report, Table
-from gnep_toolkit.solvers.monitor import Status
 
 _MOST_SOLVES = 400  # for each parameter
 _FAR = 1e8  # times the start
@@ -152,7 +152,7 @@ def design(
     values[places] = np.clip(
         values[places] if start is None else finite_values(start, len(places), "start"), lower, upper
     )
-    options = read_options(**given)
+    options = read_options(given)
     first = Solution(compiled, values, run(compiled, x0, values, options))
     if np.size(first[goal]) != 1:
         raise ModelError("The leader's objective must be a scalar.")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gnep_toolkit._errors import listing
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import listing
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.best_response import BestResponses
 from gnep_toolkit.analysis.optimality import Deviation
 from gnep_toolkit.kkt import terms
@@ -11,7 +12,7 @@ from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.program import Evaluator
-from gnep_toolkit.solvers.monitor import Status, Stop
+from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.workspace import Workspace
 
 _STOPPED = {

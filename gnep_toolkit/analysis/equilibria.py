@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ConvergenceWarning
-from gnep_toolkit._progress import progress_bar
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import count
+from gnep_toolkit._support.errors import ConvergenceWarning
+from gnep_toolkit._support.progress import progress_bar
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.batches import Job, solve_all
-from gnep_toolkit.driver.options import Options, count, read_options
+from gnep_toolkit.driver.options import Options, read_options
 from gnep_toolkit.driver.run import run
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start, read_parameters, read_start
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.results.tables import Report, Table
 from gnep_toolkit.solvers.problem import largest, reflect
 from gnep_toolkit.solvers.scaling import Scales
 
@@ -97,11 +98,11 @@ def equilibria(
         given.pop("x0", None),
         read_parameters(compiled.declaration, given.pop("parameters", None)),
     )
-    plain = read_options(variational=given.get("variational", True), lift=given.get("lift", True))
+    plain = read_options({})
     # The other starts take the place of restarts.
     if given.get("method", "auto") == "auto":
         given.setdefault("restarts", 0)
-    options = read_options(**given)
+    options = read_options(given)
     plain = replace(plain, variational=options.variational, lift=options.lift, time_limit=options.time_limit)
     formulation = compiled.formulation(options.variational, options.lift)
     instance, start = formulation.instance(parameters), read_start(formulation.layout, x0)

@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from gnep_toolkit._errors import listing
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.errors import listing
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.analysis.diagnosis import row_name
 from gnep_toolkit.analysis.optimality import Deviation
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.solvers.monitor import Status
 from gnep_toolkit.solvers.scaling import equilibrated
 from gnep_toolkit.solvers.violation import LinearRows, least_violation, proof_near
 from gnep_toolkit.solvers.workspace import Workspace

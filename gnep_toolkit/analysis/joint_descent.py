@@ -10,7 +10,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.best_response import minimiser, run_minimiser
 from gnep_toolkit.analysis.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.best_response import BestResponses, Response
 from gnep_toolkit.analysis.suspects import Screen, Suspect
 from gnep_toolkit.kkt.formulation import Instance

@@ -6,25 +6,15 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, optional, shorten
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.figures import axes, label
+from gnep_toolkit._support.status import Record
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.layout import carriers_of
-from gnep_toolkit.results.tables import printable
-from gnep_toolkit.solvers.monitor import Record
 
 _GRID = 401
-
-
-def axes(ax: Any) -> Any:
-    """Return the axes to draw on."""
-    return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
-
-
-def label(text: str) -> str:
-    """Keep a name from being read as mathematics, or hidden from a legend for its underscore."""
-    return " " * text.startswith("_") + printable(shorten(text, 40)).replace("$", r"\$")
 
 
 def plot_convergence(history: Sequence[Record], ax: Any) -> Any:

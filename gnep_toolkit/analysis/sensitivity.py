@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, SensitivityWarning, listing
-from gnep_toolkit._types import Array, Expression
+from gnep_toolkit._support.errors import ModelError, SensitivityWarning, listing
+from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.driver.options import read_options
 from gnep_toolkit.driver.run import run
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
@@ -38,7 +38,7 @@ class Linearization:
     def __init__(self, solution: Solution) -> None:
         outcome = solution._outcome
         if outcome.scales is None:  # the thesis's methods leave the active set open
-            options = read_options(variational=outcome.variational, lift=outcome.lift)
+            options = read_options({"variational": outcome.variational, "lift": outcome.lift})
             outcome = run(solution._compiled, solution, solution._parameters, options)
         assert outcome.scales is not None
         instance = self.instance = solution._instance()

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError, listing, optional
-from gnep_toolkit._progress import progress_bar
-from gnep_toolkit._types import Array, Expression
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, listing
+from gnep_toolkit._support.files import csv_text, write_whole
+from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.progress import progress_bar
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.driver.batches import Job, solve_all
 from gnep_toolkit.driver.options import read_options
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.start import read_parameters, read_start
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.model.dialect import numbers
 from gnep_toolkit.model.symbols import pairs
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.results.tables import Report, Table, csv_text, write_whole
 
 
 class Sweep(Report, Sequence[Solution]):
@@ -158,7 +160,7 @@ def sweep(
     rows, swept = _read_values(
         declaration, values, read_parameters(declaration, given.pop("parameters", None))
     )
-    options = read_options(**given)
+    options = read_options(given)
     start = read_start(compiled.formulation(options.variational, options.lift).layout, x0)
     with progress_bar("sweep", len(rows), progress) as advance:
         outcomes = solve_all(compiled, [Job(start, row, True) for row in rows], options, executor, advance)

@@ -7,16 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from gnep_toolkit._errors import listing
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import count, positive
+from gnep_toolkit._support.errors import listing
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.best_response import BestResponses
 from gnep_toolkit.analysis.yardsticks import DeclaredModel, Yardsticks
-from gnep_toolkit.driver.options import count, positive
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.model.callbacks import constraint_slopes
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.results.tables import Report, Table
 
 _EVERYONE_UP_TO = 300  # players
 _SPREADS = (1.0, 10.0, 0.1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.program import Evaluator
 from gnep_toolkit.kkt.scalars import Scalars

@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from gnep_toolkit._errors import ModelError, optional
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.tables import Table, as_text
 from gnep_toolkit.cli.output import print_json, split
-from gnep_toolkit.results.tables import Table, as_text
 
 
 def bench(

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from gnep_toolkit.results.tables import plain
+from gnep_toolkit._support.files import plain
 
 
 def print_json(data: Any) -> None:

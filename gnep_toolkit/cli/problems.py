@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from gnep_toolkit._errors import ModelError, listing
-from gnep_toolkit._progress import progress_bar
+from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.progress import progress_bar
+from gnep_toolkit._support.tables import Table, as_text
 from gnep_toolkit.cli.output import print_json, split
 from gnep_toolkit.model.base import Model
-from gnep_toolkit.results.tables import Table, as_text
 
 
 def list_problems(collection: str | None = None, /, *, json: bool = False) -> int:

@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from gnep_toolkit._errors import ModelError, optional
-from gnep_toolkit._progress import progress_bar
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit.cli.output import print_json
 
 

@@ -1,9 +1,9 @@
 """Line-search minimisers that take any nonmonotone rule.
 
 Each returns a `scipy.optimize.OptimizeResult` with ``x``, ``fun``, ``jac``, ``optimality``, ``nit``,
-``nfev``,
-``njev``, ``success``, ``message`` and ``status``: 0 converged, 1 iteration limit, 2 no progress, 3 unbounded,
-4 wrong gradient, 5 undefined at the start, 99 stopped. Without success, ``x`` is the best point seen.
+``nfev``, ``njev``, ``success``, ``message`` and ``status``: 0 converged, 1 iteration limit, 2 no progress,
+3 unbounded, 4 wrong gradient, 5 undefined at the start, 99 stopped. Without success, ``x`` is the best point
+seen.
 """
 
 from gnep_toolkit.descent._blocks import block_decomposition

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import read_matrix
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.descent._loop import Objective, Point, spectral_step
-from gnep_toolkit.model.callbacks import read_matrix
 
 Approximation = Callable[[Point], tuple[Array, float]]
 # Minimises a smooth function, given with its gradient, plus u, to a tolerance.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gnep_toolkit._errors import ModelError, unknown
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import positive
+from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.descent._loop import Objective, Point, minimise
 from gnep_toolkit.descent._terms import BoxedHyperplane, read_blocks
-from gnep_toolkit.driver.options import positive
 from gnep_toolkit.nonmonotone import MaxWindow, RelativeReference, Rule, armijo, quadratic_decrease
 
 

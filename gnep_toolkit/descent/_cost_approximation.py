@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from gnep_toolkit._errors import ModelError, unknown
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import count, fraction, positive
+from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.descent import _approximations as approximations
 from gnep_toolkit.descent._loop import Objective, Point, minimise, refuse
 from gnep_toolkit.descent._terms import Box, read_blocks
-from gnep_toolkit.driver.options import count, positive
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
 
 _TAKES = {
@@ -49,7 +49,7 @@ class Watchdog:
 
     def __post_init__(self) -> None:
         positive("radius", self.radius)
-        positive("shrink", self.shrink)
+        fraction("shrink", self.shrink)
         count("every", self.every, 1)
 
 

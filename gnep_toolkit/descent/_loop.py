@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gnep_toolkit._errors import ModelError, listing
-from gnep_toolkit._types import Array
-from gnep_toolkit.driver.options import count, positive
+from gnep_toolkit._support.arguments import count, numbers, positive
+from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
-from gnep_toolkit.model.dialect import numbers
 
 _PATIENCE = 2000  # iterations in which neither the value nor the optimality improves
 _MESSAGES = {

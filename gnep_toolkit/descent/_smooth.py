@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gnep_toolkit._errors import ModelError, unknown
+from gnep_toolkit._support.arguments import positive
+from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit.descent._loop import Objective, Point, minimise, refuse, spectral_step
-from gnep_toolkit.driver.options import positive
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, Summable, ZhangHager, armijo, backtrack
 
 _SEARCHED: dict[str, Rule] = {

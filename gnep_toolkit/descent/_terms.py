@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
-from gnep_toolkit.driver.options import positive
-from gnep_toolkit.model.dialect import numbers
+from gnep_toolkit._support.arguments import numbers, positive
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array
 
 
 class Box:

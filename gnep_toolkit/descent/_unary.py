@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, linprog
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.descent._cost_approximation import read_bounds
 from gnep_toolkit.descent._loop import Objective, Point, minimise
 from gnep_toolkit.descent._terms import Box
-from gnep_toolkit.model.dialect import numbers
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

@@ -11,14 +11,14 @@ import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.driver.run import run
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.results.outcome import Outcome
-from gnep_toolkit.solvers.monitor import Status
 
 _CHUNKS = 24  # enough to balance a few workers, and few enough that cold starts do not count
 _LONGEST_CHUNK = 250

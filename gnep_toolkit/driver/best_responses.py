@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.best_response import BestResponses
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
-from gnep_toolkit.solvers.monitor import Status, Stop
+from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.problem import largest
 
 _MOST_ROUNDS = 1000

@@ -4,7 +4,8 @@ from time import perf_counter
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis import diagnosis
 from gnep_toolkit.analysis.feasibility import find_conflict
 from gnep_toolkit.analysis.joint_descent import JointDescent
@@ -16,7 +17,7 @@ from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
-from gnep_toolkit.solvers.monitor import Monitor, Status, Stop
+from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Workspace
 

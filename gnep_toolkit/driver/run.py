@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError, ModelWarning, listing
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, listing
+from gnep_toolkit._support.status import Record, Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.analysis.diagnosis import crossed_limits
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options, read_options
@@ -16,14 +17,14 @@ from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.start import read_parameters, read_start
 from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.solvers.monitor import Monitor, Record, Status
+from gnep_toolkit.solvers.monitor import Monitor
 
 _SLOW_TO_BUILD = 5000  # variables
 
 
 def solve(compiled: Compiled, x0: Any, parameters: Any, **given: Any) -> Solution:
     """Solve without warnings, from arguments as the user gave them."""
-    options, values = read_options(**given), read_parameters(compiled.declaration, parameters)
+    options, values = read_options(given), read_parameters(compiled.declaration, parameters)
     return Solution(compiled, values, run(compiled, x0, values, options))
 
 

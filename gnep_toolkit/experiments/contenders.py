@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import least_squares
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.system import KKTSystem
 from gnep_toolkit.solvers.problem import largest

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
-from gnep_toolkit.analysis.plots import axes, label
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.figures import axes, label
+from gnep_toolkit._support.types import Array
 
 
 def performance_profile(

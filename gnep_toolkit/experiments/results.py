@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, unknown
+from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.files import csv_text, plain, write_whole
+from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit.experiments.profiles import plot_profile
-from gnep_toolkit.results.tables import Report, Table, csv_text, plain, write_whole
 
 FORMAT = {"format": "gnep-toolkit benchmark", "format_version": 1}
 MEASURES = {"nfev": "function evaluations", "njev": "Jacobian evaluations", "time": "time"}

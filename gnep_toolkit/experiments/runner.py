@@ -10,15 +10,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gnep_toolkit._errors import ModelError, unknown
-from gnep_toolkit._progress import progress_bar
+from gnep_toolkit._support.arguments import count, positive
+from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.files import write_whole
+from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._version import __version__
-from gnep_toolkit.driver.options import METHODS, count, positive, read_options
+from gnep_toolkit.driver.options import METHODS, read_options
 from gnep_toolkit.experiments.contenders import PEERS, solve_options
 from gnep_toolkit.experiments.isolation import Child
 from gnep_toolkit.experiments.results import FORMAT, BenchmarkResults, Run, line, load_results
 from gnep_toolkit.experiments.trial import Trial, execute
-from gnep_toolkit.results.tables import write_whole
 
 _MOST_EQUATIONS = 10_000
 _DEFAULT_METHODS = ("strscne", "mtr", "ntr", "auto", *PEERS)
@@ -162,7 +163,7 @@ def _read_methods(methods: Any, settings: dict[str, Any]) -> dict[str, Any]:
         if isinstance(method, str) and method not in (*METHODS, *PEERS):
             raise unknown("method", method, (*METHODS, *PEERS))
         if not callable(method) and method not in PEERS:
-            read_options(**solve_options(method, settings))
+            read_options(solve_options(method, settings))
     if not methods:
         raise ModelError("There is no method to run.")
     return dict(methods)

@@ -5,8 +5,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, listing
-from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
+from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
 from gnep_toolkit.kkt import terms
 from gnep_toolkit.kkt.derivatives import Entries, add_up, depends, pattern, stack, take, wide_rows
 from gnep_toolkit.kkt.formulation import Formulation, Instance

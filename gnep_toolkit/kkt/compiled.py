@@ -3,7 +3,7 @@
 import threading
 from typing import Any
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Formulation
 from gnep_toolkit.kkt.numerical import NumericalFormulation

@@ -11,8 +11,8 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import require_memory
-from gnep_toolkit._types import NO_INDICES, SX, Array, Matrix
+from gnep_toolkit._support.memory import require_memory
+from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
 
 BUCKETS = 32
 FEWEST_TO_SPLIT = 48  # variables; below this nothing is slow

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._types import NO_INDICES, Array, Matrix
+from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
 from gnep_toolkit.solvers.problem import Problem

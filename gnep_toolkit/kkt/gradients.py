@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import SX, Array, Matrix
+from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.kkt.derivatives import Entries, add_up, incidence, jacobian, stack, take
 from gnep_toolkit.kkt.layout import COMMON, constraint_of, weights_of
 from gnep_toolkit.model.declaration import Declaration

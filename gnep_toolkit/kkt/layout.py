@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import NO_INDICES, Array
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import NO_INDICES, Array
 from gnep_toolkit.model.declaration import Declaration
 
 COMMON = -1  # in place of a player: the multiplier that all carriers share

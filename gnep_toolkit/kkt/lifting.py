@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._types import SX, Array, Matrix
+from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.kkt.derivatives import WIDE, buckets, pattern, stack, take, wide_rows
 
 _FEWEST_WIDE_ROWS = 12

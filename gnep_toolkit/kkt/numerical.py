@@ -3,12 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.arguments import read_matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout, multiplier_rows
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.matrices import best_format
-from gnep_toolkit.model.callbacks import constraint_slopes, constraint_values, read_matrix
+from gnep_toolkit.model.callbacks import constraint_slopes, constraint_values
 from gnep_toolkit.model.declaration import Declaration
 
 

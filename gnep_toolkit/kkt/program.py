@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import SX, Array, Matrix
+from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.kkt.derivatives import jacobian, stack, take
 from gnep_toolkit.linalg.matrices import Pattern, best_format, product
 from gnep_toolkit.model.dialect import Product

@@ -5,8 +5,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, listing
-from gnep_toolkit._types import SX, Array
+from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.types import SX, Array
 from gnep_toolkit.kkt.derivatives import depends, stack, take
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.model.declaration import Declaration

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.model.dialect import numbers
 from gnep_toolkit.model.symbols import is_assignment
 from gnep_toolkit.solvers.scaling import Scales
 

@@ -6,14 +6,14 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.linalg.matrices import Pattern, column_of_entries, same_pattern
-from gnep_toolkit.model.dialect import numbers
 
 
 class ThesisForm:

@@ -5,8 +5,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import shorten
-from gnep_toolkit._types import SX, Array
+from gnep_toolkit._support.errors import shorten
+from gnep_toolkit._support.types import SX, Array
 
 _KINKS = {
     ca.OP_FABS,

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries, require_dense_memory, with_values
 
 FORWARD_STEP = 1.5e-8  # the square root of the machine precision

@@ -7,7 +7,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
 
 

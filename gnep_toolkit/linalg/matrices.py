@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import require_memory
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.memory import require_memory
+from gnep_toolkit._support.types import Array, Matrix
 
 _ALWAYS_DENSE = 110  # unknowns; below this, setting up a sparse matrix costs more than LAPACK's whole work
 _DENSE_SHARE = 0.15

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.general import OrderedPattern
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.linalg.matrices import (

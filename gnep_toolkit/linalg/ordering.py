@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import memory_limit, require_memory
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.memory import memory_limit, require_memory
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import with_values
 
 _BYTES_PER_FILL = 24  # a value and an index in each of L and U

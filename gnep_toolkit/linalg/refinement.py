@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 
 _MOST_ROUNDS = 10
 _ROUNDING = 1e-16  # a defect of this share of the step cannot be refined away

@@ -10,7 +10,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries
 
 _NOISE = 1e-11  # an entry this small, beside others near 1, may be rounding, and says nothing of the weights

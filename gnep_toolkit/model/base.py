@@ -5,8 +5,9 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from gnep_toolkit._errors import ModelError, listing
-from gnep_toolkit._types import Column, Expression
+from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.status import Record
+from gnep_toolkit._support.types import Column, Expression
 from gnep_toolkit.analysis.design import Design, design
 from gnep_toolkit.analysis.equilibria import Equilibria, equilibria
 from gnep_toolkit.analysis.sweep import Sweep, sweep
@@ -20,7 +21,6 @@ from gnep_toolkit.model.declaration import Declaration, Parameter
 from gnep_toolkit.model.dialect import Dialect
 from gnep_toolkit.model.symbols import finite_values
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.solvers.monitor import Record
 
 
 class Model:

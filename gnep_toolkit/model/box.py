@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.driver.run import solve, warn_about
 from gnep_toolkit.model.base import Model
 from gnep_toolkit.model.callbacks import Callbacks, Rows, declare
-from gnep_toolkit.model.dialect import numbers
 from gnep_toolkit.results.solution import Solution
 
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.arguments import numbers, read_matrix
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration
-from gnep_toolkit.model.dialect import Relation, numbers
+from gnep_toolkit.model.dialect import Relation
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,6 @@ class Callbacks:
     def arguments(self, y: Array, x: Array) -> tuple[Array, ...]:
         """Return what a constraint takes."""
         return (y, x) if self.is_quasi else (y,)
-
-
-def read_matrix(value: Any, shape: tuple[int, int], what: str) -> Matrix:
-    """Read a dense or sparse matrix. A vector may stand for a single row or column."""
-    matrix = sp.csc_array(value, dtype=float, copy=True) if sp.issparse(value) else numbers(value, what)
-    if matrix.ndim < 2 and 1 in shape and matrix.size == shape[0] * shape[1]:
-        matrix = matrix.reshape(shape)
-    if matrix.shape != shape:
-        raise ModelError(f"{what} has shape {matrix.shape}, but must have shape {shape}.")
-    return matrix
 
 
 def declare(

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import SX, Array, Column, Expression
+from gnep_toolkit._support.arguments import is_sequence
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.model.dialect import (
     Dialect,
     Product,
     Relation,
     constant,
     dialect_of,
-    is_sequence,
     joint_shape,
     matrix_shape,
     not_a_relation,

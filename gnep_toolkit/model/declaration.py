@@ -10,8 +10,8 @@ import casadi as ca
 import cloudpickle
 import numpy as np
 
-from gnep_toolkit._errors import unknown
-from gnep_toolkit._types import Array, Column
+from gnep_toolkit._support.errors import unknown
+from gnep_toolkit._support.types import Array, Column
 from gnep_toolkit.model.dialect import Dialect, Relation
 from gnep_toolkit.model.symbols import SymbolTable
 

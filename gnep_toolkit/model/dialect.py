@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import SX, Array, Column, Expression, Matrix
+from gnep_toolkit._support.arguments import is_sequence, numbers
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import SX, Array, Column, Expression, Matrix
 
 
 class Relation(NamedTuple):
@@ -107,13 +108,6 @@ class Dialect(ABC):
         return joined, joint_shape(list(shapes))
 
 
-def is_sequence(value: Any) -> bool:
-    """Tell whether `value` is a Python or NumPy container of separate objects."""
-    if isinstance(value, np.ndarray):
-        return value.dtype == object and value.ndim > 0
-    return isinstance(value, list | tuple)
-
-
 def joint_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
     """Return the shape of a sequence of parts: a table if they are alike, else flat."""
     if len(set(shapes)) == 1:
@@ -124,16 +118,6 @@ def joint_shape(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
 def matrix_shape(rows: int, columns: int) -> tuple[int, ...]:
     """Return the NumPy shape of a symbolic matrix: a single row or column is a vector."""
     return (rows * columns,) if 1 in (rows, columns) else (rows, columns)
-
-
-def numbers(value: Any, what: str) -> Array:
-    """Convert to a float array, or say that it cannot be done."""
-    try:
-        if isinstance(value, str | bytes) or value is None or np.iscomplexobj(value):
-            raise TypeError
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError, RuntimeError, NotImplementedError):
-        raise ModelError(f"{what} must be real numbers, not {shorten(repr(value))}.") from None
 
 
 def strict_relation(what: str, text: object) -> ModelError:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Expression
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Expression
 from gnep_toolkit.analysis import plots
 from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading

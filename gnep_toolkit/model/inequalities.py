@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Self
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Expression
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Expression
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.base import Model
 from gnep_toolkit.model.callbacks import Callbacks, Rows, declare

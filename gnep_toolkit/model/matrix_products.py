@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import scipy.sparse as sp
 
-from gnep_toolkit._types import SX, Matrix
+from gnep_toolkit._support.types import SX, Matrix
 from gnep_toolkit.model.dialect import Product
 
 _LONG_ROW = 16  # entries in a row of a matrix worth keeping apart

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import Array, Column, Expression
+from gnep_toolkit._support.arguments import is_sequence, numbers
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.model import casadi_input  # noqa: F401  (loaded now, so that no first model waits for it)
 from gnep_toolkit.model.declaration import Block, Constraint
-from gnep_toolkit.model.dialect import Dialect, Relation, dialect_of, is_sequence, numbers
+from gnep_toolkit.model.dialect import Dialect, Relation, dialect_of
 
 
 class Claims:

@@ -8,9 +8,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, UnknownName, listing, shorten, unknown
-from gnep_toolkit._types import Array, Column, Expression
-from gnep_toolkit.model.dialect import Dialect, dialect_of, is_sequence, numbers
+from gnep_toolkit._support.arguments import is_sequence, numbers
+from gnep_toolkit._support.errors import ModelError, UnknownName, listing, shorten, unknown
+from gnep_toolkit._support.types import Array, Column, Expression
+from gnep_toolkit.model.dialect import Dialect, dialect_of
 
 _INDEXED_NAME = re.compile(r"(.+?)(?:_?(\d+)|\[(\d+)(?:, (\d+))?\])")
 

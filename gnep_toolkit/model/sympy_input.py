@@ -7,14 +7,14 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import SX, Array, Column, Expression
+from gnep_toolkit._support.arguments import is_sequence
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.model.dialect import (
     Dialect,
     Product,
     Relation,
     constant,
-    is_sequence,
     joint_shape,
     matrix_shape,
     not_a_relation,

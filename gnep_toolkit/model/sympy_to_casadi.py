@@ -10,8 +10,8 @@ import casadi as ca
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from gnep_toolkit._errors import ModelError, shorten
-from gnep_toolkit._types import SX, Column
+from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.types import SX, Column
 
 SYMBOL_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
 _LONG_SUM = 16

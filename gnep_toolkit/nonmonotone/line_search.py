@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.nonmonotone.references import Reference, RelativeReference
 
 _SHORTEST = 1e-30  # of the first trial

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.nonmonotone.rules import Rule, require_rule
 
 

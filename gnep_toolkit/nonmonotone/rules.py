@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from types import MappingProxyType
 from typing import TypeAlias
 
-from gnep_toolkit._errors import ModelError
+from gnep_toolkit._support.errors import ModelError
 
 Rule: TypeAlias = Callable[[Sequence[float], float], float]
 """``rule(values, previous)``: the reference value, from the accepted values f(x^0), ..., f(x^k) and the

@@ -5,12 +5,12 @@ import re
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._types import SX
+from gnep_toolkit._support.tables import printable
+from gnep_toolkit._support.types import SX
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.system import ThesisForm
-from gnep_toolkit.results.tables import printable
 
 _MOST_ROWS = 60
 _MOST_OPERATIONS = 400  # in one row

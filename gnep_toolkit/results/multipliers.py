@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError, UnknownName, listing, unknown
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import ModelError, UnknownName, listing, unknown
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, weights_of
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from gnep_toolkit._types import Array
-from gnep_toolkit.solvers.monitor import Record, Status
+from gnep_toolkit._support.status import Record, Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.scaling import Scales
 
 

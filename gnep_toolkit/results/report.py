@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from gnep_toolkit._errors import listing
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import listing
+from gnep_toolkit._support.files import plain
+from gnep_toolkit._support.tables import Table
+from gnep_toolkit._support.types import Array
 from gnep_toolkit._version import __version__
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.linalg.matrices import dense, finite
 from gnep_toolkit.results.solution import Solution
-from gnep_toolkit.results.tables import Table, plain
 
 FORMAT_VERSION = 1
 _MOST_ROWS = 60

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array, Expression
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.status import Record, Status
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.analysis.verification import Verification, verify
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.results.multipliers import select
 from gnep_toolkit.results.outcome import Outcome
-from gnep_toolkit.results.tables import Report, Table
-from gnep_toolkit.solvers.monitor import Record, Status
 
 
 def shaped(values: Array, shape: tuple[int, ...]) -> Any:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import magnitudes
 from gnep_toolkit.solvers.problem import Problem, largest
 from gnep_toolkit.solvers.workspace import Workspace

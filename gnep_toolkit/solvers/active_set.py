@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.accuracy import ROUNDING, Accuracy, is_beside_a_pole, is_flat_by_rounding, measure
 from gnep_toolkit.solvers.problem import largest, project
 from gnep_toolkit.solvers.workspace import Scaled

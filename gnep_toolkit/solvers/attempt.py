@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.matrices import magnitudes
 from gnep_toolkit.nonmonotone.rules import MaxWindow
 from gnep_toolkit.solvers.accuracy import Accuracy

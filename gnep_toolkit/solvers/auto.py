@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.attempt import Attempt
-from gnep_toolkit.solvers.monitor import Status, Stop
+from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.multipliers import with_multipliers
 from gnep_toolkit.solvers.problem import reflect
 from gnep_toolkit.solvers.proximal import proximal

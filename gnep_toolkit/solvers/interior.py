@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.slack_form import SlackForm, SlackJacobian

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.newton import fit
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.violation import LinearRows, least_violation

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.newton import NewtonSolver
 
 

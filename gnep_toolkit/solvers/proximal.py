@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.interior import InteriorFirst

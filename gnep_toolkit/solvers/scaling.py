@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_maxima, magnitudes, nonzero_entries, row_maxima
 from gnep_toolkit.solvers.problem import Problem
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnep_toolkit._types import NO_INDICES, Array, Matrix
+from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
 from gnep_toolkit.linalg.matrices import embed
 from gnep_toolkit.solvers.workspace import Scaled
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.matrices import magnitudes, scaled
 from gnep_toolkit.solvers import scaling
 from gnep_toolkit.solvers.problem import largest, project

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
 

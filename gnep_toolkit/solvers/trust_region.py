@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
 from gnep_toolkit.solvers.steps import Step, StepRule

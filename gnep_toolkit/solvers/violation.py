@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import best_format
 from gnep_toolkit.linalg.newton import fit
 from gnep_toolkit.solvers.attempt import AUTO_SETTINGS, Attempt

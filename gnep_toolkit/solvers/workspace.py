@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from gnep_toolkit._types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import finite, magnitudes, plus_diagonal, scaled
 from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.solvers.monitor import Monitor

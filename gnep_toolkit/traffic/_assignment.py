@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._errors import ConvergenceWarning, ModelError, optional, unknown
-from gnep_toolkit.driver.options import count, positive
+from gnep_toolkit._support.arguments import count, positive, time_allowed
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, unknown
+from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.status import Status
 from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Tunable
-from gnep_toolkit.solvers.monitor import Status
 from gnep_toolkit.traffic._network import Network
 from gnep_toolkit.traffic._result import Assignment, Progress
 
@@ -84,7 +85,7 @@ def assign(
     gap, (beta, bound, decay, window) = positive("gap", gap), _read_rule(rule, gamma)
     weight = np.nan if gamma is None else positive("gamma", gamma)
     rounds = np.inf if max_iter is None else count("max_iter", max_iter)
-    seconds = np.inf if time_limit is None else positive("time_limit", time_limit)
+    seconds = time_allowed(time_limit)
     optional("numba", "traffic")
     from gnep_toolkit.traffic._equilibration import Search, equilibrate, link_table
     from gnep_toolkit.traffic._paths import CORES, PathFinder, link_flows

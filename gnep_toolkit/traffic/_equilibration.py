@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._paths import Paths, compiled
 
 # The columns of the table of links, which keeps all that a step needs of a link in one cache line.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
-from gnep_toolkit.model.dialect import numbers
+from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.types import Array
 
 
 class BadLink(ModelError):

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from gnep_toolkit._errors import ModelError, require_memory
-from gnep_toolkit._types import Array
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.memory import require_memory
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import Network
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._errors import ModelError
-from gnep_toolkit._types import Array
-from gnep_toolkit.analysis.plots import axes
-from gnep_toolkit.results.tables import Report, Table, csv_text, plain, write_whole
-from gnep_toolkit.solvers.monitor import Status
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.figures import axes
+from gnep_toolkit._support.files import csv_text, plain, write_whole
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import Network
 
 

@@ -1,15 +1,13 @@
 """What a release offered keeps working, and what it stored keeps opening."""
 
-import copy
 import pickle
-import pickletools
 import subprocess
 import sys
 
 import pytest
 from numpy.testing import assert_allclose
 
-from gnep_toolkit import Game, ModelError, Status
+from gnep_toolkit import ModelError, Status
 from tests.conftest import ROOT
 from tests.support import stored
 from tests.support.surface import surface

@@ -1,4 +1,4 @@
-"""One of each thing that users pickle. `python -m tests.support.stored FOLDER` stores them for a new format."""
+"""One of each thing that users pickle. `python -m tests.support.stored FOLDER` stores them."""
 
 import pickle
 import sys

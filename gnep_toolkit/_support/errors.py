@@ -1,12 +1,8 @@
 """Exceptions and warnings, and the wording that their messages share."""
 
 import difflib
-import importlib
 from collections.abc import Iterable
 from itertools import islice
-from types import ModuleType
-
-import psutil
 
 
 class ModelError(ValueError):
@@ -55,30 +51,3 @@ def shorten(text: object, width: int = 70) -> str:
     """Cut the text of an expression to a length that suits a message."""
     text = str(text)
     return text if len(text) <= width else text[: width - 3] + "..."
-
-
-def optional(module: str, extra: str) -> ModuleType:
-    """Import a module that only an extra installs."""
-    try:
-        return importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(
-            f"This needs {module.partition('.')[0]}. Install gnep-toolkit with its extra '{extra}'."
-        ) from error
-
-
-def memory_limit() -> float:
-    """Return the bytes that this process may use."""
-    limits = [psutil.virtual_memory().total]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
-
-
-def require_memory(size: float, what: str, advice: str) -> None:
-    """Refuse work that needs `size` bytes if they cannot be had."""
-    if size > 1e8 and size > memory_limit():
-        raise ModelError(
-            f"{what} would need about {size / 1e9:,.1f} GB of memory, and there are "
-            f"{memory_limit() / 1e9:,.1f} GB. {advice}"
-        )

@@ -1,15 +1,9 @@
-"""Reports for the terminal and the notebook, and CSV. Users' text stays text in all of them."""
+"""Reports for the terminal and the notebook. Users' text stays text in both."""
 
-import csv
 import html
 import io
-import math
-import os
 import re
-from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -97,36 +91,3 @@ def as_html(parts: list[str | Table]) -> str:
             body = "".join(row("td", values, numeric) for values in part.rows)
             blocks.append(f"<table>{row('th', part.headers, numeric)}{body}</table>{_left_out(part)}")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
-
-
-def plain(value: Any) -> Any:
-    """Convert to what JSON can hold. A value that is not finite becomes None."""
-    if isinstance(value, dict):
-        return {str(key): plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return (
-            value.tolist() if value.dtype.kind == "f" and np.isfinite(value).all() else plain(value.tolist())
-        )
-    if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def csv_text(headers: list[str], rows: Any) -> str:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    for row in (headers, *rows):
-        writer.writerow(f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v for v in row)
-    return stream.getvalue()
-
-
-def write_whole(path: str | os.PathLike[str], text: str) -> None:
-    """Write a file whole or not at all."""
-    target = Path(path)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,0 +1,17 @@
+"""What all figures share."""
+
+from typing import Any
+
+from gnep_toolkit._support.errors import shorten
+from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.tables import printable
+
+
+def axes(ax: Any) -> Any:
+    """Return the axes to draw on."""
+    return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def label(text: str) -> str:
+    """Keep a name from being read as mathematics, or hidden from a legend for its underscore."""
+    return " " * text.startswith("_") + printable(shorten(text, 40)).replace("$", r"\$")
