@@ -7,7 +7,7 @@ from gnep_toolkit._version import __version__
 from gnep_toolkit.analysis.design import Design
 from gnep_toolkit.analysis.equilibria import Equilibria
 from gnep_toolkit.analysis.sweep import Sweep
-from gnep_toolkit.analysis.verification import Verification
+from gnep_toolkit.checks.verification import Verification
 from gnep_toolkit.kkt.system import KKTSystem
 from gnep_toolkit.model.box import BoxEquations, solve_box
 from gnep_toolkit.model.game import Game

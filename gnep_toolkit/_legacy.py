@@ -9,6 +9,7 @@ import sys
 from types import ModuleType
 
 from gnep_toolkit._support import errors, status
+from gnep_toolkit.checks.verification import Verification
 
 _FORMAT_1: dict[str, dict[str, object]] = {
     "_errors": {
@@ -18,6 +19,7 @@ _FORMAT_1: dict[str, dict[str, object]] = {
         "SensitivityWarning": errors.SensitivityWarning,
         "UnknownName": errors.UnknownName,
     },
+    "analysis.verification": {"Verification": Verification},
     "solvers.monitor": {"Record": status.Record, "Status": status.Status},
 }
 

@@ -10,7 +10,7 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.figures import axes, label
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.yardsticks import DeclaredModel
+from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.layout import carriers_of
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.best_response import BestResponses
+from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.accuracy import Accuracy

@@ -6,11 +6,11 @@ import numpy as np
 
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis import diagnosis
-from gnep_toolkit.analysis.feasibility import find_conflict
-from gnep_toolkit.analysis.joint_descent import JointDescent
-from gnep_toolkit.analysis.optimality import Deviation, find_deviation
+from gnep_toolkit.checks import diagnosis
+from gnep_toolkit.checks.feasibility import find_conflict
+from gnep_toolkit.checks.optimality import Deviation, find_deviation
 from gnep_toolkit.driver.best_responses import iterate_best_responses
+from gnep_toolkit.driver.joint_descent import JointDescent
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start

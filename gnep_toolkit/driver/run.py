@@ -9,7 +9,7 @@ import numpy as np
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, listing
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.diagnosis import crossed_limits
+from gnep_toolkit.checks.diagnosis import crossed_limits
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options, read_options
 from gnep_toolkit.driver.thesis import solve_as_printed

@@ -4,7 +4,7 @@ import numpy as np
 
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.analysis import diagnosis
+from gnep_toolkit.checks import diagnosis
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start

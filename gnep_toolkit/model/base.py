@@ -11,7 +11,7 @@ from gnep_toolkit._support.types import Column, Expression
 from gnep_toolkit.analysis.design import Design, design
 from gnep_toolkit.analysis.equilibria import Equilibria, equilibria
 from gnep_toolkit.analysis.sweep import Sweep, sweep
-from gnep_toolkit.analysis.verification import Verification, verify
+from gnep_toolkit.checks.verification import Verification, verify
 from gnep_toolkit.driver.run import solve, warn_about
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.start import read_parameters, read_point

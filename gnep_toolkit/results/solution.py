@@ -9,7 +9,7 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Expression
-from gnep_toolkit.analysis.verification import Verification, verify
+from gnep_toolkit.checks.verification import Verification, verify
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.curvature import Curvature, Group, chunks, groups, is_large
+from gnep_toolkit.checks.curvature import Curvature, Group, chunks, groups, is_large
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.workspace import Workspace

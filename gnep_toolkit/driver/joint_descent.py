@@ -11,8 +11,8 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.best_response import minimiser, run_minimiser
-from gnep_toolkit.analysis.yardsticks import DeclaredModel
+from gnep_toolkit.checks.ipopt import minimiser, run_minimiser
+from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance

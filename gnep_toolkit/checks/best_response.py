@@ -1,58 +1,19 @@
 """Best responses by IPOPT, on the model as declared."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.yardsticks import DeclaredModel, Yardsticks
+from gnep_toolkit.checks.ipopt import FAR, minimiser, run_minimiser
+from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import carriers_of
 from gnep_toolkit.solvers.monitor import Monitor
-
-_FAR = 1e9  # typical sizes; a player who still gains out there is unbounded
-_IPOPT: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
-    "tol": 1e-11,
-    "constr_viol_tol": 1e-11,
-    "bound_relax_factor": 0.0,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    "mu_init": 1e-3,
-    "max_iter": 200,
-    "diverging_iterates_tol": 10 * _FAR,
-    "nlp_scaling_method": "none",
-}
-
-
-class Minimum(NamedTuple):
-    """Where IPOPT ended."""
-
-    x: Array
-    multipliers: Array
-    has_converged: bool
-
-
-def minimiser(problem: dict[str, Any], changes: dict[str, Any], monitor: Monitor | None) -> ca.Function:
-    """Set up a silent IPOPT for a problem in typical sizes, with `changes` to the usual options."""
-    ipopt = _IPOPT | changes
-    if monitor is not None and monitor.deadline < np.inf:
-        ipopt["max_wall_time"] = monitor.time_left()
-    options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    return ca.nlpsol("minimiser", "ipopt", problem, options | {"no_nlp_grad": True})
-
-
-def run_minimiser(solver: ca.Function, **arguments: Any) -> Minimum:
-    """Call IPOPT. The caller holds `CASADI_LOCK`."""
-    result, stats = solver(**arguments), solver.stats()
-    if stats["return_status"] == "NonIpopt_Exception_Thrown":
-        raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
-    return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), stats["success"])
 
 
 class Response(NamedTuple):
@@ -153,7 +114,7 @@ class BestResponses:
         multipliers[rows] = result.multipliers * yardsticks.costs[player] / yardsticks.rows[rows]
         gain = self.gain(player, x, moved)
         relative = gain / yardsticks.costs[player]
-        is_unbounded = bool(relative > 1e30 or (relative > 10 and np.abs(u).max() > _FAR))
+        is_unbounded = bool(relative > 1e30 or (relative > 10 and np.abs(u).max() > FAR))
         return Response(moved, np.inf if is_unbounded else gain, is_unbounded, multipliers)
 
     def gain(self, player: int, x: Array, moved: Array) -> float:

@@ -5,8 +5,8 @@ import numpy as np
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.best_response import BestResponses
-from gnep_toolkit.analysis.optimality import Deviation
+from gnep_toolkit.checks.best_response import BestResponses
+from gnep_toolkit.checks.optimality import Deviation
 from gnep_toolkit.kkt import terms
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK

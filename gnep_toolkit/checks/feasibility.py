@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.analysis.diagnosis import row_name
-from gnep_toolkit.analysis.optimality import Deviation
+from gnep_toolkit.checks.diagnosis import row_name
+from gnep_toolkit.checks.optimality import Deviation
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.scaling import equilibrated

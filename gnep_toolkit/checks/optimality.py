@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.best_response import BestResponses, Response
-from gnep_toolkit.analysis.suspects import Screen, Suspect
+from gnep_toolkit.checks.best_response import BestResponses, Response
+from gnep_toolkit.checks.suspects import Screen, Suspect
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.linalg.matrices import nonzero_entries

@@ -11,8 +11,8 @@ from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.analysis.best_response import BestResponses
-from gnep_toolkit.analysis.yardsticks import DeclaredModel, Yardsticks
+from gnep_toolkit.checks.best_response import BestResponses
+from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.model.callbacks import constraint_slopes

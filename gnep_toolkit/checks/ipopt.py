@@ -1,0 +1,52 @@
+"""IPOPT, silent and within the time limit."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._support.types import Array, Expression
+from gnep_toolkit.solvers.monitor import Monitor
+
+FAR = 1e9  # typical sizes; a player who still gains out there is unbounded
+_IPOPT: dict[str, object] = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-11,
+    "constr_viol_tol": 1e-11,
+    "bound_relax_factor": 0.0,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "mu_init": 1e-3,
+    "max_iter": 200,
+    "diverging_iterates_tol": 10 * FAR,
+    "nlp_scaling_method": "none",
+}
+
+
+class Minimum(NamedTuple):
+    """Where IPOPT ended."""
+
+    x: Array
+    multipliers: Array
+    has_converged: bool
+
+
+def minimiser(
+    problem: dict[str, Expression], changes: Mapping[str, object], monitor: Monitor | None
+) -> ca.Function:
+    """Set up a silent IPOPT for a problem in typical sizes, with `changes` to the usual options."""
+    ipopt = {**_IPOPT, **changes}
+    if monitor is not None and monitor.deadline < np.inf:
+        ipopt["max_wall_time"] = monitor.time_left()
+    options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    return ca.nlpsol("minimiser", "ipopt", problem, options | {"no_nlp_grad": True})
+
+
+def run_minimiser(solver: ca.Function, **arguments: Array | float) -> Minimum:
+    """Call IPOPT. The caller holds `CASADI_LOCK`."""
+    result, stats = solver(**arguments), solver.stats()
+    if stats["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
+    return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), stats["success"])
