@@ -2,19 +2,18 @@
 
 from gnep_toolkit._legacy import restore_names
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, SensitivityWarning
+from gnep_toolkit._support.public import publish
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._version import __version__
-from gnep_toolkit.analysis.design import Design
-from gnep_toolkit.analysis.equilibria import Equilibria
-from gnep_toolkit.analysis.sweep import Sweep
+from gnep_toolkit.api.box import BoxEquations, solve_box
+from gnep_toolkit.api.design import Design
+from gnep_toolkit.api.equilibria import Equilibria
+from gnep_toolkit.api.game import Game
+from gnep_toolkit.api.inequalities import MCP, QVI, VI
+from gnep_toolkit.api.solution import Solution
+from gnep_toolkit.api.sweep import Sweep
+from gnep_toolkit.api.system import KKTSystem
 from gnep_toolkit.checks.verification import Verification
-from gnep_toolkit.kkt.system import KKTSystem
-from gnep_toolkit.model.box import BoxEquations, solve_box
-from gnep_toolkit.model.game import Game
-from gnep_toolkit.model.inequalities import MCP, QVI, VI
-from gnep_toolkit.results.solution import Solution
-
-restore_names()
 
 __all__ = [
     "MCP",
@@ -37,3 +36,6 @@ __all__ = [
     "__version__",
     "solve_box",
 ]
+
+publish(globals(), __all__)
+restore_names()

@@ -3,19 +3,18 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI, ModelError, ModelWarning
 from gnep_toolkit._support.errors import unknown
-from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.model.callbacks import wrong_derivatives
+from gnep_toolkit._support.types import Array, Fields, Matrix, MatrixFunction
 from problem_library._octave import Octave, OctaveError
 from problem_library._registry import Problem
 
@@ -54,7 +53,7 @@ class QvilibFolder(Mapping[str, Problem]):
     def __init__(self, folder: Path, flags: Mapping[str, int]) -> None:
         self._folder, self._flags = folder, dict(flags)
         self._names = sorted(p.stem for p in folder.glob("*.m") if _SIGNATURE.search(p.read_text("latin-1")))
-        self._closers: list[Any] = []
+        self._closers: list[Callable[[], None]] = []
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -145,9 +144,9 @@ class _File:
 
     def problem(self) -> Problem:
         size, point = self._size, np.full(self._size, 0.5)
-        functions: dict[str, Any] = {"F": lambda x: self._vector("F", size, x)}
+        functions: Fields = {"F": lambda x: self._vector("F", size, x)}
         functions["F"](point)
-        offered: dict[str, tuple[Any, tuple[Array, ...]]] = {
+        offered: dict[str, tuple[MatrixFunction, tuple[Array, ...]]] = {
             "jacobian": (lambda x: self._ask("jacobian", x)[0], (point,))
         }
         for part in self._parts:
@@ -164,21 +163,27 @@ class _File:
             with suppress(ValueError, IndexError):
                 function(*arguments)
                 functions[key] = function
-        while True:  # later derivatives are compared with earlier ones, so one is dropped at a time
-            model = QVI.from_callbacks(size=size, name=self._name, **functions)
-            with np.errstate(all="ignore"):
-                complaint = next(iter(wrong_derivatives(model._declaration).items()), None)
-            if complaint is None:
-                provenance = "user's own. Read from a MATLAB file by a recalled calling convention."
-                return Problem(
-                    self._name, "qvi", model, self._starts(), self._reference(), "user's own", provenance
-                )
-            warnings.warn(
-                f"{self._name}: {complaint[1]} Finite differences are used.", ModelWarning, stacklevel=3
-            )
-            del functions[_DERIVATIVES[complaint[0]]]
+        model = self._checked_model(functions)
+        provenance = "user's own. Read from a MATLAB file by a recalled calling convention."
+        return Problem(self._name, "qvi", model, self._starts(), self._reference(), "user's own", provenance)
 
-    def _point(self, function: str, *arguments: Any) -> Array | None:
+    def _checked_model(self, functions: Fields) -> QVI:
+        """Later derivatives are compared with earlier ones, so a wrong one is dropped at a time."""
+        while True:
+            try:
+                return QVI.from_callbacks(
+                    size=self._size, name=self._name, check_derivatives=True, **functions
+                )
+            except ModelError as error:
+                wrong = [key for title, key in _DERIVATIVES.items() if str(error).startswith(title)]
+                if not wrong or wrong[0] not in functions:
+                    raise
+                warnings.warn(
+                    f"{self._name}: {error} Finite differences are used.", ModelWarning, stacklevel=4
+                )
+                del functions[wrong[0]]
+
+    def _point(self, function: str, *arguments: float) -> Array | None:
         with suppress(OctaveError, IndexError):
             values = np.asarray(self._octave.call(function, self._name, *arguments)[0].toarray()).ravel()
             if values.size == self._size and np.isfinite(values).all():

@@ -157,6 +157,6 @@ def load(name: str, *, size: int | None = None) -> Problem:
     model, reference, starts = built if isinstance(built, Built) else Built(built)
     if reference is None and size in (None, entry.size):
         reference = np.array(data("references")[name], dtype=float)
-    length = model._declaration.size
+    length = len(model.variable_names if reference is None else reference)
     points = [np.broadcast_to(start, length).astype(float) for start in starts or entry.starts]
     return Problem(name, entry.collection, model, points, reference, grade, entry.provenance)

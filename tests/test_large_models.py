@@ -11,7 +11,7 @@ from tests.support.markets import cournot, cournot_answer, goods_market
 
 
 def jacobian_entries(solution):
-    return solution._formulation.program.in_unknowns[-1].function.nnz_out(0)
+    return solution._result.formulation.program.in_unknowns[-1].function.nnz_out(0)
 
 
 @pytest.mark.parametrize("style", ["family", "loop", "retyped", "sympy", "MX"])

@@ -200,7 +200,7 @@ def test_a_reused_total_keeps_the_jacobian_linear_in_size():
     total = ca.sumsqr(r)
     game.add_player("one", r, minimize=ca.sum1(r / total) + ca.sumsqr(r - 1))
     solution = game.solve(1)
-    assert solution._formulation.program.in_unknowns[0].function.nnz_out(0) < 10 * 4000
+    assert solution._result.formulation.program.in_unknowns[0].function.nnz_out(0) < 10 * 4000
     assert (
         np.abs(
             ca.Function("f", [r], [ca.gradient(game._declaration.blocks[0].objective, r)])(solution.x).full()
@@ -221,4 +221,4 @@ def test_warm_start():
     first = model.solve()
     second = model.solve(first, parameters={a: 1.01})
     assert second[x] == pytest.approx(1.01) and second.iterations <= 3
-    assert second._formulation is first._formulation
+    assert second._result.formulation is first._result.formulation

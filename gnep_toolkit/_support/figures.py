@@ -1,13 +1,12 @@
 """What all figures share."""
 
-from typing import Any
-
 from gnep_toolkit._support.errors import shorten
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.tables import printable
+from gnep_toolkit._support.types import Axes
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     """Return the axes to draw on."""
     return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
 

@@ -1,3 +1,3 @@
-"""Private: checks, diagnoses and questions asked of a solution."""
+"""Private: questions that take many solves, or the derivatives of one."""
 
 __all__: list[str] = []

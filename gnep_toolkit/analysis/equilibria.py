@@ -1,48 +1,41 @@
 """Searching for several equilibria."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.arguments import count
-from gnep_toolkit._support.errors import ConvergenceWarning
 from gnep_toolkit._support.progress import progress_bar
-from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.driver.batches import Job, solve_all
 from gnep_toolkit.driver.options import Options, read_options
+from gnep_toolkit.driver.outcome import Outcome
+from gnep_toolkit.driver.request import Request
+from gnep_toolkit.driver.result import Result
 from gnep_toolkit.driver.run import run
-from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.start import Start, read_parameters, read_start
-from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.kkt.start import Start, read_start
 from gnep_toolkit.solvers.problem import largest, reflect
-from gnep_toolkit.solvers.scaling import Scales
 
-_SAME = 1e-4  # relative distance
-_STRIDE = 1e-2
-_MOST_PROBED = 20
+_SAME = 1e-4  # the relative distance within which two equilibria are one
+_LEAST_SIZE = 0.1  # of its typical size: what a variable near 0 counts as in that distance
+_STRIDE = 1e-2  # the relative step along a null direction
+_MOST_PROBED = 20  # equilibria from which that step is taken
+_PROBE_ITERATIONS = 30
+_IN_THE_VARIABLES = 1e-6  # a null direction with less than this in them only moves the multipliers
+_CENTRES, _NEIGHBOURS = 8, 6  # equilibria that get starts close by, and the starts for each
 
 
-class Equilibria(Report, list[Solution]):
-    """Distinct equilibria, in the order of their variables. Made by ``model.equilibria``.
+class Found(NamedTuple):
+    """Distinct equilibria. `complaint` is empty unless the user should be warned."""
 
-    Attributes
-    ----------
-    continuum : bool
-        Whether some of them were shown to lie on a continuum of equilibria.
-    message : str
-    """
-
-    continuum: bool = False
-    message: str = ""
-
-    def _parts(self) -> list[str | Table]:
-        names = self[0]._declaration.symbols.names[: min(len(self[0].x), 10)] if self else []
-        return [self.message, Table(names, [solution.x[:10].tolist() for solution in self[:20]], len(self))]
+    results: list[Result]
+    continuum: bool
+    message: str
+    complaint: str
 
 
 def _random_start(instance: Instance, centre: Array, sizes: Array, random: np.random.Generator) -> Start:
@@ -60,96 +53,109 @@ def _random_start(instance: Instance, centre: Array, sizes: Array, random: np.ra
 
 
 def _neighbours(
-    instance: Instance, found: list[Solution], sizes: Array, random: np.random.Generator
+    instance: Instance, found: list[Result], sizes: Array, random: np.random.Generator
 ) -> list[Start]:
     """Newton steps tend to land on the corners of a continuum, so these starts lie just inside them."""
-    starts, n = [], instance.variables
-    for outcome in (solution._outcome for solution in found[:8] for _ in range(6)):
+    starts = []
+    for outcome in (result.outcome for result in found[:_CENTRES] for _ in range(_NEIGHBOURS)):
         v = instance.point(outcome.x, outcome.multipliers)
         share = 10 ** random.uniform(-3.5, -1.5)
         v += share * sizes * random.normal(size=len(v))
         v = reflect(v, instance.lower, instance.upper)
         v[instance.primal :] += share * sizes[instance.primal :]
-        starts.append(Start(v[:n], instance.multipliers(v, 0 * v), outcome.scales))
+        starts.append(Start(v[: instance.variables], instance.multipliers(v, 0 * v), outcome.scales))
     return starts
 
 
-def _lies_on_continuum(solution: Solution, options: Options) -> bool:
+def _lies_on_continuum(result: Result, options: Options) -> bool:
     """Step along a null direction of the Jacobian and see whether another equilibrium lies there."""
-    near = solution._linearization
-    n, null = len(solution.x), near.null_direction
-    if null is None or (length := largest(null[:n] / near.units[:n])) < 1e-6:
+    near, x = Linearization(result), result.outcome.x
+    if near.null_direction is None:
+        return False
+    units = near.units[: len(x)]
+    length = largest(near.null_direction[: len(x)] / units)
+    if length < _IN_THE_VARIABLES:
         return False
     for stride in (_STRIDE, -_STRIDE):
-        v = near.v + stride / length * null
-        start = Start(v[:n], v[near.instance.primal :], solution._outcome.scales)
-        other = run(solution._compiled, start, solution._parameters, replace(options, max_iter=30))
-        if other.status == "solved" and 0.3 < largest((other.x - solution.x) / near.units[:n]) / _STRIDE < 3:
+        v = near.v + stride / length * near.null_direction
+        start = Start(v[: len(x)], v[near.instance.primal :], result.outcome.scales)
+        other = run(result.compiled, start, result.parameters, replace(options, max_iter=_PROBE_ITERATIONS))
+        strides = largest((other.x - x) / units) / _STRIDE
+        if other.status == Status.SOLVED and 0.3 < strides < 3:  # about as far off as the step led
             return True
     return False
 
 
-def equilibria(
-    compiled: Compiled, starts: int, seed: int, executor: Executor | None, given: dict[str, Any]
-) -> Equilibria:
-    """See `Model.equilibria`."""
-    starts, random = count("starts", starts, 1), np.random.default_rng(count("seed", seed))
-    x0, parameters = (
-        given.pop("x0", None),
-        read_parameters(compiled.declaration, given.pop("parameters", None)),
-    )
-    plain = read_options({})
-    # The other starts take the place of restarts.
-    if given.get("method", "auto") == "auto":
-        given.setdefault("restarts", 0)
-    options = read_options(given)
-    plain = replace(plain, variational=options.variational, lift=options.lift, time_limit=options.time_limit)
-    formulation = compiled.formulation(options.variational, options.lift)
-    instance, start = formulation.instance(parameters), read_start(formulation.layout, x0)
-    pilot = run(compiled, start, parameters, plain)
-    scales = pilot.scales or Scales(np.ones(len(instance.lower)), np.ones(len(instance.lower)))
-    found, floor = Equilibria(), 0.1 * scales.unknowns[: instance.variables]
-    seen = np.zeros((0, instance.variables))
+class _Collection:
+    """The distinct, verified equilibria among the outcomes of many starts."""
 
-    def collect(points: list[Start], pool: Executor | None) -> int:
-        nonlocal seen
-        with progress_bar("starts", len(points), None) as advance:
-            outcomes = solve_all(
-                compiled, [Job(p, parameters, False) for p in points], options, pool, advance
-            )
+    def __init__(self, request: Request, floor: Array) -> None:
+        self._request, self._floor = request, floor
+        self._seen = np.zeros((0, len(floor)))
+        self.results: list[Result] = []
+
+    def add(self, starts: list[Start], executor: Executor | None) -> int:
+        """Return the number of starts that were done."""
+        compiled, _, parameters, options = self._request
+        jobs = [Job(start, parameters, follows=False) for start in starts]
+        with progress_bar("starts", len(jobs), None) as advance:
+            outcomes = solve_all(compiled, jobs, options, executor, advance)
         for _, outcome in sorted(outcomes.items()):
-            distances = (np.abs(seen - outcome.x) / np.maximum(np.abs(outcome.x), floor)).max(axis=1)
-            if outcome.status == "solved" and not (distances <= _SAME).any():
-                seen, solution = np.vstack([seen, outcome.x]), Solution(compiled, parameters, outcome)
-                if solution.verify(starts=2, tol=max(1e-6, 10 * options.tol)).ok:
-                    found.append(solution)
+            distances = np.abs(self._seen - outcome.x) / np.maximum(np.abs(outcome.x), self._floor)
+            if outcome.status != Status.SOLVED or (distances.max(axis=1) <= _SAME).any():
+                continue
+            self._seen = np.vstack([self._seen, outcome.x])
+            result = Result(compiled, parameters, outcome)
+            if result.verify(starts=2, tol=max(1e-6, 10 * options.tol)).ok:
+                self.results.append(result)
         return len(outcomes)
 
-    with np.errstate(all="ignore"):
-        sizes = scales.unknowns.copy()
-        if pilot.status == "solved":
-            sizes[: len(floor)] = np.maximum(sizes[: len(floor)], np.abs(pilot.x - start.x).mean())
-        points = [start, *(_random_start(instance, start.x, sizes, random) for _ in range(starts - 1))]
-        if pilot.status == "solved" and not formulation.layout.variational and pilot.multipliers.any():
-            # Separate multipliers of a shared row make a continuum, which other splits of them sample.
-            for k in range(1, starts, 2):
-                points[k] = Start(
-                    pilot.x, pilot.multipliers * random.exponential(size=len(pilot.multipliers))
-                )
-        done = collect(points, executor)
-        found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[:_MOST_PROBED])
-        if done == starts and not found.continuum:
-            known = len(found)
-            collect(_neighbours(instance, found, sizes, random), None)
-            found.continuum = any(_lies_on_continuum(solution, plain) for solution in found[known:])
-    found.sort(key=lambda solution: np.round(solution.x / floor, 6).tolist())
-    found.message = (
-        f"Found {len(found):,} distinct {'equilibrium' if len(found) == 1 else 'equilibria'} from "
-        f"{done:,} starts. "
-        + "Some or all are samples from a continuum of equilibria. " * found.continuum
-        + "There may be others."
+
+def _first_starts(
+    instance: Instance, start: Start, pilot: Outcome, sizes: Array, count: int, random: np.random.Generator
+) -> list[Start]:
+    starts = [start, *(_random_start(instance, start.x, sizes, random) for _ in range(count - 1))]
+    if pilot.status == Status.SOLVED and not instance.layout.variational and pilot.multipliers.any():
+        # Separate multipliers of a shared row make a continuum, which other splits of them sample.
+        for k in range(1, count, 2):
+            starts[k] = Start(pilot.x, pilot.multipliers * random.exponential(size=len(pilot.multipliers)))
+    return starts
+
+
+def equilibria(request: Request, starts: int, seed: int, executor: Executor | None) -> Found:
+    """See `Model.equilibria`. A pilot solve with default options tells the sizes."""
+    compiled, x0, parameters, options = request
+    random = np.random.default_rng(seed)
+    plain = replace(
+        read_options({}), variational=options.variational, lift=options.lift, time_limit=options.time_limit
     )
-    if not found or done < starts:
-        cause = "The search was interrupted." if done < starts else pilot.message * (pilot.status != "solved")
-        warnings.warn(f"{found.message} {cause}".rstrip(), ConvergenceWarning, stacklevel=3)
-    return found
+    instance = compiled.formulation(options.variational, options.lift).instance(parameters)
+    start = read_start(instance.layout, x0)
+    pilot = run(compiled, start, parameters, plain)
+    sizes = pilot.scales.unknowns.copy() if pilot.scales else np.ones(len(instance.lower))
+    floor = _LEAST_SIZE * sizes[: instance.variables]
+    collection, done, continuum = _Collection(request, floor), 0, False
+    found = collection.results
+    with np.errstate(all="ignore"):
+        if pilot.status == Status.SOLVED:
+            sizes[: len(floor)] = np.maximum(sizes[: len(floor)], np.abs(pilot.x - start.x).mean())
+        if pilot.status != Status.INTERRUPTED:
+            done = collection.add(_first_starts(instance, start, pilot, sizes, starts, random), executor)
+            continuum = any(_lies_on_continuum(result, plain) for result in found[:_MOST_PROBED])
+        if done == starts and not continuum:
+            known = len(found)
+            collection.add(_neighbours(instance, found, sizes, random), None)
+            continuum = any(_lies_on_continuum(result, plain) for result in found[known:])
+    found.sort(key=lambda result: np.round(result.outcome.x / floor, 6).tolist())
+
+    noun = "equilibrium" if len(found) == 1 else "equilibria"
+    message = f"Found {len(found):,} distinct {noun} from {done:,} starts. "
+    if continuum:
+        message += "Some or all are samples from a continuum of equilibria. "
+    message += "There may be others."
+    complaint = ""
+    if done < starts:
+        complaint = f"{message} The search was interrupted."
+    elif not found:
+        complaint = message if pilot.status == Status.SOLVED else f"{message} {pilot.message}"
+    return Found(found, continuum, message, complaint)

@@ -1,11 +1,10 @@
 """Judging a point by best responses or by the gap function."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import linprog
 
 from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import listing
@@ -15,8 +14,10 @@ from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.linalg.differences import Differences
-from gnep_toolkit.model.callbacks import constraint_slopes
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.model.functions import constraint_slopes
+
+Players = str | Iterable[str] | None  # whose best responses to compute; "all" is everyone
 
 _EVERYONE_UP_TO = 300  # players
 _SPREADS = (1.0, 10.0, 0.1)
@@ -69,7 +70,7 @@ def verify(
     tol: float = 1e-6,
     starts: int = 3,
     seed: int = 0,
-    players: Any = None,
+    players: Players = None,
     sizes: Array | None = None,
 ) -> Verification:
     """Check a point. `sizes` are the typical sizes of the variables, if a solve has estimated them."""
@@ -116,7 +117,7 @@ def verify(
     return Verification(not complaint, gains, gap, violation, verdict + scope)
 
 
-def _choose(declaration: Declaration, players: Any, random: np.random.Generator) -> Array:
+def _choose(declaration: Declaration, players: Players, random: np.random.Generator) -> Array:
     total = len(declaration.sense)
     if players is None and total > _EVERYONE_UP_TO:
         # Each best response costs time in proportion to the whole game.
@@ -158,6 +159,8 @@ def _gap(model: DeclaredModel, yardsticks: Yardsticks, x: Array) -> tuple[float,
     if (callbacks := declaration.callbacks) is None:
         gap = BestResponses(model, yardsticks).solve(0, x).gain
         return gap, gap / yardsticks.costs[0]
+    from scipy.optimize import linprog  # slow to import
+
     # Callbacks cannot go to IPOPT. Tangents enclose a convex set, so this gap is an upper bound.
     schemes = [(rows, Differences(model.lower, model.upper, rows.pattern)) for rows in callbacks.constraints]
     slopes = sp.vstack([sp.csr_array(constraint_slopes(callbacks, *scheme, x)) for scheme in schemes])

@@ -8,9 +8,9 @@ import numpy as np
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.program import Evaluator
-from gnep_toolkit.kkt.scalars import Scalars
-from gnep_toolkit.model.callbacks import constraint_values
+from gnep_toolkit.kkt.scalars import Scalars, Sides
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.model.functions import constraint_values
 
 
 class Yardsticks(NamedTuple):
@@ -47,7 +47,7 @@ class DeclaredModel:
                     if expression is not None:
                         bounds[own], values = tighter(bounds[own], values[: block.size]), values[block.size :]
 
-    def sides(self, x: Array, moved: Array | None = None) -> tuple[Array, Array, Array]:
+    def sides(self, x: Array, moved: Array | None = None) -> Sides:
         """Return the objectives or F, and both sides of each row. In a QVI, `moved` is y."""
         y = x if moved is None else moved
         if self.scalars is not None:
@@ -55,7 +55,7 @@ class DeclaredModel:
         callbacks = self.declaration.callbacks
         assert callbacks is not None
         g = constraint_values(callbacks, y, x)
-        return callbacks.operator.value(x), g, np.zeros(len(g))
+        return Sides(callbacks.operator.value(x), g, np.zeros(len(g)))
 
     def evaluate(self, x: Array, moved: Array | None = None) -> tuple[Array, Array, Array]:
         """Return the objectives or F, each row's violation, and the size of its sides."""

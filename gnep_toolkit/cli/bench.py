@@ -10,6 +10,7 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.tables import Table, as_text
 from gnep_toolkit.cli.output import print_json, split
+from gnep_toolkit.experiments import run_benchmark, table_3_1
 
 
 def bench(
@@ -60,8 +61,6 @@ def bench(
     json
         Print JSON.
     """
-    from gnep_toolkit.experiments import run_benchmark, table_3_1
-
     if collection is None and problems is not None and qvilib is None:
         raise ModelError("--problems needs a collection, as in: gnep bench gnep --problems A11,A12")
     chosen = None if methods is None else dict(map(_read_method, split(methods) or []))

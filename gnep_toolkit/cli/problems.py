@@ -10,11 +10,12 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+import problem_library
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.tables import Table, as_text
+from gnep_toolkit.api.model import Model
 from gnep_toolkit.cli.output import print_json, split
-from gnep_toolkit.model.base import Model
 
 
 def list_problems(collection: str | None = None, /, *, json: bool = False) -> int:
@@ -27,8 +28,6 @@ def list_problems(collection: str | None = None, /, *, json: bool = False) -> in
     json
         Print JSON.
     """
-    import problem_library
-
     entries = [problem_library.describe(name) for name in problem_library.names(collection)]
     if json:
         print_json(entries)
@@ -107,8 +106,6 @@ def solve(
 
 
 def _load(problem: str, size: int | None, stack: ExitStack) -> tuple[Model, Any]:
-    import problem_library
-
     path = Path(problem)
     if path.suffix not in (".py", ".m"):
         found = problem_library.load(problem, size=size)

@@ -7,6 +7,7 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit.cli.output import print_json
+from gnep_toolkit.traffic import assign, read_tntp
 
 
 def traffic(
@@ -54,8 +55,6 @@ def traffic(
     json
         Print JSON.
     """
-    from gnep_toolkit.traffic import assign, read_tntp
-
     network = read_tntp(net, trips, nodes, toll_weight=toll_weight, distance_weight=distance_weight)
     for path in filter(None, (out, plot)):
         if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):

@@ -6,6 +6,7 @@ Each returns a `scipy.optimize.OptimizeResult` with ``x``, ``fun``, ``jac``, ``o
 seen.
 """
 
+from gnep_toolkit._support.public import publish
 from gnep_toolkit.descent._blocks import block_decomposition
 from gnep_toolkit.descent._cost_approximation import Watchdog, cost_approximation, projected_gradient
 from gnep_toolkit.descent._smooth import conjugate_gradient, gradient
@@ -25,3 +26,5 @@ __all__ = [
     "projected_gradient",
     "unary",
 ]
+
+publish(globals(), __all__)

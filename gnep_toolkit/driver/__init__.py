@@ -1,3 +1,3 @@
-"""Private: one solve, from the user's arguments to a `Solution`."""
+"""Private: one solve, from the user's arguments to a `Result`, and batches of them."""
 
 __all__: list[str] = []

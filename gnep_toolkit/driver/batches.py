@@ -15,10 +15,10 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.options import Options
+from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.run import run
-from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.compiled import Compiled, load_compiled
 from gnep_toolkit.kkt.start import Start
-from gnep_toolkit.results.outcome import Outcome
 
 _CHUNKS = 24  # enough to balance a few workers, and few enough that cold starts do not count
 _LONGEST_CHUNK = 250
@@ -50,8 +50,7 @@ def solve_all(
                 outcomes[number] = outcome
                 advance(1)
             return outcomes
-        with CASADI_LOCK:
-            packed = cloudpickle.dumps((compiled, options))
+        packed = cloudpickle.dumps((compiled.dump(), options))
         length = int(np.clip(-(-len(jobs) // _CHUNKS), 1, _LONGEST_CHUNK))
         for first in range(0, len(jobs), length):
             futures[executor.submit(_work, packed, jobs[first : first + length], os.getpid())] = first
@@ -73,8 +72,8 @@ def solve_all(
 
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> tuple[Compiled, Options]:
-    with CASADI_LOCK:
-        return pickle.loads(packed)
+    stored, options = pickle.loads(packed)
+    return load_compiled(stored), options
 
 
 def _work(packed: bytes, jobs: list[Job], caller: int) -> list[Outcome]:

@@ -12,9 +12,9 @@ from gnep_toolkit.checks.optimality import Deviation, find_deviation
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.joint_descent import JointDescent
 from gnep_toolkit.driver.options import Options
+from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
-from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Stop

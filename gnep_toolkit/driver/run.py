@@ -1,34 +1,25 @@
-"""One solve: compile, run the method, and wrap what it found."""
+"""One solve: compile, and run the method."""
 
-import warnings
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, listing
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.diagnosis import crossed_limits
 from gnep_toolkit.driver.checked import solve_checked
-from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options, read_options
+from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options
+from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.thesis import solve_as_printed
 from gnep_toolkit.kkt.compiled import Compiled
-from gnep_toolkit.kkt.start import read_parameters, read_start
-from gnep_toolkit.results.outcome import Outcome
-from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.solvers.monitor import Monitor
 
 _SLOW_TO_BUILD = 5000  # variables
 
 
-def solve(compiled: Compiled, x0: Any, parameters: Any, **given: Any) -> Solution:
-    """Solve without warnings, from arguments as the user gave them."""
-    options, values = read_options(given), read_parameters(compiled.declaration, parameters)
-    return Solution(compiled, values, run(compiled, x0, values, options))
-
-
-def run(compiled: Compiled, x0: Any, parameters: Array, options: Options) -> Outcome:
+def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> Outcome:
     """Solve with checked options."""
     began = perf_counter()
     if options.method in BEST_RESPONSE_METHODS and not compiled.declaration.is_game:
@@ -74,16 +65,3 @@ def _log(record: Record) -> None:
         f"{record.iteration:9d}  {record.residual:9.2e}  {radius:>8}  {record.time:8.3f}  {record.phase}",
         flush=True,
     )
-
-
-def warn_about(solution: Solution) -> None:
-    """Emit the warnings of a solve, as coming from the caller of the public function."""
-    formulation = solution._formulation
-    for caution in formulation.cautions:
-        warnings.warn(caution, ModelWarning, stacklevel=3)
-    if len(idle := formulation.undetermined):
-        names = listing((solution._declaration.symbols.names[k] for k in idle), len(idle))
-        message = f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
-        warnings.warn(message, ModelWarning, stacklevel=3)
-    if not solution.success:
-        warnings.warn(f"Not solved ({solution.status}). {solution.message}", ConvergenceWarning, stacklevel=3)

@@ -6,11 +6,11 @@ from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.checks import diagnosis
 from gnep_toolkit.driver.options import Options
+from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
-from gnep_toolkit.kkt.system import ThesisForm
+from gnep_toolkit.kkt.thesis_form import ThesisForm
 from gnep_toolkit.linalg.matrices import finite
-from gnep_toolkit.results.outcome import Outcome
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import guess_sizes, push_inside

@@ -1,20 +1,25 @@
 """The methods that a benchmark compares, all on the same F."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from importlib import import_module
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.optimize import least_squares
 
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array, Fields, Matrix
+from gnep_toolkit.api.model import Model, compiled_of
+from gnep_toolkit.api.solution import result_of
+from gnep_toolkit.api.system import KKTSystem, form_of
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
-from gnep_toolkit.kkt.system import KKTSystem
 from gnep_toolkit.solvers.problem import largest
+
+Solver = Callable[["CountedSystem", Array, float], object]
+Method = str | Mapping[str, object] | Solver  # a name, arguments of `solve`, or the user's own
 
 PEERS = ("least_squares", "ipopt")
 _DENSE_UP_TO = 1500  # unknowns; SciPy's exact trust-region solver is its better one where it is affordable
@@ -36,7 +41,7 @@ class LimitReached(Exception):
 class CountedSystem:
     """A KKT system that counts evaluations and enforces the limits."""
 
-    def __init__(self, system: KKTSystem, settings: dict[str, Any]) -> None:
+    def __init__(self, system: KKTSystem, settings: Fields) -> None:
         self._system, self._most = system, settings["max_evaluations"]
         self._deadline = perf_counter() + settings["time_limit"]
         self.lower, self.upper, self.nfev, self.njev = system.lower.copy(), system.upper.copy(), 0, 0
@@ -59,12 +64,13 @@ class CountedSystem:
         """The same without the cost of a sparse matrix, where the system is small."""
         self._check()
         self.njev += 1
-        matrix = self._system._form.jacobian(x)
+        matrix = form_of(self._system).jacobian(x)
         return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def scipy_least_squares(system: CountedSystem, x0: Array, tol: float) -> Array:
     """SciPy's trust-region reflective method, stopped by the same test as the others."""
+    from scipy.optimize import least_squares  # slow to import
 
     def residual(x: Array) -> Array:
         if largest(F := system.residual(x)) <= tol:
@@ -79,14 +85,13 @@ def scipy_least_squares(system: CountedSystem, x0: Array, tol: float) -> Array:
         return stop.value
 
 
-def prepare(
-    model: Any, system: KKTSystem, method: Any, settings: dict[str, Any]
-) -> Callable[[Array], Answer]:
+def prepare(model: Model, system: KKTSystem, method: Method, settings: Fields) -> Callable[[Array], Answer]:
     """Do the work that is not timed. Return a function that solves from given variables."""
     if method == "ipopt":
         return _ipopt(system, settings)
     if method == "least_squares" or callable(method):
         solver = method if callable(method) else scipy_least_squares
+        import_module("scipy.optimize")  # now, so that it is not timed
 
         def solve_counted(z: Array) -> Answer:
             counted, point, status = CountedSystem(system, settings), system.start(z), "stalled"
@@ -100,12 +105,12 @@ def prepare(
         return solve_counted
 
     options = solve_options(method, settings)
-    model._compiled.formulation(options["variational"], options["method"] == "auto")
+    compiled_of(model).formulation(options["variational"], options["method"] == "auto")
 
     def solve(z: Array) -> Answer:
         with warnings.catch_warnings(action="ignore"):
             solution = model.solve(z, **options)
-        point = solution._outcome.point
+        point = result_of(solution).outcome.point
         return Answer(
             system.start(solution) if point is None else point,
             solution.status.value,
@@ -116,7 +121,7 @@ def prepare(
     return solve
 
 
-def solve_options(method: Any, settings: dict[str, Any]) -> dict[str, Any]:
+def solve_options(method: Method, settings: Fields) -> Fields:
     """Return the arguments of `solve` for a method's name, or for a dict of options."""
     given = {"method": "auto"} | ({"method": method} if isinstance(method, str) else dict(method))
     options = {key: settings[key] for key in ("variational", "tol", "time_limit", "max_evaluations")}
@@ -127,9 +132,9 @@ def solve_options(method: Any, settings: dict[str, Any]) -> dict[str, Any]:
     return options | given
 
 
-def _ipopt(system: KKTSystem, settings: dict[str, Any]) -> Callable[[Array], Answer]:
+def _ipopt(system: KKTSystem, settings: Fields) -> Callable[[Array], Answer]:
     """IPOPT with exact second derivatives on: minimise 0 subject to F = 0 and the box."""
-    form = system._form
+    form = form_of(system)
     formulation = form.instance.formulation
     if not isinstance(formulation, SymbolicFormulation):
         raise ModelError("IPOPT needs a symbolic model.")

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import problem_library
 from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit._support.files import write_whole
@@ -20,6 +21,7 @@ from gnep_toolkit.experiments.contenders import PEERS, solve_options
 from gnep_toolkit.experiments.isolation import Child
 from gnep_toolkit.experiments.results import FORMAT, BenchmarkResults, Run, line, load_results
 from gnep_toolkit.experiments.trial import Trial, execute
+from problem_library._octave import OctaveMissing
 
 _MOST_EQUATIONS = 10_000
 _DEFAULT_METHODS = ("strscne", "mtr", "ntr", "auto", *PEERS)
@@ -171,9 +173,6 @@ def _read_methods(methods: Any, settings: dict[str, Any]) -> dict[str, Any]:
 
 def _read_problems(chosen: Sequence[str] | None, settings: dict[str, Any]) -> dict[str, int]:
     """Count each problem's starts."""
-    import problem_library
-    from problem_library._octave import OctaveMissing
-
     folder = None if settings["qvilib"] is None else problem_library.load_qvilib(settings["qvilib"])
     known = problem_library.names(settings["collection"]) if folder is None else list(folder)
     starts = {}

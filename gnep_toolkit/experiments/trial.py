@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import problem_library
 from gnep_toolkit.experiments.contenders import prepare
 from gnep_toolkit.experiments.isolation import CallFailed, Child
 from gnep_toolkit.experiments.results import Run
@@ -53,8 +54,6 @@ def execute(trial: Trial, children: "queue.SimpleQueue[Child] | None" = None) ->
 @lru_cache(maxsize=1)
 def load_problem(name: str, folder: str | None) -> Any:
     """Load from the library, or from a QVILIB folder."""
-    import problem_library
-
     return problem_library.load(name) if folder is None else problem_library.load_qvilib(folder)[name]
 
 

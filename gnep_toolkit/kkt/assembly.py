@@ -14,7 +14,7 @@ from gnep_toolkit.kkt.gradients import holders, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
 from gnep_toolkit.kkt.lifting import Lifted, lift, unlifted
 from gnep_toolkit.kkt.program import Evaluator, Program
-from gnep_toolkit.kkt.scalars import Scalars
+from gnep_toolkit.kkt.scalars import Scalars, Sides
 from gnep_toolkit.linalg.matrices import dense
 from gnep_toolkit.model.dialect import Product
 
@@ -232,7 +232,7 @@ class SymbolicInstance(Instance):
             return True
         return bool(np.isfinite(self._declared.value(v[: self.variables])[: self._players]).all())
 
-    def declared(self, x: Array) -> tuple[Array, Array, Array]:
+    def declared(self, x: Array) -> Sides:
         point = np.concatenate([x, x]) if self._has_trial else x
         return self.formulation.scalars.split(self._declared.value(point))
 

@@ -1,7 +1,7 @@
 """Everything that is built from one declaration, each part once."""
 
 import threading
-from typing import Any
+from weakref import WeakValueDictionary
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
@@ -9,16 +9,18 @@ from gnep_toolkit.kkt.formulation import Formulation
 from gnep_toolkit.kkt.numerical import NumericalFormulation
 from gnep_toolkit.kkt.scalars import Scalars
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.model.storage import dump_declaration, load_declaration
 
 # Neither CasADi's graph building nor IPOPT's linear solver may run in two threads at once.
 CASADI_LOCK = threading.RLock()
 
 
 class Compiled:
-    """Builds the formulations of a declaration on demand. Only the declaration is pickled."""
+    """Builds the formulations of a declaration on demand."""
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
+        self._stored: bytes | None = None
         self._scalars: Scalars | None = None
         self._formulations: dict[tuple[bool, bool], Formulation] = {}
 
@@ -48,5 +50,21 @@ class Compiled:
                     )
         return self._formulations[key]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (self.declaration,)
+    def dump(self) -> bytes:
+        """Write the declaration. A symbolic one always gives the same object, which a pickle holds once."""
+        with CASADI_LOCK:
+            if self._stored is None or self.declaration.callbacks is not None:  # functions may have state
+                self._stored = dump_declaration(self.declaration)
+            return self._stored
+
+
+_loaded: "WeakValueDictionary[bytes, Compiled]" = WeakValueDictionary()
+
+
+def load_compiled(stored: bytes) -> Compiled:
+    """Read what `Compiled.dump` wrote. The solutions of one symbolic model share its compilation again."""
+    with CASADI_LOCK:
+        compiled = _loaded.get(stored) or Compiled(load_declaration(stored))
+        if compiled.declaration.callbacks is None:
+            _loaded[stored] = compiled
+        return compiled

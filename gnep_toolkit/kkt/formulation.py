@@ -13,6 +13,7 @@ import numpy as np
 
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
 from gnep_toolkit.kkt.layout import Layout
+from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
 from gnep_toolkit.solvers.problem import Problem
 
@@ -37,7 +38,7 @@ class Instance(Problem):
         )
 
     @abstractmethod
-    def declared(self, x: Array) -> tuple[Array, Array, Array]:
+    def declared(self, x: Array) -> Sides:
         """Evaluate the model as declared: objectives or F, and both sides of each constraint row."""
 
     def has_objectives(self) -> bool:

@@ -7,10 +7,11 @@ from gnep_toolkit._support.arguments import read_matrix
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout, multiplier_rows
+from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.matrices import best_format
-from gnep_toolkit.model.callbacks import constraint_slopes, constraint_values
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.model.functions import constraint_slopes, constraint_values
 
 
 class NumericalFormulation(Formulation):
@@ -79,7 +80,7 @@ class NumericalInstance(Instance):
             corner = corner + sp.csc_array(curvature)
         return best_format(sp.block_array([[corner, sp.csc_array(B).T], [-sp.csc_array(total), None]]))
 
-    def declared(self, x: Array) -> tuple[Array, Array, Array]:
+    def declared(self, x: Array) -> Sides:
         callbacks = self.formulation.callbacks
         g = constraint_values(callbacks, x, x)
-        return callbacks.operator.value(x), g, np.zeros(len(g))
+        return Sides(callbacks.operator.value(x), g, np.zeros(len(g)))

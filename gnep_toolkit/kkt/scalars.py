@@ -1,6 +1,6 @@
 """A symbolic declaration as scalar CasADi graphs, checked for symbols that nobody declared."""
 
-from typing import Any
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -10,6 +10,14 @@ from gnep_toolkit._support.types import SX, Array
 from gnep_toolkit.kkt.derivatives import depends, stack, take
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.model.declaration import Declaration
+
+
+class Sides(NamedTuple):
+    """The model as declared at one point: its objectives or F, and both sides of each constraint row."""
+
+    goals: Array
+    left: Array
+    right: Array
 
 
 class Scalars:
@@ -82,10 +90,10 @@ class Scalars:
             g[idle.tolist()] = -1
         return g, always
 
-    def split(self, values: Any) -> tuple[Any, Any, Any]:
+    def split(self, values: Array | SX) -> Sides:
         """Cut the values of `program` into objectives (or F), left sides and right sides."""
         first, count = self.goal.numel(), self.left.numel()
-        return values[:first], values[first : first + count], values[first + count :]
+        return Sides(values[:first], values[first : first + count], values[first + count :])
 
     def describe(self, row: int) -> str:
         """Name a row of `program`."""

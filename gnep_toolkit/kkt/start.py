@@ -1,6 +1,6 @@
 """Reading `x0` and `parameters`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +14,24 @@ from gnep_toolkit.solvers.scaling import Scales
 
 
 class Start(NamedTuple):
-    """Variables, and for a warm start the multipliers in the order of the layout, and the scales."""
+    """Variables, and for a warm start the multipliers and the scales.
+
+    The multipliers are in the order of `layout`, or without one in that of the model being solved.
+    """
 
     x: Array
     multipliers: Array | None = None
     scales: Scales | None = None
+    layout: Layout | None = None
 
 
-def read_point(declaration: Declaration, x: Any, what: str = "x0") -> Array:
+def read_point(declaration: Declaration, x: object, what: str = "x0") -> Array:
     """Read a number, a flat vector, values by symbol (0 for those left out), or a solution."""
     point = np.zeros(declaration.size)
     if is_assignment(x):
         declaration.symbols.fill(point, x, "variable")
     elif x is not None:
-        values = numbers(x.x if hasattr(x, "success") else x, what)
+        values = numbers(getattr(x, "x", x) if hasattr(x, "success") else x, what)
         if values.ndim and values.size != len(point):
             raise ModelError(f"{what} has length {values.size}, but the model has {len(point)} variables.")
         point[:] = values.ravel()
@@ -37,28 +41,28 @@ def read_point(declaration: Declaration, x: Any, what: str = "x0") -> Array:
     return point
 
 
-def read_start(layout: Layout, x0: Any) -> Start:
-    """Read `x0`. An earlier solution lends its multipliers if it has the same constraints."""
-    if isinstance(x0, Start):
+def read_start(layout: Layout, x0: object) -> Start:
+    """Read `x0`. The start from an earlier solve lends its multipliers if it has the same constraints."""
+    if not isinstance(x0, Start):
+        return Start(read_point(layout.declaration, x0))
+    earlier, multipliers = x0.layout, x0.multipliers
+    if earlier is None or multipliers is None:
         return x0
-    x, earlier = read_point(layout.declaration, x0), getattr(x0, "_outcome", None)
-    if earlier is None:
+    x = read_point(layout.declaration, x0.x)
+    if earlier is layout:
+        return Start(x, multipliers, x0.scales)
+    if not np.array_equal(earlier.declaration.first_row, layout.declaration.first_row):
         return Start(x)
-    if x0._layout is layout:
-        return Start(x, earlier.multipliers, earlier.scales if x0.success else None)
-    if not np.array_equal(x0._layout.declaration.first_row, layout.declaration.first_row):
-        return Start(x)
-    if np.array_equal(x0._layout.row, layout.row):
-        return Start(x, earlier.multipliers)
+    if np.array_equal(earlier.row, layout.row):
+        return Start(x, multipliers)
     # Between common and separate multipliers: take each row's mean.
-    rows, count = x0._layout.row[: -2 * len(x)], len(layout.declaration.equality)
-    mean = np.bincount(rows, earlier.multipliers[: len(rows)], count) / np.bincount(rows, minlength=count)
-    return Start(
-        x, np.concatenate([mean[layout.row[: layout.first_bound]], earlier.multipliers[len(rows) :]])
-    )
+    rows = earlier.row[: earlier.first_bound]
+    count = len(layout.declaration.equality)
+    mean = np.bincount(rows, multipliers[: len(rows)], count) / np.bincount(rows, minlength=count)
+    return Start(x, np.concatenate([mean[layout.row[: layout.first_bound]], multipliers[len(rows) :]]))
 
 
-def read_parameters(declaration: Declaration, parameters: Any) -> Array:
+def read_parameters(declaration: Declaration, parameters: object) -> Array:
     """Return the flat values of all parameters, with those given in place of the declared ones."""
     values = declaration.parameter_values.copy()
     if parameters is not None:

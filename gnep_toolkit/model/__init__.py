@@ -1,3 +1,3 @@
-"""Private: the model classes, and the reading and checking of what users declare."""
+"""Private: declarations, and reading the user's symbols and functions into them."""
 
 __all__: list[str] = []

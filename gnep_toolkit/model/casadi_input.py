@@ -14,8 +14,8 @@ from gnep_toolkit.model.dialect import (
     Product,
     Relation,
     constant,
-    dialect_of,
     joint_shape,
+    library_of,
     matrix_shape,
     not_a_relation,
     strict_relation,
@@ -44,7 +44,7 @@ class _CasadiDialect(Dialect):
             shape = () if value.numel() == 1 else matrix_shape(*value.shape)
             flat = value if value.size2() == 1 else ca.vec(value.T)
             return flat if flat.is_dense() else ca.densify(flat), shape
-        if is_sequence(value) and dialect_of(value) is not None:
+        if is_sequence(value) and library_of(value) is not None:
             columns, shapes = zip(*(self.column(item, what) for item in value))
             return self.stack(list(columns)), joint_shape(list(shapes))
         array = constant(value, self, what)

@@ -1,22 +1,16 @@
 """A model exactly as it was declared. It never changes, so solutions can hold on to it."""
 
-import io
-import pickle
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import casadi as ca
-import cloudpickle
 import numpy as np
 
 from gnep_toolkit._support.errors import unknown
 from gnep_toolkit._support.types import Array, Column
 from gnep_toolkit.model.dialect import Dialect, Relation
+from gnep_toolkit.model.functions import Callbacks
 from gnep_toolkit.model.symbols import SymbolTable
-
-if TYPE_CHECKING:
-    from gnep_toolkit.model.callbacks import Callbacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +71,7 @@ class Declaration:
     parameters: tuple[Parameter, ...] = ()
     operator: Column | None = None  # F
     trial: Column | None = None  # y of a QVI
-    callbacks: "Callbacks | None" = None
+    callbacks: Callbacks | None = None
     unpickled: bool = False
 
     @property
@@ -160,34 +154,6 @@ class Declaration:
         k = int(np.searchsorted(self.first_row, row, side="right")) - 1
         constraint = self.constraints[k]
         return f"{constraint.name}[{row - self.first_row[k]}]" if constraint.shape else constraint.name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # CasADi keeps symbols shared only among expressions that one serializer has written.
-        graphs, stream = ca.StringSerializer(), io.BytesIO()
-        count = 0
-
-        class Pickler(cloudpickle.Pickler):
-            def persistent_id(self, value: Any) -> int | None:
-                nonlocal count
-                if not isinstance(value, ca.SX | ca.MX):
-                    return None
-                graphs.pack(value)
-                count += 1
-                return count - 1
-
-        Pickler(stream).dump({field.name: getattr(self, field.name) for field in fields(self)})
-        return _restore, (stream.getvalue(), graphs.encode(), count)
-
-
-def _restore(state: bytes, graphs: str, count: int) -> Declaration:
-    reader = ca.StringDeserializer(graphs) if count else None
-    expressions = [reader.unpack() for _ in range(count)] if reader else []
-
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, number: int) -> Any:
-            return expressions[number]
-
-    return Declaration(**Unpickler(io.BytesIO(state)).load() | {"unpickled": True})
 
 
 def member_names(block: Block) -> list[str]:

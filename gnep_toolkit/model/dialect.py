@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression, Matrix
+
+Library = Literal["SymPy", "CasADi SX", "CasADi MX"]
 
 
 class Relation(NamedTuple):
@@ -32,7 +34,7 @@ class Product(NamedTuple):
 class Dialect(ABC):
     """Reads the expressions of one symbolic library. Matrices are flattened row by row."""
 
-    name: str
+    name: Library
 
     @abstractmethod
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
@@ -132,30 +134,28 @@ def not_a_relation(what: str, text: object) -> ModelError:
     )
 
 
-def dialect_of(value: Any) -> Dialect | None:
-    """Find the library of the first symbolic object in `value`."""
-    if isinstance(value, ca.SX | ca.MX):
-        from gnep_toolkit.model.casadi_input import MXDialect, SXDialect
-
-        return SXDialect() if isinstance(value, ca.SX) else MXDialect()
+def library_of(value: object) -> Library | None:
+    """Name the library of the first symbolic object in `value`."""
+    if isinstance(value, ca.SX):
+        return "CasADi SX"
+    if isinstance(value, ca.MX):
+        return "CasADi MX"
     sympy = sys.modules.get("sympy")  # whoever holds a SymPy object has imported it
     if sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray):
-        from gnep_toolkit.model.sympy_input import SympyDialect
-
-        return SympyDialect()
+        return "SymPy"
     if isinstance(value, Mapping):
         value = list(value.values())
     if is_sequence(value):
-        return next(filter(None, map(dialect_of, value)), None)
+        return next(filter(None, map(library_of, value)), None)
     return None
 
 
 def constant(value: Any, dialect: Dialect, what: str) -> Array:
     """Convert a part of an expression that is not in the model's library: it must be numbers."""
-    other = dialect_of(value)
+    other = library_of(value)
     if other is not None and not getattr(value, "is_number", False):
         raise ModelError(
-            f"{what} is written in {other.name}, but the model is in {dialect.name}. Use one of them."
+            f"{what} is written in {other}, but the model is in {dialect.name}. Use one of them."
         )
     array = numbers(value, what)
     if isinstance(value, ca.DM):

@@ -1,16 +1,23 @@
 """Checks at the entrance: from the arguments of a model to the parts of its declaration."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
-from gnep_toolkit.model import casadi_input  # noqa: F401  (loaded now, so that no first model waits for it)
 from gnep_toolkit.model.declaration import Block, Constraint
-from gnep_toolkit.model.dialect import Dialect, Relation, dialect_of
+from gnep_toolkit.model.dialect import Dialect, Relation
+from gnep_toolkit.model.dialects import dialect_of
+
+
+class Bounds(NamedTuple):
+    """Bounds as the user gave them: numbers, arrays, expressions in the parameters, or None."""
+
+    lower: Expression
+    upper: Expression
 
 
 class Claims:
@@ -105,7 +112,7 @@ def read_block(
     owner: str,
     variables: Column,
     shape: tuple[int, ...],
-    bounds: tuple[Any, Any],
+    bounds: Bounds,
 ) -> Block:
     """Join variables to their bounds, which are numbers or expressions in the parameters."""
     numeric, symbolic = [], []
@@ -169,8 +176,3 @@ def read_relation(dialect: Dialect, value: Any, what: str) -> tuple[Relation, tu
 
 def _is_one_row(item: Any) -> bool:
     return not is_sequence(item) and (not hasattr(item, "numel") or item.numel() == 1)
-
-
-def first_places(size: int, most: int) -> Array:
-    """Return the places of the first few of `size` entries."""
-    return np.arange(min(size, most))

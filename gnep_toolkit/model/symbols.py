@@ -11,7 +11,7 @@ import numpy as np
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, UnknownName, listing, shorten, unknown
 from gnep_toolkit._support.types import Array, Column, Expression
-from gnep_toolkit.model.dialect import Dialect, dialect_of
+from gnep_toolkit.model.dialect import Dialect, library_of
 
 _INDEXED_NAME = re.compile(r"(.+?)(?:_?(\d+)|\[(\d+)(?:, (\d+))?\])")
 
@@ -149,7 +149,7 @@ def is_assignment(value: Any) -> bool:
         is_sequence(value)
         and len(value) > 0
         and all(is_sequence(item) and len(item) == 2 for item in value)
-        and all(isinstance(key, str) or dialect_of(key) is not None for key, _ in value)
+        and all(isinstance(key, str) or library_of(key) is not None for key, _ in value)
     )
 
 

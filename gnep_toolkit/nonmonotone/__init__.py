@@ -4,6 +4,7 @@ A rule is any function ``rule(values, previous)`` of the accepted values so far 
 value. A trial point is compared with what it returns.
 """
 
+from gnep_toolkit._support.public import publish
 from gnep_toolkit.nonmonotone.line_search import Step, armijo, backtrack, quadratic_decrease
 from gnep_toolkit.nonmonotone.references import Reference, RelativeReference
 from gnep_toolkit.nonmonotone.rules import (
@@ -33,3 +34,5 @@ __all__ = [
     "backtrack",
     "quadratic_decrease",
 ]
+
+publish(globals(), __all__)

@@ -13,7 +13,7 @@ from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, unknown
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Status
 from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Tunable
-from gnep_toolkit.traffic._network import Network
+from gnep_toolkit.traffic._network import Network, cost_terms
 from gnep_toolkit.traffic._result import Assignment, Progress
 
 _INNER_SHARE = 0.01  # of the excess cost, to which the known paths are equilibrated
@@ -90,7 +90,7 @@ def assign(
     from gnep_toolkit.traffic._equilibration import Search, equilibrate, link_table
     from gnep_toolkit.traffic._paths import CORES, PathFinder, link_flows
 
-    began, terms, history = perf_counter(), network._cost_terms(), list[Progress]()
+    began, terms, history = perf_counter(), cost_terms(network), list[Progress]()
     drops, counts, status, best = np.zeros(window), np.zeros(2, np.int64), None, None
     with ThreadPoolExecutor(CORES) as threads, np.errstate(all="ignore"):
         finder = PathFinder(network, threads)

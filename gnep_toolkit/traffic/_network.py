@@ -85,7 +85,7 @@ class Network:
             self._require(
                 (self.capacity > 0) | ~is_congested, "the capacity is 0, but the cost depends on the flow."
             )
-            base = self._cost_terms()[0]
+            base = cost_terms(self)[0]
         self._require(
             np.isfinite(base) & (base >= 0), "the cost with its toll and length is negative or infinite."
         )
@@ -108,20 +108,6 @@ class Network:
         self._require((array >= 0) | signed, f"the {name} is negative.")
         return array
 
-    def _cost_terms(self) -> Array:
-        """Return rows c, k, r and p such that a link costs c + k (r x)^p, with k = 0 if that is constant."""
-        rise = self.free_flow_time * self.b
-        varies = (rise > 0) & (self.power > 0)
-        base = (
-            self.free_flow_time
-            + rise * ~varies
-            + self.toll_weight * self.toll
-            + self.distance_weight * self.length
-        )
-        return np.array(
-            [base, rise * varies, 1 / np.where(varies, self.capacity, 1.0), np.where(varies, self.power, 1.0)]
-        )
-
     def costs(self, flows: Any) -> Array:
         """Evaluate each link's cost.
 
@@ -133,7 +119,7 @@ class Network:
         -------
         ndarray
         """
-        base, rise, inverse, power = self._cost_terms()
+        base, rise, inverse, power = cost_terms(self)
         return np.asarray(base + rise * (inverse * flows) ** power)
 
     def beckmann(self, flows: Any) -> float:
@@ -147,13 +133,33 @@ class Network:
         -------
         float
         """
-        base, rise, inverse, power = self._cost_terms()
+        base, rise, inverse, power = cost_terms(self)
         return float(np.sum(flows * (base + rise * (inverse * flows) ** power / (power + 1))))
 
     def __repr__(self) -> str:
         return (
             f"<Network: {len(self.tail):,} links, {len(self.trips):,} pairs, {self.trips.sum():,.6g} trips>"
         )
+
+
+def cost_terms(network: Network) -> Array:
+    """Return rows c, k, r and p such that a link costs c + k (r x)^p, with k = 0 if that is constant."""
+    rise = network.free_flow_time * network.b
+    varies = (rise > 0) & (network.power > 0)
+    base = (
+        network.free_flow_time
+        + rise * ~varies
+        + network.toll_weight * network.toll
+        + network.distance_weight * network.length
+    )
+    return np.array(
+        [
+            base,
+            rise * varies,
+            1 / np.where(varies, network.capacity, 1.0),
+            np.where(varies, network.power, 1.0),
+        ]
+    )
 
 
 def _read_demand(demand: Any) -> tuple[Array, Array, Array]:

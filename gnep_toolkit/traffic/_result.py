@@ -11,7 +11,7 @@ from gnep_toolkit._support.files import csv_text, plain, write_whole
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.traffic._network import Network
+from gnep_toolkit.traffic._network import Network, cost_terms
 
 
 class Progress(NamedTuple):
@@ -170,7 +170,7 @@ class Assignment(Report):
                 for link in zip(network.tail, network.head)
             ]
         )
-        delay = self.costs - network._cost_terms()[0]
+        delay = self.costs - cost_terms(network)[0]
         slowdown = 1 + delay / np.where(network.free_flow_time > 0, network.free_flow_time, np.inf)
         order = np.argsort(slowdown)  # the slower direction of a road lies on top
         widths = 0.3 + 3 * np.sqrt(self.flows / (self.flows.max() or 1.0)) * min(

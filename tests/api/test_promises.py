@@ -1,6 +1,7 @@
 """What a release offered keeps working, and what it stored keeps opening."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -52,3 +53,21 @@ def test_stored_analyses_are_whole(load):
 def test_an_old_pickle_opens_before_the_toolkit_is_imported():
     code = "import pickle, sys; assert pickle.load(open(sys.argv[1], 'rb'))[0].success"
     subprocess.run([sys.executable, "-c", code, FOLDERS[0] / "sweep.pickle"], check=True, cwd=ROOT)
+
+
+@pytest.mark.parametrize(
+    "name", [*ANSWERS, "thesis", "sweep", "equilibria", "design", "verification", "assignment"]
+)
+def test_a_new_pickle_names_only_public_classes(name):
+    original = pickle.loads((FOLDERS[0] / f"{name}.pickle").read_bytes())
+    written = pickle.dumps(original)
+    modules = set(re.findall(rb"gnep_toolkit[\w.]*?(?=\x94)", written))  # the nested bytes included
+    assert modules and modules <= {b"gnep_toolkit", b"gnep_toolkit.traffic"}
+    assert str(pickle.loads(written)) == str(original) == str(copy.deepcopy(original))
+
+
+def test_the_solutions_of_a_sweep_store_their_model_once(game):
+    one, many = (pickle.dumps(game.sweep({"cap": [1.0] * points})) for points in (1, 30))
+    assert many.count(b"north") == one.count(b"north")
+    loaded = pickle.loads(many)
+    assert loaded[0]._result.compiled is loaded[-1]._result.compiled

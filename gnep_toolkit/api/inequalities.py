@@ -1,21 +1,27 @@
 """Variational inequalities, their quasi-variational extension, and mixed complementarity problems."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Expression
+from gnep_toolkit._support.types import Expression, Limits, Matrix, MatrixFunction, VectorFunction
+from gnep_toolkit.api.model import Model
 from gnep_toolkit.model import reading
-from gnep_toolkit.model.base import Model
-from gnep_toolkit.model.callbacks import Callbacks, Rows, declare
+from gnep_toolkit.model.callbacks import declare
 from gnep_toolkit.model.declaration import Declaration
-
-Function = Callable[..., Any]
+from gnep_toolkit.model.functions import Callbacks, Rows
+from gnep_toolkit.model.reading import Bounds
 
 
 class _Inequality(Model):
     def _declare(
-        self, kind: str, x: Expression, y: Expression, F: Expression, subject_to: Any, bounds: Any, name: Any
+        self,
+        kind: str,
+        x: Expression,
+        y: Expression,
+        F: Expression,
+        subject_to: Expression,
+        bounds: Bounds,
+        name: str | None,
     ) -> None:
         dialect, symbols, shape = reading.read_symbols(None, x, "The variables x")
         size, claims, trial = dialect.size(symbols), reading.Claims(), None
@@ -42,7 +48,7 @@ class _Inequality(Model):
     @classmethod
     def _of(cls, declaration: Declaration) -> Self:
         model = cls.__new__(cls)
-        model._adopt(declaration)
+        Model.__init__(model, declaration)
         return model
 
 
@@ -66,31 +72,31 @@ class QVI(_Inequality):
         y: Expression,
         F: Expression,
         *,
-        subject_to: Any = (),
-        lower: Any = None,
-        upper: Any = None,
+        subject_to: Expression = (),
+        lower: Expression = None,
+        upper: Expression = None,
         name: str | None = None,
     ) -> None:
-        self._declare("QVI", x, y, F, subject_to, (lower, upper), name)
+        self._declare("QVI", x, y, F, subject_to, Bounds(lower, upper), name)
 
     @classmethod
     def from_callbacks(
         cls,
-        F: Function,
+        F: VectorFunction,
         size: int,
         *,
-        jacobian: Function | None = None,
-        sparsity: Any = None,
-        g: Function | None = None,
-        g_jacobian: Function | None = None,
-        g_sparsity: Any = None,
-        h: Function | None = None,
-        h_jacobian: Function | None = None,
-        h_sparsity: Any = None,
-        total_jacobian: Function | None = None,
-        curvature: Function | None = None,
-        lower: Any = None,
-        upper: Any = None,
+        jacobian: MatrixFunction | None = None,
+        sparsity: Matrix = None,
+        g: VectorFunction | None = None,
+        g_jacobian: MatrixFunction | None = None,
+        g_sparsity: Matrix = None,
+        h: VectorFunction | None = None,
+        h_jacobian: MatrixFunction | None = None,
+        h_sparsity: Matrix = None,
+        total_jacobian: MatrixFunction | None = None,
+        curvature: MatrixFunction | None = None,
+        lower: Limits = None,
+        upper: Limits = None,
         check_derivatives: bool = False,
         name: str | None = None,
     ) -> Self:
@@ -126,7 +132,7 @@ class QVI(_Inequality):
         """
         rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
         callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, True, total_jacobian, curvature)
-        return cls._of(declare("QVI", name, callbacks, size, (lower, upper), check_derivatives))
+        return cls._of(declare("QVI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
 
 class VI(_Inequality):
@@ -147,30 +153,30 @@ class VI(_Inequality):
         x: Expression,
         F: Expression,
         *,
-        subject_to: Any = (),
-        lower: Any = None,
-        upper: Any = None,
+        subject_to: Expression = (),
+        lower: Expression = None,
+        upper: Expression = None,
         name: str | None = None,
     ) -> None:
-        self._declare("VI", x, None, F, subject_to, (lower, upper), name)
+        self._declare("VI", x, None, F, subject_to, Bounds(lower, upper), name)
 
     @classmethod
     def from_callbacks(
         cls,
-        F: Function,
+        F: VectorFunction,
         size: int,
         *,
-        jacobian: Function | None = None,
-        sparsity: Any = None,
-        g: Function | None = None,
-        g_jacobian: Function | None = None,
-        g_sparsity: Any = None,
-        h: Function | None = None,
-        h_jacobian: Function | None = None,
-        h_sparsity: Any = None,
-        curvature: Function | None = None,
-        lower: Any = None,
-        upper: Any = None,
+        jacobian: MatrixFunction | None = None,
+        sparsity: Matrix = None,
+        g: VectorFunction | None = None,
+        g_jacobian: MatrixFunction | None = None,
+        g_sparsity: Matrix = None,
+        h: VectorFunction | None = None,
+        h_jacobian: MatrixFunction | None = None,
+        h_sparsity: Matrix = None,
+        curvature: MatrixFunction | None = None,
+        lower: Limits = None,
+        upper: Limits = None,
         check_derivatives: bool = False,
         name: str | None = None,
     ) -> Self:
@@ -185,7 +191,7 @@ class VI(_Inequality):
         """
         rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
         callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, False, None, curvature)
-        return cls._of(declare("VI", name, callbacks, size, (lower, upper), check_derivatives))
+        return cls._of(declare("VI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
 
 class MCP(_Inequality):
@@ -201,20 +207,26 @@ class MCP(_Inequality):
     """
 
     def __init__(
-        self, x: Expression, F: Expression, *, lower: Any = 0.0, upper: Any = None, name: str | None = None
+        self,
+        x: Expression,
+        F: Expression,
+        *,
+        lower: Expression = 0.0,
+        upper: Expression = None,
+        name: str | None = None,
     ) -> None:
-        self._declare("MCP", x, None, F, (), (lower, upper), name)
+        self._declare("MCP", x, None, F, (), Bounds(lower, upper), name)
 
     @classmethod
     def from_callbacks(
         cls,
-        F: Function,
+        F: VectorFunction,
         size: int,
         *,
-        jacobian: Function | None = None,
-        sparsity: Any = None,
-        lower: Any = 0.0,
-        upper: Any = None,
+        jacobian: MatrixFunction | None = None,
+        sparsity: Matrix = None,
+        lower: Limits = 0.0,
+        upper: Limits = None,
         check_derivatives: bool = False,
         name: str | None = None,
     ) -> Self:
@@ -225,4 +237,4 @@ class MCP(_Inequality):
         MCP
         """
         callbacks = Callbacks(Rows("F", F, jacobian, sparsity))
-        return cls._of(declare("MCP", name, callbacks, size, (lower, upper), check_derivatives))
+        return cls._of(declare("MCP", name, callbacks, size, Bounds(lower, upper), check_derivatives))

@@ -1,7 +1,6 @@
 """Figures. Each function draws on the given axes, or on new ones, and returns them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.figures import axes, label
 from gnep_toolkit._support.status import Record
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Axes
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.layout import carriers_of
@@ -17,7 +16,7 @@ from gnep_toolkit.kkt.layout import carriers_of
 _GRID = 401
 
 
-def plot_convergence(history: Sequence[Record], ax: Any) -> Any:
+def plot_convergence(history: Sequence[Record], ax: Axes | None) -> Axes:
     """Draw the residual of each iterate, marked by phase."""
     ax, residuals = axes(ax), np.maximum([record.residual for record in history], 1e-17)
     ax.semilogy(residuals, color="0.7", zorder=1)
@@ -30,7 +29,7 @@ def plot_convergence(history: Sequence[Record], ax: Any) -> Any:
     return ax
 
 
-def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array]], ax: Any) -> Any:
+def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array]], ax: Axes | None) -> Axes:
     """Draw named curves, each of which may have several columns."""
     ax = axes(ax)
     for title, values in curves:
@@ -47,7 +46,13 @@ def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array
     return ax
 
 
-def plot_game(compiled: Compiled, parameters: Array, points: Array, limits: Sequence[Any], ax: Any) -> Any:
+def plot_game(
+    compiled: Compiled,
+    parameters: Array,
+    points: Array,
+    limits: Sequence[tuple[float, float] | None],
+    ax: Axes | None,
+) -> Axes:
     """Draw the feasible set, the best responses on a grid, and the given equilibria."""
     declaration = compiled.declaration
     model, windows = DeclaredModel(declaration, compiled.scalars, parameters), []

@@ -10,7 +10,7 @@ from gnep_toolkit._support.types import SX
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.layout import COMMON
-from gnep_toolkit.kkt.system import ThesisForm
+from gnep_toolkit.kkt.thesis_form import ThesisForm
 
 _MOST_ROWS = 60
 _MOST_OPERATIONS = 400  # in one row

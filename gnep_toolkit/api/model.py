@@ -1,26 +1,33 @@
 """What every kind of model can do."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
 
-from gnep_toolkit._support.errors import ModelError, listing
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gnep_toolkit._support.arguments import count
+from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, listing
 from gnep_toolkit._support.status import Record
-from gnep_toolkit._support.types import Column, Expression
-from gnep_toolkit.analysis.design import Design, design
-from gnep_toolkit.analysis.equilibria import Equilibria, equilibria
-from gnep_toolkit.analysis.sweep import Sweep, sweep
-from gnep_toolkit.checks.verification import Verification, verify
-from gnep_toolkit.driver.run import solve, warn_about
-from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit._support.types import Assignments, Column, Expression, Fields, Limits
+from gnep_toolkit.analysis.design import Goal, design
+from gnep_toolkit.analysis.equilibria import equilibria
+from gnep_toolkit.analysis.sweep import sweep
+from gnep_toolkit.api.design import Design
+from gnep_toolkit.api.equilibria import Equilibria
+from gnep_toolkit.api.solution import PICKLE_VERSION, Solution, StartLike, plain_start, result_of
+from gnep_toolkit.api.sweep import Sweep
+from gnep_toolkit.api.system import KKTSystem
+from gnep_toolkit.checks.verification import Players, Verification, verify
+from gnep_toolkit.driver.request import Request
+from gnep_toolkit.kkt.compiled import Compiled, load_compiled
 from gnep_toolkit.kkt.start import read_parameters, read_point
-from gnep_toolkit.kkt.system import KKTSystem
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Declaration, Parameter
 from gnep_toolkit.model.dialect import Dialect
 from gnep_toolkit.model.symbols import finite_values
-from gnep_toolkit.results.solution import Solution
 
 
 class Model:
@@ -44,18 +51,22 @@ class Model:
     def _declaration(self) -> Declaration:
         return self._compiled.declaration
 
-    def _change(self, **fields: Any) -> None:
+    def _change(self, **fields: Expression) -> None:
         self._compiled = Compiled(replace(self._declaration, **fields))
 
     def _claim(self, dialect: Dialect, symbols: Column, holder: str) -> None:
         self._claims.check(dialect, symbols, holder)
         self._claims.add(symbols, holder)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": 1, "declaration": self._declaration}
+    def _request(self, arguments: Mapping[str, object]) -> Request:
+        return Request.of(self._compiled, {**arguments, "x0": plain_start(arguments.get("x0"))})
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._adopt(state["declaration"])
+    def __getstate__(self) -> Fields:
+        return {"version": PICKLE_VERSION, "declaration": self._compiled.dump()}
+
+    def __setstate__(self, state: Fields) -> None:
+        stored = state["declaration"]
+        self._adopt(stored if state["version"] == 1 else load_compiled(stored).declaration)
 
     def __repr__(self) -> str:
         declared = self._declaration
@@ -74,7 +85,7 @@ class Model:
         """The names of the variables, in the order of ``solution.x``."""
         return self._declaration.symbols.names[: self._declaration.size]
 
-    def add_parameter(self, symbol: Expression, value: Any) -> None:
+    def add_parameter(self, symbol: Expression, value: ArrayLike) -> None:
         """Declare symbols that keep a value during a solve.
 
         Parameters
@@ -93,24 +104,24 @@ class Model:
             raise ModelError("A model made from callbacks has no symbols, and so no parameters.")
         dialect, symbols, _ = reading.read_symbols(declared.dialect, symbol, "The parameters")
         size = dialect.size(symbols)
-        label = listing(dialect.names(dialect.take(symbols, reading.first_places(size, 2))), size, most=2)
+        label = listing(dialect.names(dialect.take(symbols, np.arange(min(size, 2)))), size, most=2)
         values = finite_values(value, size, f"The value of parameter {label}")
         self._claim(dialect, symbols, "a parameter")
         self._change(dialect=dialect, parameters=(*declared.parameters, Parameter(symbols, values)))
 
     def solve(
         self,
-        x0: Any = None,
+        x0: StartLike = None,
         *,
         method: str = "auto",
-        parameters: Any = None,
+        parameters: Assignments | None = None,
         tol: float = 1e-8,
         max_iter: int | None = None,
         time_limit: float | None = None,
         verbose: bool = False,
         callback: Callable[[Record], object] | None = None,
         variational: bool = True,
-        **method_options: Any,
+        **method_options: object,
     ) -> Solution:
         """Find an equilibrium.
 
@@ -153,23 +164,20 @@ class Model:
         ConvergenceWarning
             If no equilibrium was found.
         """
-        solution = solve(
-            self._compiled,
-            x0,
-            parameters,
-            method=method,
-            tol=tol,
-            max_iter=max_iter,
-            time_limit=time_limit,
-            verbose=verbose,
-            callback=callback,
-            variational=variational,
-            **method_options,
-        )
-        warn_about(solution)
-        return solution
+        arguments = {
+            "x0": x0,
+            "method": method,
+            "parameters": parameters,
+            "tol": tol,
+            "max_iter": max_iter,
+            "time_limit": time_limit,
+            "verbose": verbose,
+            "callback": callback,
+            "variational": variational,
+        }
+        return solve_and_warn(self._request(arguments | method_options))
 
-    def kkt(self, *, variational: bool = True, parameters: Any = None) -> KKTSystem:
+    def kkt(self, *, variational: bool = True, parameters: Assignments | None = None) -> KKTSystem:
         """Assemble the KKT system F(z, λ, w) = 0.
 
         Parameters
@@ -186,13 +194,13 @@ class Model:
 
     def verify(
         self,
-        x: Any,
+        x: StartLike,
         *,
-        parameters: Any = None,
+        parameters: Assignments | None = None,
         tol: float = 1e-6,
         starts: int = 3,
         seed: int = 0,
-        players: Any = None,
+        players: Players = None,
     ) -> Verification:
         """Check a point against the model as declared, without the KKT system.
 
@@ -215,18 +223,18 @@ class Model:
         """
         declared = self._declaration
         values = read_parameters(declared, parameters)
-        if isinstance(x, Solution) and parameters is None and len(x._parameters) == len(values):
-            values = x._parameters
+        if isinstance(x, Solution) and parameters is None and len(result_of(x).parameters) == len(values):
+            values = result_of(x).parameters
         point = read_point(declared, x, "x")
         return verify(self._compiled, point, values, tol=tol, starts=starts, seed=seed, players=players)
 
     def sweep(
         self,
-        values: Any,
+        values: Assignments,
         *,
         executor: Executor | None = None,
         progress: bool | None = None,
-        **solve_options: Any,
+        **solve_options: object,
     ) -> Sweep:
         """Solve for a run of parameter values, each point started from its neighbour.
 
@@ -246,10 +254,16 @@ class Model:
         Sweep
             A sequence of solutions. Each keeps its own status.
         """
-        return sweep(self._compiled, values, executor, progress, solve_options)
+        results, places, interrupted = sweep(self._request(solve_options), values, executor, progress)
+        if interrupted:
+            _warn(f"The sweep was interrupted after {len(results):,} points.")
+        if failed := [k for k, result in enumerate(results) if not result.success]:
+            _warn(f"Not solved: point {listing(failed)} of the sweep. {results[failed[0]].outcome.message}")
+        declared = self._declaration
+        return Sweep(list(map(Solution, results)), declared.symbols.names, declared.size, places, interrupted)
 
     def equilibria(
-        self, *, starts: int = 50, seed: int = 0, executor: Executor | None = None, **solve_options: Any
+        self, *, starts: int = 50, seed: int = 0, executor: Executor | None = None, **solve_options: object
     ) -> Equilibria:
         """Search for several equilibria from seeded starts. Others may exist.
 
@@ -266,18 +280,26 @@ class Model:
         Equilibria
             A list of distinct, checked solutions that also tells whether they lie on a continuum.
         """
-        return equilibria(self._compiled, starts, seed, executor, solve_options)
+        starts, seed = count("starts", starts, 1), count("seed", seed)
+        if solve_options.get("method", "auto") == "auto":  # the other starts take the place of restarts
+            solve_options.setdefault("restarts", 0)
+        found = equilibria(self._request(solve_options), starts, seed, executor)
+        if found.complaint:
+            _warn(found.complaint)
+        listed = Equilibria(map(Solution, found.results))
+        listed.continuum, listed.message = found.continuum, found.message
+        return listed
 
     def design(
         self,
-        parameters: Any,
+        parameters: Expression,
         *,
         minimize: Expression = None,
         maximize: Expression = None,
-        lower: Any = None,
-        upper: Any = None,
-        start: Any = None,
-        **solve_options: Any,
+        lower: Limits = None,
+        upper: Limits = None,
+        start: ArrayLike | None = None,
+        **solve_options: object,
     ) -> Design:
         """Choose parameters for the best outcome at the equilibrium that they bring about.
 
@@ -299,4 +321,43 @@ class Model:
         Design
             A local optimum with its equilibrium.
         """
-        return design(self._compiled, parameters, minimize, maximize, (lower, upper), start, solve_options)
+        if (minimize is None) == (maximize is None):
+            raise ModelError("Give the leader exactly one of minimize= and maximize=.")
+        goal = Goal(maximize, -1.0) if minimize is None else Goal(minimize, 1.0)
+        choice = design(self._request(solve_options), parameters, goal, reading.Bounds(lower, upper), start)
+        if choice.complaint:
+            _warn(choice.complaint)
+        praise = "Found a local optimum for the leader, at a verified equilibrium. A better one may exist."
+        return Design(
+            success=not choice.complaint,
+            message=choice.complaint or praise,
+            x=choice.values,
+            parameters=dict(zip(choice.names, choice.values.tolist())),
+            objective=choice.objective,
+            solution=Solution(choice.result),
+        )
+
+
+def _warn(message: str) -> None:
+    """Warn as from the caller of the public method that calls this."""
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def solve_and_warn(request: Request) -> Solution:
+    """Solve, and warn as from the caller of the public function that calls this."""
+    result = request.solve()
+    for caution in result.formulation.cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=3)
+    if len(idle := result.formulation.undetermined):
+        names = listing((result.declaration.symbols.names[k] for k in idle), len(idle))
+        message = f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    if not result.success:
+        outcome = result.outcome
+        warnings.warn(f"Not solved ({outcome.status}). {outcome.message}", ConvergenceWarning, stacklevel=3)
+    return Solution(result)
+
+
+def compiled_of(model: Model) -> Compiled:
+    """Open a model to the other functions of this layer, and to the layers above."""
+    return model._compiled  # noqa: SLF001

@@ -1,17 +1,17 @@
 """Square systems of equations with bounds."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from scipy.optimize import Bounds
+from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit.driver.run import solve, warn_about
-from gnep_toolkit.model.base import Model
-from gnep_toolkit.model.callbacks import Callbacks, Rows, declare
-from gnep_toolkit.results.solution import Solution
+from gnep_toolkit._support.types import Expression, Limits, Matrix, MatrixFunction, VectorFunction
+from gnep_toolkit.api.model import Model, compiled_of, solve_and_warn
+from gnep_toolkit.api.solution import Solution, plain_start
+from gnep_toolkit.driver.request import Request
+from gnep_toolkit.model.callbacks import declare
+from gnep_toolkit.model.functions import Callbacks, Rows
+from gnep_toolkit.model.reading import Bounds
 
 
 class BoxEquations(Model):
@@ -34,30 +34,30 @@ class BoxEquations(Model):
 
     def __init__(
         self,
-        fun: Callable[..., Any],
+        fun: VectorFunction,
         size: int,
         *,
-        jacobian: Callable[..., Any] | None = None,
-        sparsity: Any = None,
-        lower: Any = None,
-        upper: Any = None,
+        jacobian: MatrixFunction | None = None,
+        sparsity: Matrix = None,
+        lower: Limits = None,
+        upper: Limits = None,
         check_derivatives: bool = False,
         name: str | None = None,
     ) -> None:
         callbacks = Callbacks(Rows("fun", fun, jacobian, sparsity))
-        super().__init__(declare("equations", name, callbacks, size, (lower, upper), check_derivatives))
+        super().__init__(declare("equations", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
 
 def solve_box(
-    fun: Callable[..., Any],
-    x0: Any,
-    jac: Callable[..., Any] | None = None,
-    bounds: Any = None,
+    fun: VectorFunction,
+    x0: ArrayLike | Solution,
+    jac: MatrixFunction | None = None,
+    bounds: Expression = None,
     *,
     method: str = "auto",
     tol: float = 1e-8,
-    jac_sparsity: Any = None,
-    **solve_options: Any,
+    jac_sparsity: Matrix = None,
+    **solve_options: object,
 ) -> Solution:
     """Solve ``fun(x) = 0`` within bounds. `fun` is never evaluated outside them.
 
@@ -86,13 +86,12 @@ def solve_box(
     array([2.])
     """
     size = np.size(x0.x if isinstance(x0, Solution) else numbers(x0, "x0"))
-    if isinstance(bounds, Bounds):
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # SciPy's Bounds, whose module is slow to import
         bounds = bounds.lb, bounds.ub
     try:
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
         raise ModelError("bounds must be a pair (lower, upper) or a scipy.optimize.Bounds.") from None
     model = BoxEquations(fun, size, jacobian=jac, sparsity=jac_sparsity, lower=lower, upper=upper)
-    solution = solve(model._compiled, x0, None, method=method, tol=tol, **solve_options)
-    warn_about(solution)
-    return solution
+    arguments = {"x0": plain_start(x0), "method": method, "tol": tol} | solve_options
+    return solve_and_warn(Request.of(compiled_of(model), arguments))

@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Expression
-from gnep_toolkit.analysis import plots
+from gnep_toolkit._support.types import Array, Assignments, Axes, Expression
+from gnep_toolkit.api.model import Model
+from gnep_toolkit.api.solution import Solution, result_of
 from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
-from gnep_toolkit.model.base import Model
 from gnep_toolkit.model.declaration import Constraint, Declaration, member_names
-from gnep_toolkit.model.dialect import dialect_of
-from gnep_toolkit.results.solution import Solution
+from gnep_toolkit.model.dialects import dialect_of
+from gnep_toolkit.model.reading import Bounds
+from gnep_toolkit.reports import plots
 
 
 class Game(Model):
@@ -53,9 +53,9 @@ class Game(Model):
         *,
         minimize: Expression = None,
         maximize: Expression = None,
-        subject_to: Any = (),
-        lower: Any = None,
-        upper: Any = None,
+        subject_to: Expression = (),
+        lower: Expression = None,
+        upper: Expression = None,
     ) -> None:
         """Add a player.
 
@@ -77,7 +77,7 @@ class Game(Model):
         ModelError
             If a part is faulty. The game is then left as it was.
         """
-        self._add(name, variables, minimize, maximize, subject_to, (lower, upper), is_family=False)
+        self._add(name, variables, minimize, maximize, subject_to, Bounds(lower, upper), is_family=False)
 
     def add_players(
         self,
@@ -86,9 +86,9 @@ class Game(Model):
         *,
         minimize: Expression = None,
         maximize: Expression = None,
-        subject_to: Any = (),
-        lower: Any = None,
-        upper: Any = None,
+        subject_to: Expression = (),
+        lower: Expression = None,
+        upper: Expression = None,
     ) -> None:
         """Add a family of players, ``name[0]``, ``name[1]``, ..., one for each row of `variables`.
 
@@ -110,7 +110,7 @@ class Game(Model):
         ModelError
             If a part is faulty. The game is then left as it was.
         """
-        self._add(name, variables, minimize, maximize, subject_to, (lower, upper), is_family=True)
+        self._add(name, variables, minimize, maximize, subject_to, Bounds(lower, upper), is_family=True)
 
     def _add(
         self,
@@ -118,8 +118,8 @@ class Game(Model):
         variables: Expression,
         minimize: Expression,
         maximize: Expression,
-        subject_to: Any,
-        bounds: tuple[Any, Any],
+        subject_to: Expression,
+        bounds: Bounds,
         is_family: bool,
     ) -> None:
         declared = self._declaration
@@ -165,7 +165,7 @@ class Game(Model):
 
     def add_shared(
         self,
-        constraints: Any,
+        constraints: Expression,
         *,
         name: str | None = None,
         players: Iterable[str] | None = None,
@@ -217,13 +217,13 @@ class Game(Model):
 
     def plot(
         self,
-        solutions: Any = None,
+        solutions: Solution | Iterable[Solution] | None = None,
         *,
-        xlim: Any = None,
-        ylim: Any = None,
-        parameters: Any = None,
-        ax: Any = None,
-    ) -> Any:
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        parameters: Assignments | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
         """Draw the feasible set, the best responses and equilibria of two players with one variable each.
 
         Parameters
@@ -246,11 +246,11 @@ class Game(Model):
         listed = [solutions] if isinstance(solutions, Solution) else list(solutions)
         values = read_parameters(self._declaration, parameters)
         if parameters is None and listed:
-            values = listed[0]._parameters
+            values = result_of(listed[0]).parameters
         points = np.reshape([solution.x for solution in listed if solution.success], (-1, 2))
         return plots.plot_game(self._compiled, values, points, (xlim, ylim), ax)
 
-    def _read_weights(self, weights: Any, carriers: Any, name: str) -> dict[int, float] | None:
+    def _read_weights(self, weights: object, carriers: Array | None, name: str) -> dict[int, float] | None:
         if weights is None:
             return None
         if not isinstance(weights, Mapping):

@@ -25,3 +25,8 @@ class Outcome:
     njev: int = 0
     history: list[Record] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def iterations(self) -> int:
+        """The iterates after the start."""
+        return max(len(self.history) - 1, 0)

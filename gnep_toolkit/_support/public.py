@@ -1,0 +1,13 @@
+"""The public names of a package."""
+
+from collections.abc import Iterable, Mapping
+
+
+def publish(namespace: Mapping[str, object], names: Iterable[str]) -> None:
+    """Make these classes name the package as their module.
+
+    A pickle names a class by its module, and only the package is promised to stay where it is.
+    """
+    for name in names:
+        if isinstance(value := namespace[name], type):
+            value.__module__ = str(namespace["__name__"])

@@ -1,0 +1,93 @@
+"""An outcome together with the model and the parameter values that it belongs to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array, Expression, Values
+from gnep_toolkit.checks.verification import Players, Verification, verify
+from gnep_toolkit.driver.outcome import Outcome
+from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.formulation import Formulation, Instance
+from gnep_toolkit.kkt.layout import Layout
+from gnep_toolkit.kkt.scalars import Sides
+from gnep_toolkit.kkt.start import Start
+from gnep_toolkit.model.declaration import Declaration
+
+_LEAST_SIZE = 1e-2  # of its typical size: what a variable near 0 counts as in a verification
+
+
+def shaped(values: Array, shape: tuple[int, ...]) -> Values:
+    """Return a float for a scalar, and otherwise an array."""
+    return float(values.item()) if shape == () else np.array(values, dtype=float).reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What reports, sensitivities and searches work on. A `Solution` wraps one."""
+
+    compiled: Compiled
+    parameters: Array
+    outcome: Outcome
+
+    @property
+    def success(self) -> bool:
+        """Whether it is an equilibrium."""
+        return self.outcome.status == Status.SOLVED
+
+    @property
+    def declaration(self) -> Declaration:
+        """The model as declared."""
+        return self.compiled.declaration
+
+    @property
+    def formulation(self) -> Formulation:
+        """The KKT conditions that were solved."""
+        return self.compiled.formulation(self.outcome.variational, self.outcome.lift)
+
+    @property
+    def layout(self) -> Layout:
+        """The order of the multipliers."""
+        return self.formulation.layout
+
+    @property
+    def symbol_values(self) -> Array:
+        """The variables and then the parameters."""
+        return np.concatenate([self.outcome.x, self.parameters])
+
+    def instance(self) -> Instance:
+        """Return the KKT conditions at these parameters, with a work space of their own."""
+        return self.formulation.instance(self.parameters)
+
+    @cached_property
+    def declared(self) -> Sides:
+        """The model's own functions at the point."""
+        with np.errstate(all="ignore"):
+            return self.instance().declared(self.outcome.x)
+
+    def start(self) -> Start:
+        """Return the warm start for another solve."""
+        scales = self.outcome.scales if self.success else None
+        return Start(self.outcome.x, self.outcome.multipliers, scales, self.layout)
+
+    def evaluate(self, expression: Expression) -> Values:
+        """Return the value of a symbol, a name or an expression."""
+        symbols = self.declaration.symbols
+        with CASADI_LOCK:
+            if symbols.is_symbol(expression):
+                places, shape = symbols.find(expression)
+                return shaped(self.symbol_values[places], shape)
+            function, places, shape = symbols.function(expression)
+            return shaped(np.array(function(self.symbol_values[places])).ravel(), shape)
+
+    def verify(
+        self, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Players = None
+    ) -> Verification:
+        """Check the point against the model as declared."""
+        x, scales = self.outcome.x, self.outcome.scales
+        sizes = None if scales is None else np.maximum(np.abs(x), _LEAST_SIZE * scales.unknowns[: len(x)])
+        return verify(
+            self.compiled, x, self.parameters, tol=tol, starts=starts, seed=seed, players=players, sizes=sizes
+        )

@@ -1,0 +1,90 @@
+"""A declaration as bytes that name nothing of the toolkit: only plain data and the user's own objects."""
+
+import io
+import pickle
+from dataclasses import fields
+
+import casadi as ca
+import cloudpickle
+
+from gnep_toolkit._support.types import Expression, Fields
+from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
+from gnep_toolkit.model.dialect import Relation
+from gnep_toolkit.model.dialects import dialect_named
+from gnep_toolkit.model.functions import Callbacks, Rows
+
+
+def dump_declaration(declaration: Declaration) -> bytes:
+    """Write a declaration."""
+    stream = io.BytesIO()
+    pickler = _Pickler(stream)
+    pickler.dump(_as_plain(declaration))
+    return pickle.dumps((stream.getvalue(), pickler.graphs.encode(), pickler.count))
+
+
+def load_declaration(stored: bytes) -> Declaration:
+    """Read what `dump_declaration` wrote."""
+    return _from_plain(read_with_graphs(*pickle.loads(stored)))
+
+
+class _Pickler(cloudpickle.Pickler):
+    """CasADi keeps symbols shared only among expressions that one serializer has written."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.graphs = ca.StringSerializer()
+        self.count = 0
+
+    def persistent_id(self, value: object) -> int | None:
+        if not isinstance(value, ca.SX | ca.MX):
+            return None
+        self.graphs.pack(value)
+        self.count += 1
+        return self.count - 1
+
+
+def read_with_graphs(state: bytes, graphs: str, count: int) -> Fields:
+    """Unpickle `state`, in which numbers stand for the `count` CasADi expressions of `graphs`."""
+    expressions = []
+    if count:
+        reader = ca.StringDeserializer(graphs)
+        expressions = [reader.unpack() for _ in range(count)]
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Expression:
+            return expressions[number]
+
+    return dict(Unpickler(io.BytesIO(state)).load())
+
+
+def _fields(part: Declaration | Block | Constraint | Parameter | Callbacks | Rows) -> Fields:
+    return {field.name: getattr(part, field.name) for field in fields(part)}
+
+
+def _as_plain(declaration: Declaration) -> Fields:
+    plain = _fields(declaration)
+    plain["dialect"] = declaration.dialect and declaration.dialect.name
+    plain["blocks"] = [_fields(block) for block in declaration.blocks]
+    plain["parameters"] = [_fields(parameter) for parameter in declaration.parameters]
+    plain["constraints"] = [_fields(c) | {"relation": tuple(c.relation)} for c in declaration.constraints]
+    if callbacks := declaration.callbacks:
+        plain["callbacks"] = _fields(callbacks) | {
+            "operator": _fields(callbacks.operator),
+            "constraints": [_fields(rows) for rows in callbacks.constraints],
+        }
+    return plain
+
+
+def _from_plain(plain: Fields) -> Declaration:
+    plain["dialect"] = plain["dialect"] and dialect_named(plain["dialect"])
+    plain["blocks"] = tuple(Block(**block) for block in plain["blocks"])
+    plain["parameters"] = tuple(Parameter(**parameter) for parameter in plain["parameters"])
+    plain["constraints"] = tuple(
+        Constraint(**constraint | {"relation": Relation(*constraint["relation"])})
+        for constraint in plain["constraints"]
+    )
+    if callbacks := plain["callbacks"]:
+        callbacks["operator"] = Rows(**callbacks["operator"])
+        callbacks["constraints"] = tuple(Rows(**rows) for rows in callbacks["constraints"])
+        plain["callbacks"] = Callbacks(**callbacks)
+    return Declaration(**plain | {"unpickled": True})

@@ -1,0 +1,3 @@
+"""Private: results as text, tables, plain data and figures."""
+
+__all__: list[str] = []

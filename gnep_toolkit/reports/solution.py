@@ -1,0 +1,141 @@
+"""A solution as tables and as plain data."""
+
+import numpy as np
+
+from gnep_toolkit._support.files import plain
+from gnep_toolkit._support.tables import Table
+from gnep_toolkit._support.types import Array, Fields
+from gnep_toolkit._version import __version__
+from gnep_toolkit.driver.result import Result
+from gnep_toolkit.kkt.layout import COMMON
+
+FORMAT_VERSION = 1
+_MOST_ROWS = 60
+_SUMMARY_ROWS = 10
+
+
+def _shown(count: int) -> int:
+    return count if count <= _MOST_ROWS else _SUMMARY_ROWS
+
+
+def report(result: Result, remarks: list[str]) -> list[str | Table]:
+    """Return the status, then a table by player and one by constraint."""
+    declaration, x = result.declaration, result.outcome.x
+    title = "" if declaration.name is None else f"{declaration.name}: "
+    parts: list[str | Table] = [
+        f"{title}{result.outcome.status} after {result.outcome.iterations} iterations",
+        result.outcome.message,
+    ]
+    if len(x) > _MOST_ROWS:
+        players = f"{len(declaration.sense):,} players; " * declaration.is_game
+        parts.append(
+            f"{players}{len(x):,} variables from {x.min():.6g} to {x.max():.6g}, with mean {x.mean():.6g}."
+        )
+    return [
+        *parts,
+        _variables(result),
+        _constraints(result),
+        *(f"Note: {note}" for note in remarks),
+    ]
+
+
+def _variables(result: Result) -> Table:
+    declaration, x, goals = result.declaration, result.outcome.x, result.declared.goals
+    names, rows = declaration.symbols.names, []
+    for k in range(_shown(len(x))):
+        if declaration.is_game:
+            player = declaration.owner[k]
+            leads = k == declaration.first_variable[player]
+            rows.append(
+                [
+                    declaration.player_names[player] * int(leads),
+                    goals[player] if leads else None,
+                    names[k],
+                    x[k],
+                ]
+            )
+        else:
+            rows.append([names[k], x[k], goals[k]])
+    headers = (
+        ["player", "objective", "variable", "value"] if declaration.is_game else ["variable", "value", "F"]
+    )
+    return Table(headers, rows, len(x))
+
+
+def _entries(result: Result) -> Array:
+    """The multipliers to report: those of every constraint row, and of the bounds that bind."""
+    layout, multipliers = result.layout, result.outcome.multipliers
+    rows = np.argsort(layout.row[: layout.first_bound], kind="stable")
+    return np.concatenate([rows, layout.first_bound + np.flatnonzero(multipliers[layout.first_bound :])])
+
+
+def _rows(result: Result, entries: Array) -> list[list[object]]:
+    layout, declaration, x = result.layout, result.declaration, result.outcome.x
+    (_, left, right), offset, rows = result.declared, result.instance().offset, []
+    for entry in entries.tolist():
+        player, row = layout.player[entry], layout.row[entry]
+        holder = (
+            None
+            if not declaration.is_game
+            else "shared"
+            if player == COMMON
+            else declaration.player_names[player]
+        )
+        if entry < layout.first_bound:
+            sides = [left[row], "==" if declaration.equality[row] else "<=", right[row]]
+        else:
+            limit = entry - layout.general
+            sides = [
+                x[layout.variable[limit]],
+                "<=" if layout.slope[limit] > 0 else ">=",
+                -offset[limit] / layout.slope[limit],
+            ]
+        rows.append([layout.name(entry), holder, *sides, result.outcome.multipliers[entry]])
+    return rows
+
+
+def _constraints(result: Result) -> Table:
+    entries = _entries(result)
+    total = len(entries)
+    if total > _MOST_ROWS:  # the shared and the dearest ones say most
+        is_own = result.layout.player[entries] != COMMON
+        entries = entries[np.lexsort((-np.abs(result.outcome.multipliers[entries]), is_own))[:_SUMMARY_ROWS]]
+    table = [["constraint", "player", "left", "", "right", "multiplier"], *_rows(result, entries)]
+    if not result.declaration.is_game:
+        table = [[row[0], *row[2:]] for row in table]
+    return Table(table[0], table[1:], total)
+
+
+def as_dict(result: Result) -> Fields:
+    """Return format 1 of a stored solution."""
+    declaration, keys = result.declaration, ("name", "player", "left", "relation", "right", "multiplier")
+    names, entries = declaration.symbols.names, _entries(result)
+    constraints = [dict(zip(keys, row)) for row in _rows(result, entries)]
+    for entry, constraint in zip(entries, constraints):
+        if result.layout.player[entry] == COMMON:
+            constraint["player"] = None
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "toolkit_version": __version__,
+            "name": declaration.name,
+            "kind": declaration.kind,
+            "success": result.success,
+            "status": result.outcome.status.value,
+            "message": result.outcome.message,
+            "method": result.outcome.method,
+            "variational": result.outcome.variational,
+            "x": result.outcome.x,
+            "variables": names[: declaration.size],
+            "parameters": dict(zip(names[declaration.size :], result.parameters)),
+            "objectives": dict(zip(declaration.player_names, result.declared.goals))
+            if declaration.is_game
+            else {},
+            "constraints": constraints,
+            "residual": result.outcome.residual,
+            "iterations": result.outcome.iterations,
+            "nfev": result.outcome.nfev,
+            "njev": result.outcome.njev,
+            "timings": result.outcome.timings,
+        }
+    )

@@ -1,3 +1,0 @@
-"""Private: solutions and their reports."""
-
-__all__: list[str] = []
