@@ -16,12 +16,13 @@ from tests.support import vehicles as scenes
 from tests.support.programs import linear_mcp
 
 MOST_BUSES = 13_659
-MISPRINTED = "1803_snem"  # its published cost is not that of its data, so Clarabel's is used
+# Its published cost is not that of its data, and Clarabel stops 3.5e-4 below it. HiGHS is the judge.
+MISPRINTED = "1803_snem"
 FORMS = {"MCP": power.nodal_mcp, "game": power.nodal_game}
 
 
 def _clarabel(grid):
-    """The dispatch as one convex program. Return the seconds, the iterations and the cost."""
+    """The dispatch as one convex program. Return the seconds and the iterations."""
     import clarabel
 
     rows, right, lower, upper = power.dispatch_program(grid)
@@ -41,18 +42,19 @@ def _clarabel(grid):
     result = clarabel.DefaultSolver(
         hessian, np.pad(grid.linear, padding), matrix, sides, cones, settings
     ).solve()
-    return perf_counter() - began, result.iterations, result.obj_val
+    return perf_counter() - began, result.iterations
 
 
 def one_grid(name, published, form):
     warnings.simplefilter("ignore")
     grid, fixed_cost = datasets.pglib_grid(name)
-    peer_seconds, peer_iterations, peer_cost = _clarabel(grid)
+    peer_seconds, peer_iterations = _clarabel(grid)
     model = FORMS[form](grid)
     solution = model.solve()
     cost = grid.cost(solution.x[: len(grid.bus)]) + fixed_cost
-    expected = peer_cost + fixed_cost if name == MISPRINTED else published
-    is_feasible = power.violation(power.dispatch_program(grid), solution.x) <= 1e-6
+    program = power.dispatch_program(grid)
+    expected = power.least_cost(program, grid.linear) + fixed_cost if name == MISPRINTED else published
+    is_feasible = power.violation(program, solution.x) <= 1e-6
     result = {
         "right": bool(solution.success and is_feasible and abs(cost / expected - 1) <= 6e-5),
         "iterations": solution.iterations,

@@ -6,6 +6,7 @@ public classes: only the right side of this table follows the code.
 """
 
 import sys
+from dataclasses import replace
 from types import ModuleType
 
 from gnep_toolkit._support import errors, status
@@ -23,7 +24,7 @@ from gnep_toolkit.model.storage import read_with_graphs
 
 
 def _restore_declaration(state: bytes, graphs: str, count: int) -> Declaration:
-    return Declaration(**read_with_graphs(state, graphs, count) | {"unpickled": True})
+    return replace(Declaration(**read_with_graphs(state, graphs, count)), unpickled=True)
 
 
 # These are still where format 1 names them, and need a row if they move: kkt.compiled.Compiled; Block,

@@ -1,28 +1,30 @@
 """Square systems of equations with bounds."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from gnep_toolkit import BoxEquations
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    VectorFunction,
+)
 from problem_library._registry import Built, register
 
 box_problem = partial(register, "box")
 _HANDBOOK = "sourced. Floudas et al. (1999), by way of the examples of SUNDIALS;"
 
 
-def _from_quarters(name: str, fun: Callable[[Array], Any], lower: Any, upper: Any) -> Built:
-    starts = [lower + share * np.subtract(upper, lower) for share in (0.25, 0.75)]
+def _from_quarters(name: str, fun: VectorFunction, lower: ArrayLike, upper: ArrayLike) -> Built:
+    starts = [np.add(lower, share * np.subtract(upper, lower)) for share in (0.25, 0.75)]
     return Built(BoxEquations(fun, 2, lower=lower, upper=upper, name=name), starts=starts)
 
 
 @box_problem("himmelblau", "recalled. Himmelblau (1972); confirmed by four published minimisers.")
 def himmelblau(name: str) -> Built:
-    def fun(x: Array) -> Any:
+    def fun(x: Array) -> ArrayLike:
         return 4 * x**3 + 4 * x[0] * x[1] + 2 * x[::-1] ** 2 - np.array([42, 26]) * x - [14, 22]
 
     return _from_quarters(name, fun, -5, 5)
@@ -30,7 +32,7 @@ def himmelblau(name: str) -> Built:
 
 @box_problem("bullard-biegler", f"{_HANDBOOK} confirmed by a recalled point.")
 def bullard_biegler(name: str) -> Built:
-    def fun(x: Array) -> Any:
+    def fun(x: Array) -> ArrayLike:
         return [10000 * x[0] * x[1] - 1, np.exp(-x).sum() - 1.001]
 
     return _from_quarters(name, fun, [5.49e-6, 2.196e-3], [4.553, 18.21])
@@ -38,7 +40,7 @@ def bullard_biegler(name: str) -> Built:
 
 @box_problem("ferraris-tronconi", f"{_HANDBOOK} closed form.")
 def ferraris_tronconi(name: str) -> Built:
-    def fun(x: Array) -> Any:
+    def fun(x: Array) -> ArrayLike:
         return [
             0.5 * np.sin(x[0] * x[1]) - 0.25 * x[1] / np.pi - 0.5 * x[0],
             (1 - 0.25 / np.pi) * (np.exp(2 * x[0]) - np.e) + np.e * x[1] / np.pi - 2 * np.e * x[0],
@@ -62,10 +64,12 @@ def brown(name: str) -> BoxEquations:
     starts=(1, 25),
 )
 def combustion(name: str) -> BoxEquations:
-    r5, r8, r10 = 0.193, 0.00001799 / 40, 0.00003846 / 40
+    r5 = 0.193
+    r8 = 0.00001799 / 40
+    r10 = 0.00003846 / 40
     r6, r7, r9 = np.array([0.002597, 0.003448, 0.0002155]) / np.sqrt(40)
 
-    def fun(x: Array) -> Any:
+    def fun(x: Array) -> ArrayLike:
         x1, x2, x3, x4, x5 = x
         common = x1 * x2 + x1 + x2 * x3**2 + r8 * x2 + r10 * x2**2 + r7 * x2 * x3 + r9 * x2 * x4
         return [
@@ -96,10 +100,8 @@ def chandrasekhar(name: str, size: int) -> BoxEquations:
     "discrete-bvp", "recalled. Moré, Garbow and Hillstrom (1981); confirmed by a recalled point.", size=10
 )
 def boundary_value(name: str, size: int) -> Built:
-    t, second = (
-        np.arange(1, size + 1) / (size + 1),
-        sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size), "csr"),
-    )
+    t = np.arange(1, size + 1) / (size + 1)
+    second = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size), "csr")
     model = BoxEquations(
         lambda x: second @ x + t[0] ** 2 / 2 * (x + t + 1) ** 3,
         size,

@@ -72,7 +72,9 @@ def billups(name: str) -> MCP:
     starts=(0, 1),
 )
 def transport(name: str) -> MCP:
-    shipped, w, p = ca.SX.sym("s", 3, 2).T, ca.SX.sym("w", 2), ca.SX.sym("p", 3)
+    shipped = ca.SX.sym("s", 3, 2).T
+    w = ca.SX.sym("w", 2)
+    p = ca.SX.sym("p", 3)
     loss = ca.repmat(w, 1, 3) + 0.09 * ca.DM([[2.5, 1.7, 1.8], [2.5, 1.8, 1.4]]) - ca.repmat(p.T, 2, 1)
     spare, surplus = ca.DM([350, 600]) - ca.sum2(shipped), ca.sum1(shipped).T - ca.DM([325, 300, 275])
     return MCP([shipped, w, p], [loss, spare, surplus], name=name)

@@ -3,11 +3,12 @@
 The statements follow third parties' transcriptions. Starts are recalled, except where a provenance says.
 """
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnep_toolkit import Game
 from problem_library._registry import data, register
@@ -74,7 +75,9 @@ _Q6 = ([1, -2, -3], [1, 2], [1, -2])
 @game_problem("A4", f"sourced. {_QUADRATIC}", _A3, _B3, _Q3, 1, starts=(0, 1, 10))
 @game_problem("A5", f"sourced. {_QUADRATIC}", _A5, _B5, _Q3, 0, starts=(0, 1, 10))
 @game_problem("A6", f"sourced, five signs repaired. {_QUADRATIC}", _A3, _B6, _Q6, 1, starts=(0, 1, 10))
-def three_quadratic_players(name: str, A: Any, B: Any, q: Any, lower: float) -> Game:
+def three_quadratic_players(
+    name: str, A: Sequence[ArrayLike], B: Sequence[ArrayLike], q: Sequence[ArrayLike], lower: float
+) -> Game:
     blocks = a, b, c = ca.SX.sym("a", 3), ca.SX.sym("b", 2), ca.SX.sym("c", 2)
     rows = [
         [ca.sum1(a) <= 20, a[0] + a[1] - a[2] <= b[0] - c[1] + (3.7 if name == "A6" else 5)],

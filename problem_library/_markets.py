@@ -1,11 +1,10 @@
 """The markets and economies of the library of Dreves, Facchinei, Kanzow and Sagratella (2011)."""
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit import Game
+from gnep_toolkit._support.types import SX
 from problem_library._games import game_problem
 from problem_library._registry import Built, data
 
@@ -28,7 +27,7 @@ _Q_A10A = [[6, -2, 5], [-2, 6, -7], [5, -7, 20]], [[6, 1, 0], [1, 7, -5], [0, -5
 _W_A10C = [50, 60, 70, 60, 60, 50], [50, 60, 50, 70, 70, 60]
 
 
-def _utility(name: str, z: Any, kind: int, t: int) -> Any:
+def _utility(name: str, z: SX, kind: int, t: int) -> SX:
     if name in ("A10a", "A10c"):
         Q = _Q_A10A[kind] if name == "A10a" else data("A10c")[("Q_first", "Q_second")[kind]]
         w = ca.DM([30] * 3 if name == "A10a" else _W_A10C[kind]) + (1 + kind) * t
@@ -136,7 +135,10 @@ def three_regions(name: str) -> Game:
     starts=(1, 10),
 )
 def four_nodes(name: str) -> Game:
-    a, b, y_a, y_b = ca.SX.sym("a", 4), ca.SX.sym("b", 4), ca.SX.sym("yA"), ca.SX.sym("yB")
+    a = ca.SX.sym("a", 4)
+    b = ca.SX.sym("b", 4)
+    y_a = ca.SX.sym("yA")
+    y_b = ca.SX.sym("yB")
     price = (ca.DM([30000, 50000, 40000, 30000]) / (a + b)) ** (1 / 1.1)
     line_a, line_b = a[3] + y_a, ca.sum1(b[:3]) - y_b
     game = Game(name)

@@ -7,7 +7,6 @@ import threading
 import weakref
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -58,7 +57,7 @@ class Octave:
         )
         self.close = weakref.finalize(self, _stop, self._process, self._exchange)
 
-    def call(self, function: str, *arguments: Any, returns: bool = True) -> list[Matrix]:
+    def call(self, function: str, *arguments: str | float | Array, returns: bool = True) -> list[Matrix]:
         """Call a function on numbers, vectors and names. A cell array comes back as several matrices."""
         parts = [_pack(argument) for argument in (function, *arguments)]
         with self._lock:
@@ -81,7 +80,9 @@ class Octave:
         matrices, first = [], 1
         for _ in range(int(answer[0])):
             rows, columns, count = answer[first : first + 3].astype(int)
-            i, j, values = answer[first + 3 : (first := first + 3 + 3 * count)].reshape(3, count)
+            end = first + 3 + 3 * count
+            i, j, values = answer[first + 3 : end].reshape(3, count)
+            first = end
             matrices.append(
                 sp.coo_array((values, (i.astype(int) - 1, j.astype(int) - 1)), shape=(rows, columns))
             )
@@ -98,10 +99,9 @@ class Octave:
             raise ModelError("Octave ended in the middle of a call.")
 
 
-def _pack(argument: Any) -> Array:
-    is_text = isinstance(argument, str)
-    values = np.frombuffer(argument.encode(), np.uint8) if is_text else np.ravel(argument)
-    return np.concatenate([[is_text, len(values)], values]).astype(float)
+def _pack(argument: str | float | Array) -> Array:
+    values = np.frombuffer(argument.encode(), np.uint8) if isinstance(argument, str) else np.ravel(argument)
+    return np.concatenate([[isinstance(argument, str), len(values)], values]).astype(float)
 
 
 def _stop(process: "subprocess.Popen[bytes]", exchange: Path) -> None:

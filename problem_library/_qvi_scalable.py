@@ -1,26 +1,24 @@
 """Scalable stand-ins for QVILIB's families. Most are built around a planted solution."""
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Expression, Matrix
 from problem_library._qvi_small import qvi_problem, stand_in, symbols, tridiagonal
 from problem_library._registry import Built
 
 
-def _next(values: Any) -> Any:
+def _next(values: Expression) -> Expression:
     return ca.vertcat(values[1:], values[0])
 
 
-def _previous(values: Any) -> Any:
+def _previous(values: Expression) -> Expression:
     return ca.vertcat(values[-1], values[:-1])
 
 
-def _around(solution: Array) -> tuple[Any, Any, Any, Any]:
+def _around(solution: Array) -> tuple[Expression, Expression, Expression, Expression]:
     """Return x, y, the planted x*, and the strongly monotone T (x - x*)."""
     (x, y), planted = symbols(len(solution)), ca.DM(solution)
     return x, y, planted, tridiagonal(len(solution), -1.5, 4, -0.5) @ (x - planted)
@@ -30,13 +28,14 @@ def _counting(size: int) -> Array:
     return np.arange(1.0, size + 1)
 
 
-def _sparse(matrix: Any) -> Any:
+def _sparse(matrix: Matrix) -> ca.DM:
     return ca.DM(sp.csc_matrix(matrix))
 
 
 @qvi_problem("moving-ellipsoid", stand_in("MovSet3"), size=1000)
 def moving_ellipsoid(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := np.sin(_counting(size)))
+    solution = np.sin(_counting(size))
+    x, y, planted, pull = _around(solution)
     q, w = ca.DM(2 + np.cos(_counting(size))), planted - 0.1 * _next(planted)
     ellipsoid = ca.dot(q, (y - 0.1 * _next(x)) ** 2) <= ca.dot(q, w**2)
     return Built(QVI(x, y, pull - 2 * q * w, subject_to=ellipsoid, name=name), solution)
@@ -44,7 +43,8 @@ def moving_ellipsoid(name: str, size: int) -> Built:
 
 @qvi_problem("moving-polytope", stand_in("MovSet4"), size=1000)
 def moving_polytope(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := _counting(size) % 3 / 2)
+    solution = _counting(size) % 3 / 2
+    x, y, planted, pull = _around(solution)
     z = y - 0.25 * _next(x - planted)
     rows = [z >= 0, z <= 1, ca.sum1(z) <= ca.sum1(planted)]
     return Built(QVI(x, y, pull - 2 * planted, subject_to=rows, name=name), solution)
@@ -52,7 +52,8 @@ def moving_polytope(name: str, size: int) -> Built:
 
 @qvi_problem("box-exp", stand_in("Box2"), size=500)
 def box_exp(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := _counting(size) % 3 - 1)
+    solution = _counting(size) % 3 - 1
+    x, y, planted, pull = _around(solution)
     rows = [y >= -1 + 0.25 * _next(x - planted), y <= 1 + 0.25 * _previous(x - planted)]
     return Built(
         QVI(x, y, pull + ca.exp(x) - ca.exp(planted) - planted, subject_to=rows, name=name), solution
@@ -61,7 +62,8 @@ def box_exp(name: str, size: int) -> Built:
 
 @qvi_problem("box-cubic-degenerate", stand_in("Box3"), size=500)
 def box_cubic(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := _counting(size) % 3 - 1)
+    solution = _counting(size) % 3 - 1
+    x, y, planted, pull = _around(solution)
     width = 1 + 0.25 * _next(ca.sin(x) - ca.sin(planted))
     F = pull + x**3 - planted**3 - ca.DM(solution * (1 - _counting(size) % 2))
     return Built(QVI(x, y, F, subject_to=[-width <= y, y <= width], name=name), solution)
@@ -69,7 +71,8 @@ def box_cubic(name: str, size: int) -> Built:
 
 @qvi_problem("rhs-sine", stand_in("RHS1 and RHS2"), size=200)
 def rhs_sine(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := np.sin(_counting(size)))
+    solution = np.sin(_counting(size))
+    x, y, planted, pull = _around(solution)
     E, odd = _sparse(sp.diags([2.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
     rows = E @ (y - planted) <= odd + 0.5 * (ca.sin(x) - ca.sin(planted))[1:]
     return Built(QVI(x, y, pull - E.T @ (1 - odd), subject_to=rows, name=name), solution)
@@ -77,7 +80,8 @@ def rhs_sine(name: str, size: int) -> Built:
 
 @qvi_problem("bilinear-chain", stand_in("BiLin"), size=200)
 def bilinear_chain(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := 1 + 0.5 * np.sin(_counting(size)))
+    solution = 1 + 0.5 * np.sin(_counting(size))
+    x, y, planted, pull = _around(solution)
     E, odd = _sparse(sp.diags([1.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
     F = pull - planted * (E.T @ (1 - odd))
     return Built(QVI(x, y, F, subject_to=E @ (x * y) <= E @ planted**2 + odd, lower=0, name=name), solution)
@@ -85,7 +89,8 @@ def bilinear_chain(name: str, size: int) -> Built:
 
 @qvi_problem("bilinear-equality", stand_in("BiLin"), size=100)
 def bilinear_equality(name: str, size: int) -> Built:
-    x, y, planted, pull = _around(solution := 1 + 0.5 * np.sin(_counting(2 * size)))
+    solution = 1 + 0.5 * np.sin(_counting(2 * size))
+    x, y, planted, pull = _around(solution)
     c = 2 + 0.5 * ca.sin(planted[1::2])
     rows = (2 + 0.5 * ca.sin(x[1::2])) * y[::2] + y[1::2] == c * planted[::2] + planted[1::2]
     F = pull - ca.vec(ca.horzcat(c, ca.DM.ones(size)).T)
@@ -103,8 +108,12 @@ def economy(name: str, consumers: int, has_firm: bool) -> Built:
     bundles = np.outer(wealth / wealth.sum(), output + endowments.sum(axis=0))
     solution = np.concatenate([bundles.ravel(), *[output] * has_firm, prices])
 
-    (x, y), end, e = symbols(len(solution)), bundles.size, ca.DM(endowments.T)
-    z, Z, p = ca.reshape(x[:end], goods, consumers), ca.reshape(y[:end], goods, consumers), x[-goods:]
+    x, y = symbols(len(solution))
+    end = bundles.size
+    e = ca.DM(endowments.T)
+    z = ca.reshape(x[:end], goods, consumers)
+    Z = ca.reshape(y[:end], goods, consumers)
+    p = x[-goods:]
     q = x[end:-goods] if has_firm else ca.DM.zeros(goods)
     marginal_utility = ca.vec(ca.DM((goods * prices * (bundles + 1)).T) / (z + 1))
     F = ca.vertcat(-marginal_utility, *[-p] * has_firm, q + ca.sum2(e - z))
@@ -143,7 +152,7 @@ def coulomb_friction(name: str, nodes: int, friction: float) -> Built:
     return Built(QVI(x, y, W @ (x - ca.DM(solution)) + ca.DM(load), subject_to=rows, name=name), solution)
 
 
-def _grid(side: int) -> tuple[Any, Any]:
+def _grid(side: int) -> tuple[Expression, Expression]:
     """Return the sum over the four neighbours, and the negative Laplacian."""
     path = sp.diags([1.0, 1.0], [-1, 1], (side, side))
     neighbours = sp.kronsum(path, path)
@@ -153,7 +162,9 @@ def _grid(side: int) -> tuple[Any, Any]:
 @qvi_problem("implicit-obstacle", stand_in("KunR"), size=50, starts=(0, 1))
 def implicit_obstacle(name: str, side: int) -> Built:
     wave = np.sin(np.pi * _counting(side) / (side + 1))
-    solution, (x, y), (neighbours, laplacian) = np.outer(wave, wave).ravel(), symbols(side**2), _grid(side)
+    solution = np.outer(wave, wave).ravel()
+    x, y = symbols(side**2)
+    neighbours, laplacian = _grid(side)
     u = x - ca.DM(solution)
     F = laplacian @ u - ca.DM(100 * np.maximum(solution - 0.6, 0))
     obstacle = y <= ca.DM(np.maximum(solution, 0.6)) + neighbours @ u / 8

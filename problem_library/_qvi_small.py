@@ -1,14 +1,19 @@
 """QVIs of fixed size. Those with QVILIB's names follow one third party's transcription."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    MX,
+    SX,
+    Array,
+    Expression,
+)
 from problem_library._registry import Built, register
 
 qvi_problem = partial(register, "qvi", starts=(0, 10))
@@ -23,12 +28,12 @@ def stand_in(family: str) -> str:
     return f"stand-in. Resembles QVILIB's {family}, with data of our own."
 
 
-def symbols(size: int, kind: Any = ca.SX) -> tuple[Any, Any]:
+def symbols(size: int, kind: type[SX | MX] = ca.SX) -> tuple[Expression, Expression]:
     """Return x and y."""
     return kind.sym("x", size), kind.sym("y", size)
 
 
-def tridiagonal(size: int, below: float, on: float, above: float) -> Any:
+def tridiagonal(size: int, below: float, on: float, above: float) -> ca.DM:
     """Return a sparse constant matrix."""
     return ca.DM(sp.csc_matrix(sp.diags([below, on, above], [-1, 0, 1], (size, size), dtype=float)))
 
@@ -99,7 +104,7 @@ _Q = [
 @qvi_problem("MovSet2A", _LETTER, 0.1, ca.cos)
 @qvi_problem("fast-ball-5", stand_in("MovSet1B"), 2, ca.SX)
 @qvi_problem("fast-cosine-ball-5", stand_in("MovSet2B"), 2, ca.cos)
-def moving_ball(name: str, speed: float, centre: Any) -> QVI:
+def moving_ball(name: str, speed: float, centre: Callable[[SX], SX]) -> QVI:
     x, y = symbols(5)
     return QVI(
         x, y, ca.DM(_A) @ x + 10, subject_to={"ball": ca.sumsqr(y - speed * centre(x)) <= 0.5}, name=name
@@ -136,7 +141,9 @@ def _definite_matrix(size: int) -> tuple[Array, Array]:
 @qvi_problem("MovSet4A2", _REPAIRED, 800, 0.1, starts=(1, -10))
 @qvi_problem("MovSet4B2", _REPAIRED, 800, 2, starts=(1, -10))
 def dense_moving_set(name: str, size: int, speed: float) -> Built:
-    (x, y), (A, eigenvalues), index = symbols(size, ca.MX), _definite_matrix(size), np.arange(size)
+    x, y = symbols(size, ca.MX)
+    A, eigenvalues = _definite_matrix(size)
+    index = np.arange(size)
     B = 1 + 9 * np.cos(np.pi * index / size)[:, None] + index
     z = y - ca.DM(speed * eigenvalues[0] / eigenvalues[-1] * B / np.linalg.norm(B, 2)) @ x
     model = QVI(x, y, ca.DM(A) @ x + 1, subject_to=[z >= 0, z <= 1, ca.sum1(z) <= size / 2], name=name)
@@ -145,9 +152,11 @@ def dense_moving_set(name: str, size: int, speed: float) -> Built:
 
 @qvi_problem("RHS1B1", _REPAIRED, ca.sin)
 @qvi_problem("RHS2B1", _REPAIRED, ca.MX)
-def dense_right_side(name: str, shape: Any) -> QVI:
+def dense_right_side(name: str, shape: Callable[[Expression], Expression]) -> QVI:
     size = 200
-    (x, y), i, j = symbols(size, ca.MX), np.arange(1, size)[:, None], np.arange(1, size + 1)
+    x, y = symbols(size, ca.MX)
+    i = np.arange(1, size)[:, None]
+    j = np.arange(1, size + 1)
     E = ca.DM((i - 1) * (1 + np.cos(np.pi * (j - 1) / size)) + size * (i == j))
     C = ca.DM(3 * np.cos(np.pi * i / 10) + j / size)
     return QVI(

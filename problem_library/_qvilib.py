@@ -111,7 +111,9 @@ def load_qvilib(folder: str | os.PathLike[str], *, flags: Mapping[str, int] | No
 
 class _File:
     def __init__(self, octave: Octave, name: str, flags: Mapping[str, int]) -> None:
-        self._octave, self._name, self._flags = octave, name, flags
+        self._octave = octave
+        self._name = name
+        self._flags = flags
         octave.call(name, flags["initialise"], returns=False)
         self._size, self._rows = self._count("nVar"), {"g": self._count("nIneq"), "h": self._count("nEq")}
         if not self._size:

@@ -9,11 +9,17 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gnep_toolkit import MCP, QVI, VI, BoxEquations, Game
 from gnep_toolkit._support.arguments import count
 from gnep_toolkit._support.errors import ModelError, unknown
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    Fields,
+)
 
+AnyModel = Game | QVI | VI | MCP | BoxEquations
 COLLECTIONS = ("gnep", "qvi", "mcp", "box")
 
 
@@ -37,7 +43,7 @@ class Problem:
 
     name: str
     collection: str
-    model: Any
+    model: AnyModel
     starts: list[Array]
     reference: Array | None
     grade: str
@@ -47,16 +53,19 @@ class Problem:
 class Built(NamedTuple):
     """What a builder returns if it computes its solution or its starts."""
 
-    model: Any
+    model: AnyModel
     reference: Array | None = None
-    starts: Sequence[Any] | None = None
+    starts: Sequence[ArrayLike] | None = None
+
+
+Builder = Callable[..., AnyModel | Built]
 
 
 class _Entry(NamedTuple):
     collection: str
-    build: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    starts: Sequence[Any]
+    build: Builder
+    arguments: tuple[object, ...]
+    starts: Sequence[ArrayLike]
     provenance: str
     size: int | None
 
@@ -68,13 +77,13 @@ def register(
     collection: str,
     name: str,
     provenance: str,
-    *arguments: Any,
-    starts: Sequence[Any] = (0,),
+    *arguments: object,
+    starts: Sequence[ArrayLike] = (0,),
     size: int | None = None,
-) -> Callable[[Any], Any]:
+) -> Callable[[Builder], Builder]:
     """Enter ``build(name, *arguments)``, or ``build(name, size, *arguments)`` if it is scalable."""
 
-    def enter(build: Any) -> Any:
+    def enter(build: Builder) -> Builder:
         _ENTRIES[name] = _Entry(collection, build, arguments, starts, provenance, size)
         return build
 
@@ -102,7 +111,7 @@ def names(collection: str | None = None) -> list[str]:
     if collection is not None and collection not in COLLECTIONS:
         raise unknown("collection", collection, COLLECTIONS)
 
-    def order(name: str) -> tuple[Any, ...]:
+    def order(name: str) -> tuple[int, list[str]]:
         parts = [part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
         return COLLECTIONS.index(_ENTRIES[name].collection), parts
 
@@ -111,7 +120,7 @@ def names(collection: str | None = None) -> list[str]:
     )
 
 
-def describe(name: str) -> dict[str, Any]:
+def describe(name: str) -> Fields:
     """Describe a problem without building it.
 
     Parameters
@@ -152,7 +161,8 @@ def load(name: str, *, size: int | None = None) -> Problem:
     grade, entry = describe(name)["grade"], _ENTRIES[name]
     if size is not None and entry.size is None:
         raise ModelError(f"Problem '{name}' has a fixed size.")
-    sized = () if entry.size is None else (entry.size if size is None else count("size", size, 3),)
+    chosen = entry.size if size is None else count("size", size, 3)
+    sized = () if chosen is None else (chosen,)
     built = entry.build(name, *sized, *entry.arguments)
     model, reference, starts = built if isinstance(built, Built) else Built(built)
     if reference is None and size in (None, entry.size):

@@ -1,23 +1,28 @@
 """Checking plain arguments: numbers, counts and matrices."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import SupportsInt, TypeGuard
 
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.errors import ModelError, shorten
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import (
+    Array,
+    Expression,
+    Matrix,
+)
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Expression]]:
     """Tell whether `value` is a Python or NumPy container of separate objects."""
     if isinstance(value, np.ndarray):
         return value.dtype == object and value.ndim > 0
     return isinstance(value, list | tuple)
 
 
-def numbers(value: Any, what: str) -> Array:
+def numbers(value: Expression, what: str) -> Array:
     """Convert to a float array, or say that it cannot be done."""
     try:
         if isinstance(value, str | bytes) or value is None or np.iscomplexobj(value):
@@ -27,7 +32,7 @@ def numbers(value: Any, what: str) -> Array:
         raise ModelError(f"{what} must be real numbers, not {shorten(repr(value))}.") from None
 
 
-def read_matrix(value: Any, shape: tuple[int, int], what: str) -> Matrix:
+def read_matrix(value: Expression, shape: tuple[int, int], what: str) -> Matrix:
     """Read a dense or sparse matrix. A vector may stand for a single row or column."""
     matrix = sp.csc_array(value, dtype=float, copy=True) if sp.issparse(value) else numbers(value, what)
     if matrix.ndim < 2 and 1 in shape and matrix.size == shape[0] * shape[1]:
@@ -37,12 +42,12 @@ def read_matrix(value: Any, shape: tuple[int, int], what: str) -> Matrix:
     return matrix
 
 
-def count(name: str, value: Any, least: int = 0) -> int:
+def count(name: str, value: object, least: int = 0) -> int:
     """Read a whole number."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not is_whole or isinstance(value, bool) or value < least:
-        raise ModelError(f"{name} must be an integer >= {least}, not {shorten(repr(value))}.")
-    return int(value)
+    if is_whole and not isinstance(value, bool) and isinstance(value, SupportsInt) and int(value) >= least:
+        return int(value)
+    raise ModelError(f"{name} must be an integer >= {least}, not {shorten(repr(value))}.")
 
 
 def _real(value: object) -> float:

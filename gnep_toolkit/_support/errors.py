@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from itertools import islice
 
+_MOST_COMPARED = 2000  # names; comparing is slow
+
 
 class ModelError(ValueError):
     """The model, or an argument given with it, is faulty. The message names the part."""
@@ -39,7 +41,7 @@ def listing(names: Iterable[object], total: int | None = None, most: int = 6) ->
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownName:
     """Build the error for a name that is not among `known`."""
     known = list(dict.fromkeys(known))
-    close = difflib.get_close_matches(str(name), known[:2000], n=1)
+    close = difflib.get_close_matches(str(name), known[:_MOST_COMPARED], n=1)
     if close:
         hint = f"Did you mean '{close[0]}'?"
     else:

@@ -13,4 +13,5 @@ def axes(ax: Axes | None) -> Axes:
 
 def label(text: str) -> str:
     """Keep a name from being read as mathematics, or hidden from a legend for its underscore."""
-    return " " * text.startswith("_") + printable(shorten(text, 40)).replace("$", r"\$")
+    prefix = " " if text.startswith("_") else ""
+    return prefix + printable(shorten(text, 40)).replace("$", r"\$")

@@ -4,13 +4,14 @@ import csv
 import io
 import math
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Convert to what JSON can hold. A value that is not finite becomes None."""
     if isinstance(value, dict):
         return {str(key): plain(entry) for key, entry in value.items()}
@@ -23,7 +24,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def csv_text(headers: list[str], rows: Any) -> str:
+def csv_text(headers: list[str], rows: Iterable[Iterable[object]]) -> str:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")

@@ -5,6 +5,7 @@ import psutil
 from gnep_toolkit._support.errors import ModelError
 
 _ALWAYS_FITS = 1e8  # bytes; below this, asking the system costs more than the work
+_GB = 1e9
 
 
 def memory_limit() -> float:
@@ -19,6 +20,6 @@ def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse work that needs `size` bytes if they cannot be had."""
     if size > _ALWAYS_FITS and size > memory_limit():
         raise ModelError(
-            f"{what} would need about {size / 1e9:,.1f} GB of memory, and there are "
-            f"{memory_limit() / 1e9:,.1f} GB. {advice}"
+            f"{what} would need about {size / _GB:,.1f} GB of memory, and there are "
+            f"{memory_limit() / _GB:,.1f} GB. {advice}"
         )

@@ -4,7 +4,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
 
@@ -13,10 +16,12 @@ _PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
 def progress_bar(label: str, total: int | None, wanted: bool | None) -> Iterator[Callable[..., None]]:
     """Yield `advance(count, note)`. With `wanted` None, only long work in a terminal or notebook is shown."""
     is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-    appears_at = (
-        0.0 if wanted else perf_counter() + _PATIENCE if wanted is None and is_watched else float("inf")
-    )
-    bar: Any = None
+    appears_at = float("inf")
+    if wanted:
+        appears_at = 0.0
+    elif wanted is None and is_watched:
+        appears_at = perf_counter() + _PATIENCE
+    bar: Progress | None = None
     done = 0
 
     with ExitStack() as stack:
@@ -33,7 +38,7 @@ def progress_bar(label: str, total: int | None, wanted: bool | None) -> Iterator
         yield advance
 
 
-def _new_bar() -> Any:
+def _new_bar() -> "Progress":
     from rich import progress
     from rich.console import Console
 

@@ -3,16 +3,18 @@
 import html
 import io
 import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_WIDTH = 400  # so that no cell is wrapped
 
 
 class Table(NamedTuple):
     """The first `rows` of `total`."""
 
     headers: list[str]
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[object]]
     total: int = 0
 
 
@@ -34,7 +36,7 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value + 0.0:.6g}"
     return "" if value is None else printable(str(value))
@@ -56,7 +58,7 @@ def as_text(parts: list[str | Table]) -> str:
     from rich.text import Text
 
     stream = io.StringIO()
-    console = Console(file=stream, width=400, color_system=None, force_jupyter=False, legacy_windows=False)
+    console = Console(file=stream, width=_WIDTH, color_system=None, force_jupyter=False, legacy_windows=False)
     for part in parts:
         if isinstance(part, str):
             stream.write(printable(part) + "\n")
@@ -75,7 +77,7 @@ def as_text(parts: list[str | Table]) -> str:
 def as_html(parts: list[str | Table]) -> str:
     """The same for a notebook. The class names keep MathJax away from dollar signs."""
 
-    def row(tag: str, values: list[Any], numeric: list[bool]) -> str:
+    def row(tag: str, values: Sequence[object], numeric: list[bool]) -> str:
         sides = ("right" if is_numeric else "left" for is_numeric in numeric)
         cells = (
             f'<{tag} style="text-align:{s}">{html.escape(_cell(v))}</{tag}>' for v, s in zip(values, sides)

@@ -22,6 +22,7 @@ _POLL_STEPS = np.geomspace(0.3, 1e-7, 14)  # in those sizes
 _SETTLED = 1e-4  # if polling moves less than this, a second descent would add nothing
 _ROUNDING = 1e-13  # a relative gain that is none
 _WALL = 10.0  # the scaled cost where there is no equilibrium, so that the line search steps back
+_SEARCH_TOL = 1e-12  # the search runs until it stalls, since the poll decides
 
 
 class Goal(NamedTuple):
@@ -49,7 +50,9 @@ class _Leader:
     """Evaluates choices within bounds, each equilibrium started from the best so far."""
 
     def __init__(self, request: Request, places: Array, goal: Goal, lower: Array, upper: Array) -> None:
-        self._request, self._places, self._goal = request, places, goal
+        self._request = request
+        self._places = places
+        self._goal = goal
         self._lower, self._upper = lower, upper
         self._solves_left = _MOST_SOLVES * len(places)
         self.best = request.solve()
@@ -95,7 +98,9 @@ class _Leader:
         """L-BFGS-B on the sensitivities, in units that make its first step a modest one."""
         from scipy.optimize import minimize  # slow to import
 
-        origin, first, sizes = self.choice, self.cost, self.sizes
+        origin = self.choice
+        first = self.cost
+        sizes = self.sizes
         unit = float(np.abs(self._gradient(self.best) * sizes).max()) or 1.0
 
         def scaled(u: Array) -> tuple[float, Array]:
@@ -107,7 +112,7 @@ class _Leader:
         below = np.maximum((self._lower - origin) / sizes, -_FAR)
         above = np.minimum((self._upper - origin) / sizes, _FAR)
         bounds = np.column_stack([below, above])
-        minimize(scaled, np.zeros(len(sizes)), jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-12)
+        minimize(scaled, np.zeros(len(sizes)), jac=True, bounds=bounds, method="L-BFGS-B", tol=_SEARCH_TOL)
 
     def poll(self) -> None:
         """Compass search. It passes the kinks where a constraint switches, and is the final test."""

@@ -27,6 +27,7 @@ _MOST_PROBED = 20  # equilibria from which that step is taken
 _PROBE_ITERATIONS = 30
 _IN_THE_VARIABLES = 1e-6  # a null direction with less than this in them only moves the multipliers
 _CENTRES, _NEIGHBOURS = 8, 6  # equilibria that get starts close by, and the starts for each
+_LEAST_CHECK_TOL = 1e-6  # best responses are no more accurate
 
 
 class Found(NamedTuple):
@@ -40,7 +41,9 @@ class Found(NamedTuple):
 
 def _random_start(instance: Instance, centre: Array, sizes: Array, random: np.random.Generator) -> Start:
     """The multipliers are drawn too: they decide the active set, and the place along a continuum."""
-    (lower, upper), n, layout = instance.variable_bounds, instance.variables, instance.layout
+    lower, upper = instance.variable_bounds
+    n = instance.variables
+    layout = instance.layout
     x = centre + random.choice([0.3, 1.0, 3.0, 10.0]) * sizes[:n] * random.normal(size=n)
     if random.random() < 0.5:  # otherwise many variables start on their bounds
         x = reflect(x, lower, upper)
@@ -69,7 +72,8 @@ def _neighbours(
 
 def _lies_on_continuum(result: Result, options: Options) -> bool:
     """Step along a null direction of the Jacobian and see whether another equilibrium lies there."""
-    near, x = Linearization(result), result.outcome.x
+    near = Linearization(result)
+    x = result.outcome.x
     if near.null_direction is None:
         return False
     units = near.units[: len(x)]
@@ -106,7 +110,7 @@ class _Collection:
                 continue
             self._seen = np.vstack([self._seen, outcome.x])
             result = Result(compiled, parameters, outcome)
-            if result.verify(starts=2, tol=max(1e-6, 10 * options.tol)).ok:
+            if result.verify(starts=2, tol=max(_LEAST_CHECK_TOL, 10 * options.tol)).ok:
                 self.results.append(result)
         return len(outcomes)
 
@@ -134,7 +138,9 @@ def equilibria(request: Request, starts: int, seed: int, executor: Executor | No
     pilot = run(compiled, start, parameters, plain)
     sizes = pilot.scales.unknowns.copy() if pilot.scales else np.ones(len(instance.lower))
     floor = _LEAST_SIZE * sizes[: instance.variables]
-    collection, done, continuum = _Collection(request, floor), 0, False
+    collection = _Collection(request, floor)
+    done = 0
+    continuum = False
     found = collection.results
     with np.errstate(all="ignore"):
         if pilot.status == Status.SOLVED:

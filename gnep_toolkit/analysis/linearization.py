@@ -39,15 +39,14 @@ class Linearization:
         assert outcome.scales is not None
         instance = self.instance = result.instance()
         v = self.v = instance.point(outcome.x, outcome.multipliers)
-        self.value, self._jacobian = instance.value(v), finite(instance.jacobian(v))
+        self.value = instance.value(v)
+        self._jacobian = finite(instance.jacobian(v))
         self.units = np.maximum(np.abs(v), _LEAST_SIZE * outcome.scales.unknowns)
         terms = abs(self._jacobian) @ self.units + np.abs(self.value)
         self._rows = np.where(terms > 0, terms, outcome.scales.rows)
         self._matrix = scaled(self._jacobian, 1 / self._rows, self.units)
-        at_lower, at_upper = (
-            v - instance.lower <= _ZERO * self.units,
-            instance.upper - v <= _ZERO * self.units,
-        )
+        at_lower = v - instance.lower <= _ZERO * self.units
+        at_upper = instance.upper - v <= _ZERO * self.units
         pressed = np.abs(self.value) > _ZERO * self._rows
         self.inward = np.where(at_lower & at_upper, np.sign(self.value), np.where(at_upper, -1.0, 1.0))
         self._weak = (at_lower ^ at_upper) & ~pressed & (not instance.is_equation)
@@ -77,7 +76,8 @@ class Linearization:
     @cached_property
     def _in_parameters(self) -> tuple[Array, Array]:
         """How G and the bounds that are touched move with each parameter."""
-        layout, (of_value, of_offsets) = self.instance.layout, self.instance.parameter_slopes(self.v)
+        layout = self.instance.layout
+        of_value, of_offsets = self.instance.parameter_slopes(self.v)
         touched = layout.binding(self.instance.offset, self.v, self.inward)
         of_bounds = np.zeros((len(self.v), of_offsets.shape[1]))
         of_bounds[layout.variable[touched]] = -of_offsets[touched] / layout.slope[touched, None]
@@ -88,13 +88,15 @@ class Linearization:
         held = self._held | self._weak
         for _ in range(_MOST_SWITCHES):
             b = np.where(held, bound / self.units, -push / self._rows)
-            step, noise = self._solve(held, b), _ZERO * largest(b)
+            step = self._solve(held, b)
+            noise = _ZERO * largest(b)
             if not largest(step) <= _SINGULAR * largest(b):
                 if (held == self._held).all():
                     break
                 held = self._held  # the system is inconsistent, so some weak constraint must be needed
                 continue
-            force, room = self._matrix @ step + push / self._rows, step - bound / self.units
+            force = self._matrix @ step + push / self._rows
+            room = step - bound / self.units
             wrong = self._weak & (self.inward * np.where(held, force, room) < -noise)
             if not wrong.any():
                 return step * self.units
@@ -104,7 +106,8 @@ class Linearization:
     def slope(self, parameter: int) -> Slope:
         """Differentiate for an increase of one parameter."""
         push, bound = (matrix[:, parameter] for matrix in self._in_parameters)
-        step, kinks = self._one_way(push, bound), np.zeros(0, dtype=np.intp)
+        step = self._one_way(push, bound)
+        kinks = np.zeros(0, dtype=np.intp)
         if self._weak.any():
             mismatch = (step + self._one_way(-push, -bound)) / self.units
             if not largest(mismatch) <= _MISMATCH * largest(step / self.units):

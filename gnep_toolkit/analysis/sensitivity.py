@@ -38,7 +38,8 @@ Change = Callable[[Array, Array, Array], Array]  # of a quantity, from those of 
 
 def differentiate(result: Result, near: Linearization, places: Array, quantity: Quantity) -> Derivative:
     """Differentiate in the parameters at `places`."""
-    count, cautions = len(result.parameters), []
+    count = len(result.parameters)
+    cautions = []
     with np.errstate(all="ignore"), CASADI_LOCK:
         change, shape = _change_of(result, near, quantity)
         slopes = [near.slope(k) for k in places]
@@ -76,12 +77,14 @@ def _left_open(near: Linearization, change: Change, parameters: int) -> Array:
 
 
 def _change_of(result: Result, near: Linearization, quantity: Quantity) -> tuple[Change, tuple[int, ...]]:
-    symbols, size = result.declaration.symbols, len(result.outcome.x)
+    symbols = result.declaration.symbols
+    size = len(result.outcome.x)
     if quantity.multiplier is not None:
         return _change_of_multiplier(result, near, quantity.multiplier, quantity.player)
     if quantity.objective is not None:
         players = result.declaration.players(quantity.objective)
-        program, rows = result.compiled.scalars.program, np.ravel(players).tolist()
+        program = result.compiled.scalars.program
+        rows = np.ravel(players).tolist()
         return _through(lambda z: program.symbolic(z[:size], z[size:])[rows], result), np.shape(players)
     if quantity.of is None:
         return lambda dv, _, __: dv[:size], (size,)
@@ -95,7 +98,8 @@ def _change_of(result: Result, near: Linearization, quantity: Quantity) -> tuple
 def _change_of_multiplier(
     result: Result, near: Linearization, name: str, player: str | None
 ) -> tuple[Change, tuple[int, ...]]:
-    selection, layout = select(result.layout, name, player), near.instance.layout
+    selection = select(result.layout, name, player)
+    layout = near.instance.layout
     binding = layout.binding(near.instance.offset, near.v, near.inward)
     binds = np.isin(np.arange(len(layout.variable)), binding)
 
@@ -108,7 +112,9 @@ def _change_of_multiplier(
 
 def _through(build: Callable[[MX], MX], result: Result) -> Change:
     """Differentiate a function of the variables and parameters along a direction."""
-    values, size = result.symbol_values, len(result.outcome.x)
-    point, direction = ca.MX.sym("point", len(values)), ca.MX.sym("direction", len(values))
+    values = result.symbol_values
+    size = len(result.outcome.x)
+    point = ca.MX.sym("point", len(values))
+    direction = ca.MX.sym("direction", len(values))
     forward = ca.Function("forward", [point, direction], [ca.jtimes(build(point), point, direction)])
     return lambda dv, _, dp: np.array(forward(values, np.append(dv[:size], dp))).ravel()

@@ -24,8 +24,9 @@ def _read_values(declaration: Declaration, values: object, base: Array) -> tuple
     for key, run in pairs(values, "The values of a sweep"):
         places = declaration.symbols.parameter(key)[0]
         name = listing((declaration.symbols.names[declaration.size + k] for k in places), most=2)
-        is_lazy = isinstance(run, Iterable) and not hasattr(run, "__len__") and not hasattr(run, "shape")
-        run = numbers(list(run) if is_lazy else run, f"The values of {name}")
+        if isinstance(run, Iterable) and not hasattr(run, "__len__") and not hasattr(run, "shape"):
+            run = list(run)
+        run = numbers(run, f"The values of {name}")
         if run.ndim == 0 or not run.size or run[0].size not in (1, len(places)) or not np.isfinite(run).all():
             raise ModelError(
                 f"The values of {name} must be a sequence of finite numbers, {len(places)} for each point."

@@ -24,7 +24,9 @@ class _Inequality(Model):
         name: str | None,
     ) -> None:
         dialect, symbols, shape = reading.read_symbols(None, x, "The variables x")
-        size, claims, trial = dialect.size(symbols), reading.Claims(), None
+        size = dialect.size(symbols)
+        claims = reading.Claims()
+        trial = None
         claims.check(dialect, symbols, "a variable")
         if kind == "QVI":
             trial = reading.read_symbols(dialect, y, "The symbols y")[1]

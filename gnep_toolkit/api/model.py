@@ -37,7 +37,8 @@ class Model:
         self._adopt(declaration)
 
     def _adopt(self, declaration: Declaration) -> None:
-        self._compiled, self._claims = Compiled(declaration), reading.Claims()
+        self._compiled = Compiled(declaration)
+        self._claims = reading.Claims()
         if declaration.dialect is not None:
             for block in declaration.blocks:
                 holder = f"a variable of player '{block.name}'" if declaration.is_game else "a variable"
@@ -71,7 +72,7 @@ class Model:
     def __repr__(self) -> str:
         declared = self._declaration
         name = "" if declared.name is None else f" {declared.name!r}"
-        players = f"{sum(block.count for block in declared.blocks):,} players, " * declared.is_game
+        players = f"{sum(block.count for block in declared.blocks):,} players, " if declared.is_game else ""
         size = sum(block.size for block in declared.blocks)
         return f"<{type(self).__name__}{name}: {players}{size:,} variables, {len(declared.equality):,} rows>"
 

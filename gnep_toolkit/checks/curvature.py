@@ -15,6 +15,8 @@ from gnep_toolkit.linalg.matrices import dense
 _PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
 _BATCHED = 48  # variables of a player
 _DENSE = 1200
+_EIGENVALUE_TOL = 1e-3  # the sign matters, not the digits
+_CHUNK_ENTRIES = 1_000_000  # 8 MB
 
 
 class Group(NamedTuple):
@@ -39,7 +41,9 @@ class Curvature:
     """Own Hessians at one point. `weights` scale the variables, and are 0 for those held at a bound."""
 
     def __init__(self, instance: Instance, jacobian: Matrix, weights: Array) -> None:
-        self._parts, self.weights, self._size = condense(instance, jacobian), weights, instance.variables
+        self._parts = condense(instance, jacobian)
+        self.weights = weights
+        self._size = instance.variables
 
     def hessians(self, places: Array) -> Array:
         """Return one scaled block for each row of `places`."""
@@ -73,7 +77,10 @@ class Curvature:
     def least_pair(self, own: Array) -> tuple[float, Array]:
         """Estimate the least eigenvalue of one large block, and its vector, by Lanczos's method."""
         direct, left, right = self._parts
-        direct, left, right, weights = direct[own][:, own], left[own], right[:, own], self.weights[own]
+        direct = direct[own][:, own]
+        left = left[own]
+        right = right[:, own]
+        weights = self.weights[own]
 
         def times(d: Array) -> Array:
             # The shift makes ARPACK's relative tolerance meaningful near zero.
@@ -84,7 +91,7 @@ class Curvature:
         start = np.random.default_rng(0).normal(size=len(own))
         try:
             operator = LinearOperator((len(own),) * 2, times, dtype=float)
-            values, vectors = eigsh(operator, 1, which="SA", v0=start, tol=1e-3, maxiter=50)
+            values, vectors = eigsh(operator, 1, which="SA", v0=start, tol=_EIGENVALUE_TOL, maxiter=50)
         except ArpackNoConvergence:
             return 0.0, start
         return float(values[0]) - 1, vectors[:, 0]
@@ -97,7 +104,7 @@ def is_large(group: Group) -> bool:
 
 def chunks(group: Group) -> Iterator[Group]:
     """Cut a group so that its blocks take little memory."""
-    step = max(1, 1_000_000 // group.places.shape[1] ** 2)
+    step = max(1, _CHUNK_ENTRIES // group.places.shape[1] ** 2)
     for first in range(0, len(group.players), step):
         yield Group(group.players[first : first + step], group.places[first : first + step])
 

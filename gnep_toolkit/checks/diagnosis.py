@@ -20,6 +20,12 @@ _STOPPED = {
     Status.TIME_LIMIT: "The time limit was reached.",
     Status.INTERRUPTED: "The solve was interrupted.",
 }
+_WORTH_NAMING = 1e-2  # of the worst row's error
+_RUN_OFF = 100  # typical sizes
+_RIVALS_WITHIN = 1e3  # typical sizes: further out, a best response is lost in rounding
+_WORST_VARIABLES = 200  # their owners are the suspects
+_MOST_SUSPECTS = 5  # each costs a best response, so a large game tries one
+_LARGE_GAME = 5000  # variables
 
 
 def stopped(stop: BaseException) -> tuple[Status, str]:
@@ -46,7 +52,8 @@ def crossed_limits(instance: Instance) -> str | None:
     lower, upper = instance.variable_bounds
     if not (lower > upper).any():
         return None
-    layout, k = instance.layout, int(np.argmax(lower > upper))
+    layout = instance.layout
+    k = int(np.argmax(lower > upper))
     own = np.flatnonzero(layout.variable == k)
     tightest = own[np.isin(-instance.offset[own] / layout.slope[own], [lower[k], upper[k]])]
     names = listing(dict.fromkeys(f"'{layout.name(layout.general + entry)}'" for entry in tightest))
@@ -75,20 +82,22 @@ def row_name(instance: Instance, row: int) -> str:
 def worst_rows(instance: Instance, errors: Array) -> str:
     """List the rows with the largest errors."""
     errors = np.nan_to_num(errors, nan=np.inf)
-    worst = [k for k in np.argsort(-errors, kind="stable")[:3] if errors[k] >= 1e-2 * errors.max()]
+    worst = [k for k in np.argsort(-errors, kind="stable")[:3] if errors[k] >= _WORTH_NAMING * errors.max()]
     return f"The worst rows: {', '.join(f'{row_name(instance, k)} ({errors[k]:.1e})' for k in worst)}."
 
 
 def undefined(instance: Instance, v: Array) -> str:
     """Name the function, and if possible the term, that has no value."""
-    formulation, x = instance.formulation, v[: instance.variables]
+    formulation = instance.formulation
+    x = v[: instance.variables]
     advice = "Give a start where it is defined, or bounds that keep the variables there."
     values = np.concatenate(instance.declared(x))
     if isinstance(formulation, SymbolicFormulation):
         scalars = formulation.scalars
         faulty = np.isnan(values) | (np.isinf(values) & (np.arange(len(values)) < scalars.goal.numel()))
         if faulty.any():
-            row, evaluator = int(np.argmax(faulty)), Evaluator(scalars.program, instance.parameters)
+            row = int(np.argmax(faulty))
+            evaluator = Evaluator(scalars.program, instance.parameters)
             evaluator.load(np.tile(x, 2) if scalars.y.numel() else x)
             with CASADI_LOCK:
                 term = terms.first_undefined(
@@ -102,21 +111,25 @@ def undefined(instance: Instance, v: Array) -> str:
 
 def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, str]:
     """Explain why every attempt failed."""
-    v, declaration, n = work.monitor.best, instance.layout.declaration, instance.variables
+    v = work.monitor.best
+    declaration = instance.layout.declaration
+    n = instance.variables
     assert v is not None
-    errors, units = work.errors(v, instance.value(v)), work.scales.unknowns[:n]
+    errors = work.errors(v, instance.value(v))
+    units = work.scales.unknowns[:n]
     if declaration.is_game:
-        x = np.clip(v[:n], -1e3 * units, 1e3 * units).clip(*instance.variable_bounds)
+        x = np.clip(v[:n], -_RIVALS_WITHIN * units, _RIVALS_WITHIN * units).clip(*instance.variable_bounds)
         responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)
-        for player in list(dict.fromkeys(declaration.owner[np.argsort(-errors[:n])[:200]]))[
-            : 5 if n < 5000 else 1
-        ]:
+        worst = np.argsort(-errors[:n])[:_WORST_VARIABLES]
+        suspects = list(dict.fromkeys(declaration.owner[worst]))
+        for player in suspects[: _MOST_SUSPECTS if n < _LARGE_GAME else 1]:
             if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
                 return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, v).describe(declaration)
     if work.monitor.best_residual == 0:
         return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
-    if len(far := np.flatnonzero(np.abs(v[:n]) > 100 * units)):
+    far = np.flatnonzero(np.abs(v[:n]) > _RUN_OFF * units)
+    if len(far):
         names = listing((declaration.symbols.names[k] for k in far), len(far))
         message += f"It falls only as {names} runs off to infinity. "
     elif work.monitor.best_residual <= work.tol:

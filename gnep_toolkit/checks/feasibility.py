@@ -24,6 +24,8 @@ from gnep_toolkit.solvers.workspace import Workspace
 _ROUNDS = 25  # of cutting planes
 _SAMPLE_SPREADS = np.geomspace(0.03, 30, 24)  # in typical sizes: where rows are tested for convexity
 _VIOLATED = 5e-9  # in typical sizes
+_CUT_NOISE = 1e-7  # of a cut's terms: its slopes may come from differences
+_LEAST_NOISE = 1e-12  # for a cut without terms
 
 
 class Conflict(NamedTuple):
@@ -51,7 +53,8 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
 
 def _linear_conflict(instance: Instance, work: Workspace) -> Conflict | None:
     """In a linear model every row of G counts: a row whose unknown has no upper bound cannot be negative."""
-    declaration, n = instance.layout.declaration, instance.variables
+    declaration = instance.layout.declaration
+    n = instance.variables
     every = np.arange(len(instance.lower))
     if instance.layout.general and (proof := _linear_proof(instance, work, every[n:])):
         return _infeasible(instance, proof, "constraints")
@@ -73,7 +76,8 @@ def _linear_conflict(instance: Instance, work: Workspace) -> Conflict | None:
 
 def _linear_proof(instance: Instance, work: Workspace, chosen: Array) -> _Blame | None:
     v = instance.settled(np.zeros(len(instance.lower)))
-    value, jacobian = instance.value(v), instance.jacobian(v)
+    value = instance.value(v)
+    jacobian = instance.jacobian(v)
     not_negative = (instance.upper == np.inf) | instance.is_equation
     not_positive = (instance.lower == -np.inf) | instance.is_equation
     chosen = chosen[(not_negative | not_positive)[chosen]]
@@ -84,7 +88,8 @@ def _linear_proof(instance: Instance, work: Workspace, chosen: Array) -> _Blame 
     factors = 1 / equilibrated(jacobian, is_exact=True).rows[chosen]
     matrix = sp.diags_array(factors) @ sp.csr_array(jacobian)[chosen]
     used = np.unique(matrix.indices)
-    matrix, values = matrix[:, used], factors * value[chosen]
+    matrix = matrix[:, used]
+    values = factors * value[chosen]
     rows = LinearRows(
         matrix,
         values - matrix @ v[used],
@@ -139,8 +144,10 @@ class _CuttingPlanes:
     """The constraints as g(u) <= 0 in typical sizes. An equality is two rows."""
 
     def __init__(self, instance: Instance, work: Workspace) -> None:
-        self._instance, self._monitor = instance, work.monitor
-        layout, self._units = instance.layout, work.scales.unknowns[: instance.variables]
+        self._instance = instance
+        self._monitor = work.monitor
+        layout = instance.layout
+        self._units = work.scales.unknowns[: instance.variables]
         self._rows = instance.primal + np.append(np.arange(layout.general), np.flatnonzero(layout.equality))
         signs = np.where(np.arange(len(self._rows)) < layout.general, -1.0, 1.0)
         self._factors = signs / work.scales.rows[self._rows]
@@ -157,7 +164,8 @@ class _CuttingPlanes:
         return _Cut(slopes, g - slopes @ u, np.abs(g) + abs(slopes) @ np.abs(u))
 
     def conflict(self, v: Array) -> Conflict | None:
-        u, random = v[: len(self._units)] / self._units, np.random.default_rng(0)
+        u = v[: len(self._units)] / self._units
+        random = np.random.default_rng(0)
         g = self._g(u)
         if not g.max() > _VIOLATED:
             return None
@@ -184,7 +192,8 @@ class _CuttingPlanes:
                 blamed = kept[_blamed(proof.weights)] % len(self._rows)
                 named = _Blame(self._rows[blamed], proof.forces)
                 return _infeasible(self._instance, named, "constraints", bool(linear[blamed].all()))
-            u, g = violation.x, self._g(violation.x)
+            u = violation.x
+            g = self._g(violation.x)
             if (g[convex] <= _VIOLATED).all():
                 break
         return None
@@ -192,10 +201,11 @@ class _CuttingPlanes:
 
 def _shapes(cuts: list[_Cut], samples: Array, values: Array) -> tuple[Array, Array]:
     """Tell which rows lie above all their tangents at every sample, and which lie on them."""
-    convex, linear = np.ones(len(values), dtype=bool), np.asarray(np.isfinite(values).all(axis=1))
+    convex = np.ones(len(values), dtype=bool)
+    linear = np.asarray(np.isfinite(values).all(axis=1))
     for slopes, offsets, _ in cuts:
         excess = values - slopes @ samples - offsets[:, None]
-        noise = 1e-7 * (abs(slopes) @ np.abs(samples) + np.abs(offsets)[:, None]) + 1e-12
+        noise = _CUT_NOISE * (abs(slopes) @ np.abs(samples) + np.abs(offsets)[:, None]) + _LEAST_NOISE
         convex &= ~(excess < -noise).any(axis=1) & np.isfinite(slopes.sum(axis=1))
         linear &= (np.abs(excess) <= noise).all(axis=1)
     return convex, linear

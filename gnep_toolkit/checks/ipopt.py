@@ -46,7 +46,8 @@ def minimiser(
 
 def run_minimiser(solver: ca.Function, **arguments: Array | float) -> Minimum:
     """Call IPOPT. The caller holds `CASADI_LOCK`."""
-    result, stats = solver(**arguments), solver.stats()
+    result = solver(**arguments)
+    stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
     return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), stats["success"])

@@ -26,6 +26,9 @@ _MOST_DESCENTS = 4
 _STRETCHES = (0.003, 0.03, 0.3, 1.0, 3.0, 10.0, 1e3, 1e6)
 _MOVERS_TIMES_SIZE = 2e6  # each move costs evaluations of the whole game
 _MOST_THOROUGH_MOVERS = 30
+_ROUNDING = 1e-12  # of the terms of a gradient
+_LEAST_SIZE = 1e-3  # typical sizes: a variable at 0 still has rounding
+_PROBE_LENGTHS = (1e-4, 1e-2, 1e-1)  # typical sizes: the flatter the point, the further a gain shows
 
 
 class Deviation(NamedTuple):
@@ -56,14 +59,17 @@ def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thoroug
     """
     if instance.is_linear() and not _has_own_curvature(instance, found):
         return None
-    layout, x, moved = instance.layout, found.v[: instance.variables], found.v.copy()
+    layout = instance.layout
+    x = found.v[: instance.variables]
+    moved = found.v.copy()
     responses, first = None, None
     movers_left = _MOST_THOROUGH_MOVERS if thorough else max(20, int(_MOVERS_TIMES_SIZE / len(x)))
     for suspect in Screen(instance, work, found).suspects():
         work.monitor.check_time()
         if not (starts := list(islice(_descents(instance, work, found, suspect), _MOST_DESCENTS))):
             continue
-        sizes, player = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[: len(x)]), suspect.player
+        sizes = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[: len(x)])
+        player = suspect.player
         responses = responses or BestResponses.of(instance, x, sizes, work.monitor)
         tries = (
             _straight_moves(responses, instance, player, x, starts),
@@ -74,7 +80,8 @@ def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thoroug
         if move is None:
             continue
         own = layout.declaration.variables_of(player)
-        moved[own], movers_left = move.x[own], movers_left - 1
+        moved[own] = move.x[own]
+        movers_left = movers_left - 1
         held = np.flatnonzero(np.isin(layout.player[: layout.general], (player, COMMON)))
         moved[instance.primal + held] = move.multipliers[layout.row[held]]
         if first is None or move.is_unbounded:
@@ -107,11 +114,11 @@ def _straight_moves(
 
 def _descents(instance: Instance, work: Workspace, found: Accuracy, suspect: Suspect) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
-    own, v, directions = instance.layout.declaration.variables_of(suspect.player), found.v, suspect.directions
-    units, noise = (
-        work.scales.unknowns[own],
-        1e-12 * (found.slopes @ np.maximum(np.abs(v), 1e-3 * work.scales.unknowns))[own],
-    )
+    own = instance.layout.declaration.variables_of(suspect.player)
+    v = found.v
+    directions = suspect.directions
+    units = work.scales.unknowns[own]
+    noise = _ROUNDING * (found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * work.scales.unknowns))[own]
 
     def shifted(move: Array) -> Array:
         point = v.copy()
@@ -120,12 +127,13 @@ def _descents(instance: Instance, work: Workspace, found: Accuracy, suspect: Sus
 
     if directions.shape[1] > 1:
         # A mixture leaves a saddle along all its bad directions at once, and x * y * z falls along no other.
-        random, shape = np.random.default_rng(0), (directions.shape[1], 4)
+        random = np.random.default_rng(0)
+        shape = (directions.shape[1], 4)
         mixtures = random.choice([-1.0, 1.0], shape) * random.uniform(0.5, 1.0, shape)
         directions = np.hstack([directions @ mixtures, directions[:, :4]])
     for direction in np.hstack([directions, -directions]).T:
         direction = direction / max(np.abs(direction / units).max(), 1e-300)
-        for length in (1e-4, 1e-2, 1e-1):
+        for length in _PROBE_LENGTHS:
             point = shifted(length * direction)
             move, slopes = (point - v)[own], instance.value(point)[own]
             if suspect.inverse is not None:  # follow a valley that bends

@@ -74,13 +74,16 @@ def verify(
     sizes: Array | None = None,
 ) -> Verification:
     """Check a point. `sizes` are the typical sizes of the variables, if a solve has estimated them."""
-    declaration, tol = compiled.declaration, positive("tol", tol)
-    starts, random = count("starts", starts), np.random.default_rng(count("seed", seed))
+    declaration = compiled.declaration
+    tol = positive("tol", tol)
+    starts = count("starts", starts)
+    random = np.random.default_rng(count("seed", seed))
     model = DeclaredModel(declaration, None if declaration.callbacks else compiled.scalars, parameters)
     with np.errstate(all="ignore"):
         outside = np.maximum(np.maximum(model.lower - x, x - model.upper), 0.0)
         inside = np.clip(x, model.lower, model.upper)
-        (goals, broken, _), yardsticks = model.evaluate(inside), model.yardsticks(inside, sizes)
+        goals, broken, _ = model.evaluate(inside)
+        yardsticks = model.yardsticks(inside, sizes)
         undefined = ~np.isfinite(goals) if declaration.is_game else np.isnan(goals)
         if undefined.any() or np.isnan(broken).any():
             return Verification(
@@ -101,16 +104,17 @@ def verify(
                 for name, gains_much in zip(gains, found > tol * yardsticks.costs[chosen])
                 if gains_much
             ]
-            gap, complaint = (
-                float(found.sum()),
-                complaint or (f"player {listing(gainers)} can gain" * bool(gainers)),
-            )
+            gap = float(found.sum())
+            if gainers and not complaint:
+                complaint = f"player {listing(gainers)} can gain"
             scope = " The search for best responses is local, so a nonconvex player may have a better one."
             if len(chosen) < len(declaration.sense):
                 scope += f" Only {len(chosen):,} of {len(declaration.sense):,} players were checked."
         else:
             gap, relative = _gap(model, yardsticks, inside)
-            complaint, scope = complaint or (f"the gap is {gap:.3g}" * (not relative <= tol)), ""
+            if not (relative <= tol or complaint):
+                complaint = f"the gap is {gap:.3g}"
+            scope = ""
     verdict = (
         f"Not an equilibrium: {complaint}." if complaint else f"An equilibrium, to a relative {tol:.0e}."
     )
@@ -137,7 +141,8 @@ def _best_gain(
     random: np.random.Generator,
 ) -> float:
     responses = BestResponses(model, yardsticks)
-    best, width = responses.solve(player, x).gain, model.upper - model.lower
+    best = responses.solve(player, x).gain
+    width = model.upper - model.lower
     for number in range(starts):
         start = x + _SPREADS[number % 3] * yardsticks.sizes * random.normal(size=len(x))
         if number % 3 == 1:
@@ -148,10 +153,13 @@ def _best_gain(
 
 def _gap(model: DeclaredModel, yardsticks: Yardsticks, x: Array) -> tuple[float, float]:
     """Return the gap and its relative size. Moves are limited, or rounding would make it infinite."""
-    declaration, F, sizes = model.declaration, yardsticks.goal_values, yardsticks.sizes
+    declaration = model.declaration
+    F = yardsticks.goal_values
+    sizes = yardsticks.sizes
     if declaration.kind == "equations":
         return float(np.abs(F).max()), float((np.abs(F) / yardsticks.goals).max())
-    below, above = np.maximum((model.lower - x) / sizes, -1.0), np.minimum((model.upper - x) / sizes, 1.0)
+    below = np.maximum((model.lower - x) / sizes, -1.0)
+    above = np.minimum((model.upper - x) / sizes, 1.0)
     if not declaration.constraints:
         room = np.where(F > 0, below, above)
         gaps = np.where(room == 0, 0.0, -F * room)
@@ -165,8 +173,10 @@ def _gap(model: DeclaredModel, yardsticks: Yardsticks, x: Array) -> tuple[float,
     schemes = [(rows, Differences(model.lower, model.upper, rows.pattern)) for rows in callbacks.constraints]
     slopes = sp.vstack([sp.csr_array(constraint_slopes(callbacks, *scheme, x)) for scheme in schemes])
     slopes = sp.csr_array(sp.diags_array(1 / yardsticks.rows) @ slopes @ sp.diags_array(sizes))
-    equal, slack = declaration.equality, np.maximum(-model.sides(x)[1] / yardsticks.rows, 0.0)
-    cost, bounds = F * sizes / yardsticks.costs[0], np.column_stack([below, above])
+    equal = declaration.equality
+    slack = np.maximum(-model.sides(x)[1] / yardsticks.rows, 0.0)
+    cost = F * sizes / yardsticks.costs[0]
+    bounds = np.column_stack([below, above])
     result = linprog(cost, slopes[~equal], slack[~equal], slopes[equal], np.zeros(equal.sum()), bounds)
     relative = max(-result.fun, 0.0) if result.success else np.inf
     return float(relative * yardsticks.costs[0]), relative

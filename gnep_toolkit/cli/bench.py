@@ -9,8 +9,12 @@ from typing import Any
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.tables import Table, as_text
+from gnep_toolkit._support.types import (
+    Fields,
+)
 from gnep_toolkit.cli.output import print_json, split
-from gnep_toolkit.experiments import run_benchmark, table_3_1
+from gnep_toolkit.experiments import BenchmarkResults, run_benchmark, table_3_1
+from gnep_toolkit.experiments.contenders import Method
 
 
 def bench(
@@ -64,19 +68,21 @@ def bench(
     if collection is None and problems is not None and qvilib is None:
         raise ModelError("--problems needs a collection, as in: gnep bench gnep --problems A11,A12")
     chosen = None if methods is None else dict(map(_read_method, split(methods) or []))
-    options: dict[str, Any] = {
+    options: Fields = {
         "problems": split(problems),
         "methods": chosen,
         "qvilib": qvilib,
         "quick": quick,
     }
     options |= {"time_limit": time_limit, "repeats": repeats, "tol": tol, "window": window, "jobs": jobs}
-    report: dict[str, Any] = {}
+    report: Fields = {}
     with ExitStack() as stack:
         if scheduler is not None:
             options["executor"] = stack.enter_context(_connect(scheduler)).get_executor(pure=False)
-        for name in [collection] if collection else ["qvi"] if qvilib else ["gnep", "qvi"]:
-            stem = out / (("qvilib" if qvilib else name) + "-quick" * quick)
+        by_default = ["qvi"] if qvilib else ["gnep", "qvi"]
+        for name in [collection] if collection else by_default:
+            title = "qvilib" if qvilib else name
+            stem = out / (f"{title}-quick" if quick else title)
             results = run_benchmark(name, out=stem.with_suffix(".jsonl"), **options)
             results.to_csv(stem.with_suffix(".csv"))
             drawn = _draw(results, stem.with_suffix(".png"))
@@ -104,7 +110,7 @@ def _connect(address: str) -> Any:
         raise ModelError(f"No Dask scheduler answers at {address}: {error}") from None
 
 
-def _read_method(text: str) -> tuple[str, Any]:
+def _read_method(text: str) -> tuple[str, Method]:
     file, _, name = text.rpartition(":")
     if not file:
         return text, text
@@ -114,7 +120,7 @@ def _read_method(text: str) -> tuple[str, Any]:
         raise ModelError(f"Could not load {name} from {file}: {type(error).__name__}: {error}") from None
 
 
-def _draw(results: Any, path: Path) -> str:
+def _draw(results: BenchmarkResults, path: Path) -> str:
     if importlib.util.find_spec("matplotlib") is None:
         return ". The profiles need the extra 'plot'."
     from matplotlib.figure import Figure

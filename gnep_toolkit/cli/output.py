@@ -1,12 +1,11 @@
 """What the commands print."""
 
 import json
-from typing import Any
 
 from gnep_toolkit._support.files import plain
 
 
-def print_json(data: Any) -> None:
+def print_json(data: object) -> None:
     """Print valid JSON, whatever the values."""
     print(json.dumps(plain(data), allow_nan=False))
 

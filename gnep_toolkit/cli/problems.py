@@ -6,14 +6,16 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
+from numpy.typing import ArrayLike
 
 import problem_library
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.tables import Table, as_text
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.cli.output import print_json, split
 
@@ -86,10 +88,13 @@ def solve(
         raise ModelError(f"--start takes a number, or numbers with commas between, not '{start}'.") from None
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr if json else sys.stdout))
-        model, x0 = _load(problem, size, stack)
+        model, stated_start = _load(problem, size, stack)
+        x0: ArrayLike | None = stated_start
+        if numbers is not None:
+            x0 = numbers[0] if len(numbers) == 1 else numbers
         with progress_bar("solving", None, False if verbose else None) as advance:
             solution = model.solve(
-                x0 if numbers is None else numbers[0] if len(numbers) == 1 else numbers,
+                x0,
                 method=method,
                 tol=tol,
                 max_iter=max_iter,
@@ -99,13 +104,17 @@ def solve(
                 callback=lambda record: advance(1, f"residual {record.residual:.1e}"),
             )
         check = solution.verify() if verify else None
-        data = solution.to_dict() | ({} if check is None else {"verification": vars(check)}) if json else None
-        text = "" if json else str(solution) + ("" if check is None else f"\n\n{check}")
-    print_json(data) if json else print(text)
+        verification = {} if check is None else {"verification": vars(check)}
+        verdict = "" if check is None else f"\n\n{check}"
+        report = solution.to_dict() | verification if json else f"{solution}{verdict}"
+    if isinstance(report, str):
+        print(report)
+    else:
+        print_json(report)
     return int(not solution.success or (check is not None and not check.ok))
 
 
-def _load(problem: str, size: int | None, stack: ExitStack) -> tuple[Model, Any]:
+def _load(problem: str, size: int | None, stack: ExitStack) -> tuple[Model, Array | None]:
     path = Path(problem)
     if path.suffix not in (".py", ".m"):
         found = problem_library.load(problem, size=size)

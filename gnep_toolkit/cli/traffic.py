@@ -83,5 +83,8 @@ def traffic(
         if nodes is not None:
             result.plot_map(figure.add_subplot(1, 2, 2))
         figure.savefig(plot)
-    print_json(result.to_dict()) if json else print(result)
+    if json:
+        print_json(result.to_dict())
+    else:
+        print(result)
     return int(not result.success)

@@ -11,13 +11,14 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.arguments import read_matrix
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, MatrixFunction
 from gnep_toolkit.descent._loop import Objective, Point, spectral_step
 
 Approximation = Callable[[Point], tuple[Array, float]]
 # Minimises a smooth function, given with its gradient, plus u, to a tolerance.
 Inner = Callable[[Callable[[Array], float], Callable[[Array], Array], Array, float], Array]
 _FORCING = 1e-2  # a subproblem is solved to this share of the iterate's optimality
+_LEAST_EIGENVALUE = 1e-10  # of the largest, so that Q can be inverted
 
 
 def projection(objective: Objective, gamma: float | None) -> Approximation:
@@ -29,7 +30,8 @@ def projection(objective: Objective, gamma: float | None) -> Approximation:
         nonlocal previous, step
         assert point.gradient is not None
         step = gamma or (1 / point.optimality if previous is None else spectral_step(point, previous, step))
-        previous, y = point, objective.prox(point.x - step * point.gradient, step)
+        previous = point
+        y = objective.prox(point.x - step * point.gradient, step)
         return y, -float((y - point.x) @ (y - point.x)) / step
 
     return solve
@@ -37,12 +39,13 @@ def projection(objective: Objective, gamma: float | None) -> Approximation:
 
 def frank_wolfe(objective: Objective) -> Approximation:
     """Φ = 0."""
-    if not hasattr(objective.term, "vertex"):
+    vertex = getattr(objective.term, "vertex", None)
+    if vertex is None:
         raise ModelError("frank-wolfe needs a bounded set as u, with a method vertex(gradient).")
-    return lambda point: (objective.term.vertex(point.gradient), 0.0)
+    return lambda point: (vertex(point.gradient), 0.0)
 
 
-def quadratic(objective: Objective, inner: Inner, matrix_at: Any) -> Approximation:
+def quadratic(objective: Objective, inner: Inner, matrix_at: MatrixFunction) -> Approximation:
     """Φ(y) = Q y. The method needs Q positive definite, so its eigenvalues are made positive."""
 
     def solve(point: Point) -> tuple[Array, float]:
@@ -51,7 +54,7 @@ def quadratic(objective: Objective, inner: Inner, matrix_at: Any) -> Approximati
             matrix_at(x.copy(), *objective.args) if callable(matrix_at) else matrix_at, (len(x),) * 2, "hess"
         )
         values, vectors = np.linalg.eigh(Q.toarray() if sp.issparse(Q) else Q)
-        values = np.maximum(np.abs(values), 1e-10 * np.abs(values).max() or 1.0)
+        values = np.maximum(np.abs(values), _LEAST_EIGENVALUE * np.abs(values).max() or 1.0)
         Q = (vectors * values) @ vectors.T
         if objective.term is None:
             y = x - vectors @ ((g @ vectors) / values)
@@ -72,7 +75,8 @@ def regularized(objective: Objective, inner: Inner, gamma: float, regularizer: A
     value_of, slope_of = regularizer or (lambda y: y @ y / 2, lambda y: y)
 
     def solve(point: Point) -> tuple[Array, float]:
-        x, anchor = point.x, np.asarray(slope_of(point.x))
+        x = point.x
+        anchor = np.asarray(slope_of(point.x))
 
         def cost(y: Array) -> float:
             distance = (y - x) @ (y - x) / 2 if regularizer is None else value_of(y) - anchor @ (y - x)
@@ -94,9 +98,11 @@ def blockwise(objective: Objective, inner: Inner, blocks: list[Array], in_turn: 
 
     def solve(point: Point) -> tuple[Array, float]:
         assert point.gradient is not None
-        y, total = point.x.copy(), 0.0
+        y = point.x.copy()
+        total = 0.0
         for block in blocks:
-            base, own = y.copy() if in_turn else point.x, np.isin(np.arange(len(y)), block)
+            base = y.copy() if in_turn else point.x
+            own = np.isin(np.arange(len(y)), block)
 
             def cost(z: Array, base: Array = base, own: Array = own) -> float:
                 return objective.smooth(np.where(own, z, base))

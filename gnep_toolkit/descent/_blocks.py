@@ -4,28 +4,31 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from gnep_toolkit._support.arguments import positive
 from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.descent._loop import Objective, Point, minimise
-from gnep_toolkit.descent._terms import BoxedHyperplane, read_blocks
+from gnep_toolkit.descent._terms import Box, BoxedHyperplane, read_blocks
+from gnep_toolkit.descent._types import Blocks, Function, Gradient
 from gnep_toolkit.nonmonotone import MaxWindow, RelativeReference, Rule, armijo, quadratic_decrease
+
+_PROBE = 1e-3  # the relative move over which curvature is measured
+_FLAT_STEP = 1e3  # in probes, where none was found
 
 
 class _Product:
     """The product of the blocks' sets, as a term u."""
 
-    def __init__(self, blocks: list[Array], sets: list[Any], size: int) -> None:
+    def __init__(self, blocks: list[Array], sets: list[Box | BoxedHyperplane], size: int) -> None:
         self.parts = list(zip(blocks, sets))
         self.value(np.zeros(size))  # each set checks its length
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         for block, domain in self.parts:
-            self.lower[block], self.upper[block] = (
-                getattr(domain, "lower", -np.inf),
-                getattr(domain, "upper", np.inf),
-            )
+            self.lower[block] = getattr(domain, "lower", -np.inf)
+            self.upper[block] = getattr(domain, "upper", np.inf)
 
     def value(self, x: Array) -> float:
         return sum(domain.value(x[block]) for block, domain in self.parts)
@@ -39,10 +42,12 @@ class _Product:
 
 def _gauss_southwell(domain: BoxedHyperplane, x: Array, g: Array) -> tuple[Array, float]:
     """Return (4.17) for the pair that most violates optimality, and the longest feasible step."""
-    a, d = np.broadcast_to(domain.normal, x.shape), np.zeros(len(x))
+    a = np.broadcast_to(domain.normal, x.shape)
+    d = np.zeros(len(x))
     up, down = (domain.upper - x) * np.abs(a), (x - domain.lower) * np.abs(a)
     rise, fall = np.where(a > 0, up, down), np.where(a > 0, down, up)
-    i, j = np.argmin(np.where(rise > 0, g / a, np.inf)), np.argmax(np.where(fall > 0, g / a, -np.inf))
+    i = np.argmin(np.where(rise > 0, g / a, np.inf))
+    j = np.argmax(np.where(fall > 0, g / a, -np.inf))
     d[i] += 1 / a[i]
     d[j] -= 1 / a[j]
     return d, float(min(rise[i], fall[j]))
@@ -56,12 +61,12 @@ _DIRECTIONS: dict[str, Callable[[Any, Array, Array], tuple[Array, float]]] = {
 
 
 def block_decomposition(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: Any = (),
-    jac: Any = None,
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    jac: Gradient = None,
     *,
-    blocks: Any,
+    blocks: Blocks,
     sets: Any,
     direction: str = "projected-gradient",
     search: str = "quadratic",
@@ -69,7 +74,7 @@ def block_decomposition(
     part: Callable[..., float] | None = None,
     first: float | None = None,
     fraction: float = 1e-6,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise over a product of convex sets, with one line search for each block in turn.
 
@@ -112,11 +117,10 @@ def block_decomposition(
     if len(domains) != len(indices) or not all(hasattr(domain, needed) for domain in domains):
         raise ModelError(f"sets must give each of the {len(indices)} blocks a set that suits '{direction}'.")
     product = _Product(indices, domains, np.size(x0))
-    objective, fraction = Objective(fun, x0, args, jac, product), positive("fraction", fraction)
-    fixed, reference = (
-        None if first is None else positive("first", first),
-        RelativeReference(rule or MaxWindow(10)),
-    )
+    objective = Objective(fun, x0, args, jac, product)
+    fraction = positive("fraction", fraction)
+    fixed = None if first is None else positive("first", first)
+    reference = RelativeReference(rule or MaxWindow(10))
 
     def local_value(x: Array, moved: Array) -> float:
         if part is None:
@@ -124,16 +128,18 @@ def block_decomposition(
         objective.nfev += 1
         return float(part(x.copy(), moved, *objective.args))
 
-    def advance(x: Array, block: Array, domain: Any) -> Array:
-        g, d = objective.gradient(x), np.zeros(len(x))
+    def advance(x: Array, block: Array, domain: Box | BoxedHyperplane) -> Array:
+        g = objective.gradient(x)
+        d = np.zeros(len(x))
         d[block], longest = _DIRECTIONS[direction](domain, x[block], g[block])
         if not ((slope := float(g @ d)) < 0 and longest > 0):
             return x
-        moved, length = np.flatnonzero(d), fixed
+        moved = np.flatnonzero(d)
+        length = fixed
         if length is None:
-            probe = min(longest, 1e-3 * (1 + np.abs(x[moved]).max()) / np.abs(d).max())
+            probe = min(longest, _PROBE * (1 + np.abs(x[moved]).max()) / np.abs(d).max())
             rise = objective.gradient(objective.move(x, probe * d)) @ d - slope
-            length = float(-slope * probe / rise if rise > 0 else 1e3 * probe)
+            length = float(-slope * probe / rise if rise > 0 else _FLAT_STEP * probe)
         before = local_value(x, moved)
 
         def change(t: float) -> float:
@@ -148,13 +154,15 @@ def block_decomposition(
         return x if step is None else objective.move(x, step.length * d)
 
     def iterates() -> Iterator[Point]:
-        yield (point := objective.first_point())
+        point = objective.first_point()
+        yield point
         while True:
             x = point.x
             for block, domain in product.parts:
                 x = advance(x, block, domain)
             if np.array_equal(x, point.x):
                 return
-            yield (point := objective.point(x, objective.smooth(x)))
+            point = objective.point(x, objective.smooth(x))
+            yield point
 
     return minimise(objective, iterates(), options, "block_decomposition")

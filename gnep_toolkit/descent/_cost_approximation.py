@@ -6,14 +6,20 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from gnep_toolkit._support.arguments import count, fraction, positive
 from gnep_toolkit._support.errors import ModelError, unknown
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    Matrix,
+    MatrixFunction,
+)
 from gnep_toolkit.descent import _approximations as approximations
 from gnep_toolkit.descent._loop import Objective, Point, minimise, refuse
 from gnep_toolkit.descent._terms import Box, read_blocks
+from gnep_toolkit.descent._types import Blocks, Function, Gradient, Term
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
 
 _TAKES = {
@@ -56,18 +62,23 @@ class Watchdog:
 def _iterates(
     objective: Objective, approximation: approximations.Approximation, rule: Rule, watchdog: Watchdog | None
 ) -> Iterator[Point]:
-    yield (point := objective.first_point())
-    reference, unchecked, radius = Reference(rule, point.value), 0, watchdog.radius if watchdog else 0.0
+    point = objective.first_point()
+    yield point
+    reference = Reference(rule, point.value)
+    unchecked = 0
+    radius = watchdog.radius if watchdog else 0.0
     checkpoint: tuple[Point, Array, float] = point, point.x, 0.0  # x^ℓ with its subproblem
     while True:
         y, slope = approximation(point)
         is_short = bool(np.linalg.norm(y - point.x) <= radius)
         if watchdog and unchecked and (unchecked == watchdog.every or not is_short):  # Step 3
-            unchecked, point = 0, point._replace(value=objective.value(point.x))
+            unchecked = 0
+            point = point._replace(value=objective.value(point.x))
             if point.value < reference.value:
                 reference.accept(point.value)
             else:
-                (point, y, slope), is_short = checkpoint, False
+                point, y, slope = checkpoint
+                is_short = False
         if not unchecked:
             checkpoint = point, y, slope
         if (
@@ -76,9 +87,11 @@ def _iterates(
             and np.isfinite((ahead := objective.point(y, np.nan, y - point.x, 1.0)).optimality)
         ):
             unchecked, radius = unchecked + 1, watchdog.shrink * radius
-            yield (point := ahead)
+            point = ahead
+            yield point
             continue
-        (point, y, slope), unchecked = checkpoint, 0
+        point, y, slope = checkpoint
+        unchecked = 0
         # Rule A', (3.2). The linear model's decrease serves where Φ gives none or y is inexact.
         d = y - point.x
         linear = point.gradient @ d + objective.penalty(y) - objective.penalty(point.x)
@@ -88,24 +101,25 @@ def _iterates(
             )
         ) is None:
             return
-        yield (point := objective.point(objective.move(point.x, step.length * d), step.value, d, step.length))
+        point = objective.point(objective.move(point.x, step.length * d), step.value, d, step.length)
+        yield point
 
 
 def cost_approximation(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: Any = (),
-    jac: Any = None,
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    jac: Gradient = None,
     *,
-    u: Any = None,
+    u: Term | None = None,
     approximation: str = "gradient",
     rule: Rule | None = None,
     watchdog: Watchdog | None = None,
     gamma: float | None = None,
-    hess: Any = None,
-    blocks: Any = None,
+    hess: Matrix | MatrixFunction = None,
+    blocks: Blocks = None,
     regularizer: Any = None,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise f + u, for a smooth f and a convex u.
 
@@ -150,7 +164,8 @@ def cost_approximation(
         raise ModelError("u needs the methods value(x) and prox(x, step).")
     if not (watchdog is None or isinstance(watchdog, Watchdog)):
         raise ModelError("watchdog must be a Watchdog, such as Watchdog().")
-    objective, gamma = Objective(fun, x0, args, jac, u), None if gamma is None else positive("gamma", gamma)
+    objective = Objective(fun, x0, args, jac, u)
+    gamma = None if gamma is None else positive("gamma", gamma)
 
     def inner(
         cost: Callable[[Array], float], slopes: Callable[[Array], Array], start: Array, tol: float
@@ -193,7 +208,13 @@ def read_bounds(bounds: Any) -> Box:
 
 
 def projected_gradient(
-    fun: Callable[..., Any], x0: Any, args: Any = (), jac: Any = None, *, bounds: Any = None, **options: Any
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    jac: Gradient = None,
+    *,
+    bounds: Any = None,
+    **options: Any,
 ) -> OptimizeResult:
     """Minimise within bounds by projected gradients. Usable as ``method=`` of `scipy.optimize.minimize`.
 

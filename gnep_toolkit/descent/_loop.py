@@ -3,14 +3,19 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from gnep_toolkit._support.arguments import count, numbers, positive
 from gnep_toolkit._support.errors import ModelError, listing
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    Fields,
+)
+from gnep_toolkit.descent._types import Function, Gradient, Term
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
 
 _PATIENCE = 2000  # iterations in which neither the value nor the optimality improves
@@ -23,6 +28,16 @@ _MESSAGES = {
     5: "The function or its gradient is not finite at the start.",
     99: "Stopped by the callback or by Ctrl-C.",
 }
+_DEFAULT_TOL = 1e-6
+_DEFAULT_ITERATIONS = 200_000  # first-order methods need many
+_SWALLOWS = 1e8  # x this much larger than the slopes rounds them away in x - slopes
+_RUN_OFF = 1e100  # a fall of this many first values shows that f is unbounded
+_STRETCHES = (1e1, 1e3, 1e6, 1e9, 1e12)  # of the way so far, along which f must keep falling
+_LEAST_SIZE = 1e-2  # a variable near 0 is moved as if it were this large
+_CHECK_LENGTHS = (1e-4, 1e-5)  # a wrong gradient errs alike at both, and noise does not
+_WRONG_SLOPE = 1e-2  # relative error
+_ROUNDING = 1e-14  # of f
+_STEP_RANGE = (1e-30, 1e30)  # the usual safeguard of spectral steps
 
 
 class Point(NamedTuple):
@@ -39,18 +54,25 @@ class Point(NamedTuple):
 class Objective:
     """f + u, where f is smooth and u is a convex term or None."""
 
-    def __init__(self, fun: Any, x0: Any, args: Any, jac: Any, term: Any = None) -> None:
+    def __init__(
+        self, fun: Function, x0: ArrayLike, args: object, jac: Gradient, term: Term | None = None
+    ) -> None:
         start = np.atleast_1d(numbers(x0, "x0"))
         if start.ndim > 1 or not start.size or not np.isfinite(start).all():
             raise ModelError("x0 must be a vector of finite numbers.")
         if not (jac is None or isinstance(jac, bool) or callable(jac)):
             raise ModelError("jac must be a function, True (fun returns the gradient too) or None.")
-        self._fun, self._jac, self.args = fun, jac, args if isinstance(args, tuple) else (args,)
-        self.term, self.nfev, self.njev, self.has_gradient = term, 0, 0, bool(jac)
+        self._fun = fun
+        self._jac = jac
+        self.args = args if isinstance(args, tuple) else (args,)
+        self.term = term
+        self.nfev = 0
+        self.njev = 0
+        self.has_gradient = bool(jac)
         self.start = start if np.isfinite(self.penalty(start)) else self.prox(start, 1.0)
         limits = (getattr(term, side, default) for side, default in (("lower", -np.inf), ("upper", np.inf)))
         self.lower, self.upper = (np.broadcast_to(limit, start.shape) for limit in limits)
-        self._last: tuple[Array, Any] | None = None
+        self._last: tuple[Array, ArrayLike] | None = None
 
     def smooth(self, x: Array) -> float:
         """Evaluate f."""
@@ -111,9 +133,7 @@ class Objective:
         """Complete an iterate with its gradient, and the largest entry of the projected gradient."""
         slopes = self.gradient(x)
         residual = slopes if self.term is None else x - self.prox(x - slopes, 1.0)
-        if (
-            self.term is not None and np.abs(x).max() > 1e8 * np.abs(slopes).max()
-        ):  # x would swallow the slopes
+        if self.term is not None and np.abs(x).max() > _SWALLOWS * np.abs(slopes).max():
             residual = np.where((x > self.lower) & (x < self.upper) & (x - slopes == x), slopes, residual)
         return Point(x, value, slopes, float(np.abs(residual).max()), direction, step)
 
@@ -122,7 +142,7 @@ class Objective:
         return self.point(self.start, self.value(self.start))
 
 
-def refuse(method: str, options: dict[str, Any]) -> None:
+def refuse(method: str, options: Fields) -> None:
     """Refuse arguments that the method cannot honour. `scipy.optimize.minimize` passes empty ones always."""
     given = [
         name
@@ -133,19 +153,19 @@ def refuse(method: str, options: dict[str, Any]) -> None:
         raise ModelError(f"{method} cannot honour {listing(given)}.")
 
 
-def minimise(
-    objective: Objective, iterates: Iterator[Point], options: dict[str, Any], method: str
-) -> OptimizeResult:
+def minimise(objective: Objective, iterates: Iterator[Point], options: Fields, method: str) -> OptimizeResult:
     """Follow a method's iterates until one is good enough. `options` holds what the method did not use."""
     tolerances = [options.pop(name, None) for name in ("gtol", "tol")]
-    tol = next((positive("tol", value) for value in tolerances if value is not None), 1e-6)
-    maxiter, is_verbose = options.pop("maxiter", None), options.pop("disp", False)
-    maxiter, notify = (
-        200_000 if maxiter is None else count("maxiter", maxiter),
-        _notifier(options.pop("callback", None)),
-    )
+    tol = next((positive("tol", value) for value in tolerances if value is not None), _DEFAULT_TOL)
+    is_verbose = options.pop("disp", False)
+    maxiter = options.pop("maxiter", None)
+    maxiter = _DEFAULT_ITERATIONS if maxiter is None else count("maxiter", maxiter)
+    notify = _notifier(options.pop("callback", None))
     refuse(method, options)
-    status, nit, idle, least = 2, 0, 0, np.inf
+    status = 2
+    nit = 0
+    idle = 0
+    least = np.inf
     with np.errstate(all="ignore"):
         first = point = best = next(iterates)
         try:
@@ -153,7 +173,7 @@ def minimise(
                 if point.optimality <= tol or nit >= maxiter:
                     status = int(not point.optimality <= tol)
                     break
-                has_run_off = best.value < -1e100 * (1 + abs(first.value))
+                has_run_off = best.value < -_RUN_OFF * (1 + abs(first.value))
                 if has_run_off or (
                     nit >= 64 and nit.bit_count() == 1 and _is_unbounded(objective, first, best)
                 ):
@@ -165,9 +185,11 @@ def minimise(
                     or (following := next(iterates, None)) is None
                 ):
                     break
-                point, nit = following, nit + 1
+                point = following
+                nit = nit + 1
                 idle = 0 if point.value < best.value or point.optimality < least else idle + 1
-                best, least = point if point.value <= best.value else best, min(least, point.optimality)
+                best = point if point.value <= best.value else best
+                least = min(least, point.optimality)
                 notify(point)
             else:
                 status = 5
@@ -188,7 +210,7 @@ def minimise(
     return OptimizeResult(x=x, fun=value, jac=slopes, optimality=optimality, **counts, **verdict)
 
 
-def _notifier(callback: Any) -> Callable[[Point], object]:
+def _notifier(callback: Callable[..., object] | None) -> Callable[[Point], object]:
     """Follow SciPy: a callback gets x, or a result if its one parameter is called intermediate_result."""
     if callback is None:
         return lambda _: None
@@ -204,17 +226,19 @@ def _notifier(callback: Any) -> Callable[[Point], object]:
 
 def _is_unbounded(objective: Objective, first: Point, best: Point) -> bool:
     """See whether the line from the start through the best point falls without levelling off."""
-    drop, value = 0.0, best.value
-    for stretch in (1e1, 1e3, 1e6, 1e9, 1e12):
+    drop = 0.0
+    value = best.value
+    for stretch in _STRETCHES:
         try:
             far = objective.value(objective.move(best.x, stretch * (best.x - first.x)))
         except OverflowError:
             return stretch > 10
-        if far == -np.inf or best.value < -1e100 * (1 + abs(first.value)):
+        if far == -np.inf or best.value < -_RUN_OFF * (1 + abs(first.value)):
             return True
         if not value - far > 0.5 * drop:
             return False
-        drop, value = value - far, far
+        drop = value - far
+        value = far
     return True
 
 
@@ -222,16 +246,21 @@ def _is_wrong(objective: Objective, point: Point, tol: float) -> bool:
     """Unlike truncation or rounding, an error in the gradient is the same at two lengths of difference."""
     if not objective.has_gradient or point.gradient is None:
         return False
-    x, random, errors = point.x, np.random.default_rng(0), []
+    x = point.x
+    random = np.random.default_rng(0)
+    errors = []
     direction = (
-        np.maximum(np.abs(x), 1e-2) * random.uniform(0.5, 1.0, len(x)) * random.choice([-1, 1], len(x))
+        np.maximum(np.abs(x), _LEAST_SIZE) * random.uniform(0.5, 1.0, len(x)) * random.choice([-1, 1], len(x))
     )
-    for length in (1e-4, 1e-5):
-        ahead, behind = objective.move(x, length * direction), objective.move(x, -length * direction)
+    for length in _CHECK_LENGTHS:
+        ahead = objective.move(x, length * direction)
+        behind = objective.move(x, -length * direction)
         expected = objective.gradient((ahead + behind) / 2) * (ahead - behind)
         error = objective.smooth(ahead) - objective.smooth(behind) - expected.sum()
         noise = (
-            1e-2 * np.abs(expected).sum() + 10 * tol * np.abs(ahead - behind).max() + 1e-14 * abs(point.value)
+            _WRONG_SLOPE * np.abs(expected).sum()
+            + 10 * tol * np.abs(ahead - behind).max()
+            + _ROUNDING * abs(point.value)
         )
         if not abs(error) > noise:
             return False
@@ -244,4 +273,4 @@ def spectral_step(new: Point, old: Point, previous: float) -> float:
     assert new.gradient is not None and old.gradient is not None
     move = new.x - old.x
     curvature = move @ (new.gradient - old.gradient)
-    return float(np.clip((move @ move) / curvature if curvature > 0 else 4 * previous, 1e-30, 1e30))
+    return float(np.clip((move @ move) / curvature if curvature > 0 else 4 * previous, *_STEP_RANGE))

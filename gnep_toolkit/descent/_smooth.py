@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from itertools import count
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from gnep_toolkit._support.arguments import positive
 from gnep_toolkit._support.errors import ModelError, unknown
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.descent._loop import Objective, Point, minimise, refuse, spectral_step
+from gnep_toolkit.descent._types import Function, Gradient
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, Summable, ZhangHager, armijo, backtrack
 
 _SEARCHED: dict[str, Rule] = {
@@ -17,19 +19,21 @@ _SEARCHED: dict[str, Rule] = {
     "armijo": Summable(),
     "zhang-hager": ZhangHager(),
 }
+_LEAST_PROBE = 1e-9  # relative; over less, the change of slope is rounding
+_MOST_PROBES = 1e6  # how far the fitted quadratic is trusted
 
 
 def gradient(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: Any = (),
-    jac: Any = None,
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    jac: Gradient = None,
     *,
     step: str = "barzilai-borwein",
     rule: Rule | None = None,
     length: float | Callable[[int], float] | None = None,
     lipschitz: float | None = None,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise along the negative gradient. Usable as ``method=`` of `scipy.optimize.minimize`.
 
@@ -53,7 +57,8 @@ def gradient(
     -------
     scipy.optimize.OptimizeResult
     """
-    objective, method = Objective(fun, x0, args, jac), f"gradient with step='{step}'"
+    objective = Objective(fun, x0, args, jac)
+    method = f"gradient with step='{step}'"
     if step in _SEARCHED:
         is_spectral = step == "barzilai-borwein"
         refuse(method, {"lipschitz": lipschitz, "length": length if is_spectral else None})
@@ -74,42 +79,48 @@ def gradient(
 
 
 def _searched(objective: Objective, rule: Rule, first: float, is_spectral: bool) -> Iterator[Point]:
-    yield (point := objective.first_point())
-    reference, first = Reference(rule, point.value), 1 / point.optimality if is_spectral else first
+    point = objective.first_point()
+    yield point
+    reference = Reference(rule, point.value)
+    first = 1 / point.optimality if is_spectral else first
     while True:
         assert point.gradient is not None
         d = -point.gradient
         if (step := armijo(objective.along(point.x, d), reference, -float(d @ d), first=first)) is None:
             return
-        previous, point = point, objective.point(point.x + step.length * d, step.value, d, step.length)
+        previous = point
+        point = objective.point(point.x + step.length * d, step.value, d, step.length)
         first = spectral_step(point, previous, step.length) if is_spectral else first
         yield point
 
 
 def _unsearched(objective: Objective, length_at: Callable[[int], float]) -> Iterator[Point]:
-    yield (point := objective.first_point())
+    point = objective.first_point()
+    yield point
     for k in count():
         assert point.gradient is not None
-        d, length = -point.gradient, positive("length(k)", length_at(k))
+        d = -point.gradient
+        length = positive("length(k)", length_at(k))
         value_at = objective.along(point.x, d)
         while not np.isfinite(value := value_at(length)):
             if (length := length / 2) < 1e-300:
                 return
-        yield (point := objective.point(point.x + length * d, value, d, length))
+        point = objective.point(point.x + length * d, value, d, length)
+        yield point
 
 
 def conjugate_gradient(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: Any = (),
-    jac: Any = None,
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    jac: Gradient = None,
     *,
     rule: Rule | None = None,
     search: str = "quadratic",
     sigma: float | None = None,
     fraction: float = 1e-4,
     shrink: float = 0.2,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise along modified Fletcher-Reeves directions. Usable as ``method=`` of `scipy.optimize.minimize`.
 
@@ -137,13 +148,17 @@ def conjugate_gradient(
     """
     if search not in ("quadratic", "mixed"):
         raise unknown("search", search, ("quadratic", "mixed"))
-    objective, fraction = Objective(fun, x0, args, jac), positive("fraction", fraction)
+    objective = Objective(fun, x0, args, jac)
+    fraction = positive("fraction", fraction)
     fixed = None if sigma is None else positive("sigma", sigma)
 
     def iterates() -> Iterator[Point]:
-        yield (point := objective.first_point())
+        point = objective.first_point()
+        yield point
         assert point.gradient is not None
-        reference, g, d = Reference(rule or MaxWindow(10), point.value), point.gradient, -point.gradient
+        reference = Reference(rule or MaxWindow(10), point.value)
+        g = point.gradient
+        d = -point.gradient
         length = min(1.0, 1 / point.optimality)
         while True:
             slope, square = float(g @ g), float(d @ d)
@@ -159,18 +174,20 @@ def conjugate_gradient(
             ) is None:
                 return
             length = step.length
-            yield (point := objective.point(point.x + length * d, step.value, d, length))
+            point = objective.point(point.x + length * d, step.value, d, length)
+            yield point
             assert point.gradient is not None
-            old, g = g, point.gradient
+            old = g
+            g = point.gradient
             beta = 0.0 if fixed is None and abs(g @ old) > 0.5 * (g @ g) else (g @ g) / slope
             d = beta * d - (1 + beta * (g @ d) / (g @ g)) * g  # this θ equals the paper's d'y / ‖old‖²
 
     return minimise(objective, iterates(), options, "conjugate_gradient")
 
 
-def _secant_length(objective: Objective, point: Point, d: Any, previous: float) -> float:
+def _secant_length(objective: Objective, point: Point, d: Array, previous: float) -> float:
     """Minimise the quadratic that fits the slopes here and a little way along d."""
     slope = point.gradient @ d
-    probe = max(0.1 * previous, 1e-9 * np.abs(point.x).max() / np.abs(d).max())
+    probe = max(0.1 * previous, _LEAST_PROBE * np.abs(point.x).max() / np.abs(d).max())
     rise = objective.gradient(point.x + probe * d) @ d - slope
-    return float(min(-slope * probe / rise, 1e6 * probe) if rise > 0 else 4 * previous)
+    return float(min(-slope * probe / rise, _MOST_PROBES * probe) if rise > 0 else 4 * previous)

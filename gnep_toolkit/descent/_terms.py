@@ -1,12 +1,17 @@
 """Convex terms u. Each has `value(x)` and `prox(x, step)`; a bounded set also has `vertex(gradient)`."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers, positive
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    Limits,
+)
+from gnep_toolkit.descent._types import Blocks
+
+_ON_PLANE = 1e-9  # the relative error that a projection may leave in the equation
 
 
 class Box:
@@ -19,7 +24,7 @@ class Box:
 
     is_separable = True
 
-    def __init__(self, lower: Any = None, upper: Any = None) -> None:
+    def __init__(self, lower: Limits = None, upper: Limits = None) -> None:
         self.lower = numbers(-np.inf if lower is None else lower, "lower")
         self.upper = numbers(np.inf if upper is None else upper, "upper")
         if len({self.lower.size, self.upper.size} - {1}) > 1 or not (self.lower <= self.upper).all():
@@ -57,9 +62,10 @@ class BoxedHyperplane(Box):
 
     is_separable = False
 
-    def __init__(self, normal: Any, total: float, lower: Any = None, upper: Any = None) -> None:
+    def __init__(self, normal: ArrayLike, total: float, lower: Limits = None, upper: Limits = None) -> None:
         super().__init__(lower, upper)
-        self.normal, self.total = numbers(normal, "normal"), float(total)
+        self.normal = numbers(normal, "normal")
+        self.total = float(total)
         if not self.normal.all() or not np.isfinite(self.normal.sum() + self.total):
             raise ModelError("normal must have no zero entry, and normal and total must be finite.")
 
@@ -68,7 +74,9 @@ class BoxedHyperplane(Box):
         if self.normal.size not in (1, len(x)):
             raise ModelError(f"normal has {self.normal.size} entries for {len(x)} variables.")
         terms = self.normal * x
-        return super().value(x) if abs(terms.sum() - self.total) <= 1e-9 * np.abs(terms).sum() else np.inf
+        return (
+            super().value(x) if abs(terms.sum() - self.total) <= _ON_PLANE * np.abs(terms).sum() else np.inf
+        )
 
     def prox(self, x: Array, step: float) -> Array:
         """Project on the set: the sum falls piecewise linearly in the multiplier of the equation."""
@@ -83,12 +91,13 @@ class BoxedHyperplane(Box):
         kinks = np.unique(kinks[np.isfinite(kinks)])
         margin = 1 + np.abs(kinks).max()
         kinks = np.concatenate([[kinks[0] - margin], kinks, [kinks[-1] + margin]])
-        low, high = 0, len(kinks) - 1
+        low = 0
+        high = len(kinks) - 1
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if excess(kinks[middle]) > 0 else (low, middle)
         above, below = excess(kinks[low]), excess(kinks[high])
-        if above == below and abs(above) > 1e-9 * (1 + abs(self.total)):
+        if above == below and abs(above) > _ON_PLANE * (1 + abs(self.total)):
             raise ModelError("No point of the box satisfies the equation.")
         y = at(kinks[low] + (above / (above - below) if above != below else 0.0) * (kinks[high] - kinks[low]))
         free = self.normal * ((y > self.lower) & (y < self.upper))
@@ -102,7 +111,8 @@ class BoxedHyperplane(Box):
         x = np.where(normal > 0, self.lower, self.upper)
         if not np.isfinite(x).all():
             raise ModelError("The Frank-Wolfe direction needs a bounded set.")
-        missing, order = self.total - normal @ x, np.argsort(gradient / normal)
+        missing = self.total - normal @ x
+        order = np.argsort(gradient / normal)
         room = np.minimum(np.abs(normal) * (self.upper - self.lower), missing)[order]
         x[order] += np.clip(missing - (np.cumsum(room) - room), 0, room) / normal[order]
         return x
@@ -130,7 +140,7 @@ class L1:
 
     is_separable = True
 
-    def __init__(self, weight: Any = 1.0) -> None:
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = numbers(weight, "weight")
         if not (self.weight >= 0).all():
             raise ModelError("The weight of an l1 term must not be negative.")
@@ -146,10 +156,11 @@ class L1:
         return np.asarray(np.sign(x) * np.maximum(np.abs(x) - step * self.weight, 0.0))
 
 
-def read_blocks(blocks: Any, size: int) -> list[Array]:
+def read_blocks(blocks: Blocks, size: int) -> list[Array]:
     """Read a partition of the variables into index lists or slices."""
     try:
-        parts = [np.atleast_1d(np.arange(size)[b if isinstance(b, slice) else np.asarray(b)]) for b in blocks]
+        keys = [b if isinstance(b, slice) else np.asarray(b) for b in (() if blocks is None else blocks)]
+        parts = [np.atleast_1d(np.arange(size)[key]) for key in keys]
         if np.array_equal(np.sort(np.concatenate(parts)), np.arange(size)) and all(map(len, parts)):
             return parts
     except (IndexError, TypeError, ValueError):

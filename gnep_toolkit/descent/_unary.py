@@ -1,34 +1,41 @@
 """Fu's method for a sum of convex functions of one linear form each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, linprog
 
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix, VectorFunction
 from gnep_toolkit.descent._cost_approximation import read_bounds
 from gnep_toolkit.descent._loop import Objective, Point, minimise
 from gnep_toolkit.descent._terms import Box
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule, armijo
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_FEASIBLE = 1e-8  # relative: what the linear programs leave in a row
+_SLOPE_NOISE = 1e-9  # smaller differences between slopes, and smaller rates of descent, are rounding
+_BLUR = 1e3  # the error in optimality for each unit of relative distance at which slopes are taken
+_LEAST_BLUR = 1e-13  # then that distance is below the spacing of floats
 
 
 class _Polyhedron:
     """A box with further rows, as a term u."""
 
     def __init__(self, box: Box, inequalities: tuple[Matrix, Array], equations: tuple[Matrix, Array]) -> None:
-        self._box, self.lower, self.upper = box, box.lower, box.upper
+        self._box = box
+        self.lower = box.lower
+        self.upper = box.upper
         (self._A, self._b), (self._E, self._e) = inequalities, equations
 
     def value(self, x: Array) -> float:
         excess = np.concatenate([self._A @ x - self._b, np.abs(self._E @ x - self._e)])
         terms = np.concatenate([abs(self._A) @ np.abs(x), abs(self._E) @ np.abs(x)])
-        return self._box.value(x) if (excess <= 1e-8 * (1 + terms)).all() else np.inf
+        return self._box.value(x) if (excess <= _FEASIBLE * (1 + terms)).all() else np.inf
 
     def prox(self, x: Array, step: float) -> Array:
         """Return a feasible point nearest in the l1 norm, which will do for a start."""
@@ -65,30 +72,29 @@ class _Polyhedron:
         )
 
 
-def _rows(matrix: Any, values: Any, size: int, name: str) -> tuple[Matrix, Array]:
+def _rows(matrix: Matrix, values: ArrayLike | None, size: int, name: str) -> tuple[Matrix, Array]:
     if matrix is None and values is None:
         return sp.csr_array((0, size)), np.zeros(0)
     matrix = sp.csr_array(matrix if sp.issparse(matrix) else np.atleast_2d(numbers(matrix, f"A_{name}")))
-    if matrix.shape != (np.size(values), size):
-        raise ModelError(
-            f"A_{name} has shape {matrix.shape}, for {np.size(values)} rows and {size} variables."
-        )
+    rows = 1 if values is None else np.size(values)
+    if matrix.shape != (rows, size):
+        raise ModelError(f"A_{name} has shape {matrix.shape}, for {rows} rows and {size} variables.")
     return matrix, numbers(values, f"b_{name}").ravel()
 
 
 def unary(
-    values: Callable[[Array], Any],
-    slopes: Callable[[Array], Any],
-    A: Any,
-    x0: Any,
+    values: VectorFunction,
+    slopes: VectorFunction,
+    A: Matrix,
+    x0: ArrayLike,
     *,
     bounds: Any = None,
-    A_ub: Any = None,
-    b_ub: Any = None,
-    A_eq: Any = None,
-    b_eq: Any = None,
+    A_ub: Matrix = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: Matrix = None,
+    b_eq: ArrayLike | None = None,
     rule: Rule | None = None,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise ``sum(U_i(a_i @ x))`` over a polyhedron, for convex U_i that may have kinks.
 
@@ -115,34 +121,39 @@ def unary(
     -------
     scipy.optimize.OptimizeResult
     """
-    size, A = np.size(x0), sp.csr_array(A if sp.issparse(A) else np.atleast_2d(numbers(A, "A")))
+    size = np.size(x0)
+    A = sp.csr_array(A if sp.issparse(A) else np.atleast_2d(numbers(A, "A")))
     if A.shape[1] != size:
         raise ModelError(f"A has {A.shape[1]} columns, but x0 has {size} entries.")
     domain = _Polyhedron(read_bounds(bounds), _rows(A_ub, b_ub, size, "ub"), _rows(A_eq, b_eq, size, "eq"))
     objective = Objective(lambda x: np.sum(values(A @ x)), x0, (), None, domain)
 
     def iterates() -> Iterator[Point]:
-        x, value = objective.start, objective.value(objective.start)
-        radius, reference = max(1.0, np.abs(A @ x).max()), None
+        x = objective.start
+        value = objective.value(objective.start)
+        radius = max(1.0, np.abs(A @ x).max())
+        reference = None
         near = 0.01 * radius  # ε, which shrinks only when no direction falls in spite of it
         while True:
             t = A @ x
             # Slopes from a little way off take in the kinks nearby, beside which the method would jam.
             left, right = (numbers(slopes(t + side), "The result of slopes") for side in (-near, near))
             objective.njev += 1
-            if left.shape != t.shape or (left > right + 1e-9 * np.abs(right)).any():
+            if left.shape != t.shape or (left > right + _SLOPE_NOISE * np.abs(right)).any():
                 raise ModelError(f"slopes must return {len(t)} values, each rising with its argument.")
             result = domain.best_move(x, A, left, right, radius) if np.isfinite(left + right).all() else None
             rate = max(-result.fun, 0.0) if result is not None and result.success else None
-            blur = 1e3 * near / (1 + np.abs(t).max())
+            blur = _BLUR * near / (1 + np.abs(t).max())
             yield Point(x, value, None, max(1.0 if rate is None else rate, blur))
-            reference, step = reference or Reference(rule or MaxWindow(3), value), None
-            if result is not None and rate is not None and rate > 1e-9:
+            reference = reference or Reference(rule or MaxWindow(3), value)
+            step = None
+            if result is not None and rate is not None and rate > _SLOPE_NOISE:
                 d = radius * result.x[:size]
                 step = armijo(objective.along(x, d), reference, -rate * radius)
             if step is None or rate is None:
-                radius, near = near, 0.1 * near
-                if blur < 1e-13:
+                radius = near
+                near = 0.1 * near
+                if blur < _LEAST_BLUR:
                     return
             else:
                 # The radius follows the steps, and grows only after a full step that went down.
@@ -152,6 +163,7 @@ def unary(
                     else 0.5 * step.length
                 )
                 radius = max(radius, near)
-                x, value = objective.move(x, step.length * d), step.value
+                x = objective.move(x, step.length * d)
+                value = step.value
 
     return minimise(objective, iterates(), options, "unary")

@@ -95,11 +95,9 @@ def _solve_in_turn(compiled: Compiled, jobs: list[Job], options: Options) -> Ite
                 raise
             count = len(compiled.formulation(options.variational, options.lift).layout.row)
             outcome = Outcome(Status.EVALUATION_ERROR, str(error), start.x, np.zeros(count), np.inf)
-            outcome.method, outcome.variational, outcome.lift = (
-                options.method,
-                options.variational,
-                options.lift,
-            )
+            outcome.method = options.method
+            outcome.variational = options.variational
+            outcome.lift = options.lift
         if outcome.status == Status.INTERRUPTED:
             return
         if outcome.status == Status.SOLVED:

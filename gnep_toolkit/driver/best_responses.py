@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses
-from gnep_toolkit.driver.options import Options
+from gnep_toolkit.driver.options import BestResponseSettings, Options
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
@@ -18,13 +18,19 @@ from gnep_toolkit.solvers.problem import largest
 _MOST_ROUNDS = 1000
 _LONGEST_CYCLE = 50
 _SETTLED = 1e-7  # IPOPT's answers are no more accurate; Newton steps add the last digits
+_SAME_ANSWER = 1e-2  # in typical sizes: Newton steps that go further have found another point
+_CYCLE_CLOSED = 1e-6  # the distance to an earlier round, over the last move
+_RUN_OFF = 1e12  # in typical sizes
 
 
 def iterate_best_responses(
     instance: Instance, auto: Auto, v: Array, options: Options
 ) -> Iterator[Accuracy | None]:
     """Let the players respond in turn, or all to the same point, until nobody moves."""
-    layout, work, names = instance.layout, auto.work, instance.layout.declaration.player_names
+    assert isinstance(options.settings, BestResponseSettings)
+    layout = instance.layout
+    work = auto.work
+    names = instance.layout.declaration.player_names
     x = auto.begin(instance.settled(v), is_warm=False).x.copy()
     sizes = work.scales.unknowns[: len(x)]
     responses = BestResponses.of(instance, x, sizes, work.monitor)
@@ -32,13 +38,15 @@ def iterate_best_responses(
     multipliers = np.zeros(len(layout.row))
     while len(work.monitor.history) <= (_MOST_ROUNDS if options.max_iter == np.inf else np.inf):
         work.monitor.check_iterations()
-        previous, x = x, x.copy()
+        previous = x
+        x = x.copy()
         for player, name in enumerate(names):
             given = previous if options.method == "jacobi" else x
             response = responses.solve(player, given, damping=options.settings.damping)
             if response.is_unbounded:
                 raise Stop(Status.NOT_EQUILIBRIUM, f"Player '{name}' is unbounded: it has no best response.")
-            own, entries = layout.declaration.variables_of(player), np.flatnonzero(layout.player == player)
+            own = layout.declaration.variables_of(player)
+            entries = np.flatnonzero(layout.player == player)
             x[own] = response.x[own]
             multipliers[entries] = np.append(response.multipliers, 0.0)[layout.row[entries]]
         v = instance.point(x, multipliers)
@@ -46,12 +54,14 @@ def iterate_best_responses(
         moves = [largest((x - earlier) / sizes) for earlier in reversed(recent)]
         if moves[0] <= max(_SETTLED, options.tol):
             found = auto.refine(v)
-            yield found if found and largest((found.v[: len(x)] - x) / sizes) < 1e-2 else None
+            is_close = found is not None and largest((found.v[: len(x)] - x) / sizes) < _SAME_ANSWER
+            yield found if is_close else None
             return
-        if (period := int(np.argmin(moves)) + 1) > 1 and min(moves) <= 1e-6 * moves[0]:
+        period = int(np.argmin(moves)) + 1
+        if period > 1 and min(moves) <= _CYCLE_CLOSED * moves[0]:
             advice = 'Try damping=, or method="auto".'
             raise Stop(Status.STALLED, f"The best responses go round a cycle of {period} rounds. {advice}")
-        if largest(x / sizes) > 1e12:
+        if largest(x / sizes) > _RUN_OFF:
             raise Stop(
                 Status.STALLED, 'The best responses run off to infinity. Try damping=, or method="auto".'
             )

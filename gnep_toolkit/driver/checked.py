@@ -16,15 +16,19 @@ from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.solvers.accuracy import Accuracy
+from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Workspace
 
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
 _NEWTON_ESCAPES = 2  # in a row, before the players descend together
 _SAME = 1e-6  # in typical sizes
+_RESTARTED_UNKNOWNS = 6000  # restarts times unknowns: a restart of a large model costs many of a small one
+_RESTART_RANGE = (2, 40)
 
 
 def solve_checked(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
@@ -36,13 +40,17 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
         status, message = diagnosis.stopped(stop)
     reported = search.last if status in (Status.SOLVED, Status.NOT_EQUILIBRIUM) else None
     if reported is not None:
-        v, residual, value = reported.v, reported.residual, reported.value
+        v = reported.v
+        residual = reported.residual
+        value = reported.value
     else:
-        v, residual = search.first if monitor.best is None else monitor.best, monitor.best_residual
+        v = search.first if monitor.best is None else monitor.best
+        residual = monitor.best_residual
         value = np.zeros(len(v)) if status == Status.INTERRUPTED else np.nan_to_num(instance.value(v))
     if status == Status.EVALUATION_ERROR:
         message = diagnosis.undefined(instance, v)
-    x, scales = v[: instance.variables] + 0.0, getattr(search.work, "scales", None)
+    x = v[: instance.variables] + 0.0
+    scales = getattr(search.work, "scales", None)
     return Outcome(
         status, message, x, instance.multipliers(v, value), residual, scales, timings=search.timings
     )
@@ -50,27 +58,33 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
 
 class _Search:
     def __init__(self, instance: Instance, start: Start, options: Options, monitor: Monitor) -> None:
-        self.instance, self.start, self.options = instance, start, options
+        self.instance = instance
+        self.start = start
+        self.options = options
         self.work = Workspace(instance, monitor, options.tol)
         self.first = instance.point(np.clip(start.x, *instance.variable_bounds), start.multipliers)
         self.last: Accuracy | None = None
         self.timings = {"checks": 0.0}
         self._deviation: Deviation | None = None  # from the last point
         self._rejected: list[Array] = []
-        # A restart of a large model costs as much as many of a small one.
-        restarts = (
-            int(np.clip(6000 / len(self.first), 2, 40)) if options.restarts is None else options.restarts
-        )
+        restarts = options.restarts
+        if restarts is None:
+            restarts = int(np.clip(_RESTARTED_UNKNOWNS / len(self.first), *_RESTART_RANGE))
+        settings = options.settings if isinstance(options.settings, TrustRegionSettings) else AUTO_SETTINGS
         descent = JointDescent(instance, self.work, options.seed) if instance.has_objectives() else None
-        self._auto = Auto(self.work, options.settings, options.seed, restarts, descent)
+        self._auto = Auto(self.work, settings, options.seed, restarts, descent)
 
     def run(self) -> tuple[Status, str]:
-        options, instance, start = self.options, self.instance, self.start
+        options = self.options
+        instance = self.instance
+        start = self.start
         if options.method == "auto":
             attempts = self._auto.attempts(self.first, start.multipliers is not None, start.scales)
         else:
             attempts = iterate_best_responses(instance, self._auto, self.first, options)
-        conflict, failures, rejections = None, 0, 0
+        conflict = None
+        failures = 0
+        rejections = 0
         for found in attempts:
             if found is None:
                 failures += 1
@@ -118,7 +132,8 @@ class _Search:
         )
 
     def _passes(self, found: Accuracy) -> bool:
-        began, deviation = perf_counter(), None
+        began = perf_counter()
+        deviation = None
         try:
             if self.instance.has_objectives():
                 deviation = find_deviation(self.instance, self.work, found, len(self._rejected) % 2 == 1)

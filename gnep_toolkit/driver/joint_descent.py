@@ -40,12 +40,15 @@ class JointDescent:
     def _solver(self) -> ca.Function:
         """The unknowns are the variables over their sizes. The rows are those that have multipliers."""
         instance, scalars = self._instance, self._scalars
-        layout, declaration = instance.layout, instance.layout.declaration
+        layout = instance.layout
+        declaration = instance.layout.declaration
         kind = ca.MX if scalars.products else ca.SX
         u, frozen, sizes = (kind.sym(name, declaration.size) for name in ("u", "frozen", "sizes"))
-        weight, x = kind.sym("weight"), u * sizes
+        weight = kind.sym("weight")
+        x = u * sizes
         rows, holders = layout.row[: layout.general], layout.player[: layout.general]
-        cost, g = kind(0), kind.zeros(layout.general)
+        cost = kind(0)
+        g = kind.zeros(layout.general)
         for player in (COMMON, *range(len(declaration.sense))):
             point = x
             if player != COMMON:
@@ -64,7 +67,8 @@ class JointDescent:
 
     def __call__(self, x: Array) -> Iterator[Array]:
         """Yield the point after each round, with its multipliers."""
-        instance, declaration = self._instance, self._instance.layout.declaration
+        instance = self._instance
+        declaration = self._instance.layout.declaration
         if len(declaration.sense) * self._scalars.program.function.n_instructions() > _MOST_WORK:
             return
         layout, (lower, upper) = instance.layout, instance.variable_bounds
@@ -74,7 +78,8 @@ class JointDescent:
         is_constant = self._scalars.is_constant[layout.row[: layout.general]]
         for _ in range(_MOST_ROUNDS):
             yardsticks = model.yardsticks(x, sizes)
-            rows, weight = yardsticks.rows[layout.row[: layout.general]], 1 / yardsticks.costs.sum()
+            rows = yardsticks.rows[layout.row[: layout.general]]
+            weight = 1 / yardsticks.costs.sum()
             with CASADI_LOCK:
                 result = run_minimiser(
                     self._solver,
@@ -86,7 +91,8 @@ class JointDescent:
                     ubg=np.where(is_constant, np.inf, 0.0),
                 )
             self._work.monitor.check_time()
-            previous, x = x, np.clip(result.x * sizes, lower, upper)
+            previous = x
+            x = np.clip(result.x * sizes, lower, upper)
             if not result.has_converged:
                 return
             yield instance.settled(instance.point(x, result.multipliers / (weight * rows)))

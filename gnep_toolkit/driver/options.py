@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
 from gnep_toolkit._support.arguments import count, fraction, positive, time_allowed
 from gnep_toolkit._support.errors import ModelError, shorten, unknown
 from gnep_toolkit._support.status import Record
+from gnep_toolkit._support.types import Fields
 from gnep_toolkit.nonmonotone.rules import MaxWindow, Monotone, require_rule
 from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.strscne import StrscneSettings
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
+
+DEFAULT_TOL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def read_options(arguments: Mapping[str, object]) -> Options:
     variational = given.pop("variational", True)
     if not isinstance(variational, bool | np.bool_):
         raise ModelError(f"variational must be True or False, not {shorten(repr(variational))}.")
-    tol = positive("tol", given.pop("tol", 1e-8))
+    tol = positive("tol", given.pop("tol", DEFAULT_TOL))
     time_limit = time_allowed(given.pop("time_limit", None))
     verbose = bool(given.pop("verbose", False))
     max_iter = given.pop("max_iter", None)
@@ -103,7 +105,7 @@ def read_options(arguments: Mapping[str, object]) -> Options:
 def _read_settings(defaults: Settings, given: dict[str, object]) -> Settings:
     rule = given.pop("rule", None)
     window = given.pop("window", None)
-    changes: dict[str, Any] = {}
+    changes: Fields = {}
     for name, value in given.items():
         read = fraction if name in _FRACTIONS else positive
         changes[name] = read(name, value, or_zero=name in _MAY_BE_ZERO)

@@ -31,8 +31,10 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
         print(f"Preparing the KKT system of {size:,} variables", flush=True)
     with np.errstate(all="ignore"):
         formulation = compiled.formulation(options.variational, options.lift)
-        start, instance = read_start(formulation.layout, x0), formulation.instance(parameters)
-        observers = [_log] * options.verbose + [options.callback] * (options.callback is not None)
+        start = read_start(formulation.layout, x0)
+        instance = formulation.instance(parameters)
+        wanted = (_log if options.verbose else None, options.callback)
+        observers = [observer for observer in wanted if observer is not None]
         monitor = Monitor(options.max_iter, options.time_limit - (perf_counter() - began), observers)
         monitor.max_evaluations = options.max_evaluations
         if conflict := crossed_limits(instance):
@@ -43,8 +45,12 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
         else:
             method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
             outcome = method(instance, start, options, monitor)
-    outcome.method, outcome.variational, outcome.lift = options.method, options.variational, options.lift
-    outcome.nfev, outcome.njev, outcome.history = monitor.nfev, monitor.njev, monitor.history
+    outcome.method = options.method
+    outcome.variational = options.variational
+    outcome.lift = options.lift
+    outcome.nfev = monitor.nfev
+    outcome.njev = monitor.njev
+    outcome.history = monitor.history
     ended = perf_counter()
     outcome.timings = {
         "build": monitor.began - began,

@@ -15,13 +15,16 @@ from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import guess_sizes, push_inside
 from gnep_toolkit.solvers.steps import exact_steps
-from gnep_toolkit.solvers.strscne import strscne
-from gnep_toolkit.solvers.trust_region import trust_region
+from gnep_toolkit.solvers.strscne import StrscneSettings, strscne
+from gnep_toolkit.solvers.trust_region import TrustRegionSettings, trust_region
 
 
 class _Counted:
     def __init__(self, form: ThesisForm, monitor: Monitor) -> None:
-        self._form, self._monitor, self.lower, self.upper = form, monitor, form.lower, form.upper
+        self._form = form
+        self._monitor = monitor
+        self.lower = form.lower
+        self.upper = form.upper
 
     def check_time(self) -> None:
         self._monitor.check_time()
@@ -45,11 +48,13 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
             push_inside(start.x, *bounds, 0.1 * guess_sizes(start.x, *bounds)), start.multipliers
         )
     system = _Counted(form, monitor)
-    if options.method == "strscne":
+    if isinstance(options.settings, StrscneSettings):
         iterates = strscne(system, point, options.settings)
     else:
+        assert isinstance(options.settings, TrustRegionSettings)
         iterates = trust_region(system, point, options.settings, exact_steps(system))
-    status, message = Status.STALLED, ""
+    status = Status.STALLED
+    message = ""
     try:
         for x, F, radius in iterates:
             monitor.record(x, largest(F), options.method, radius)
@@ -59,13 +64,16 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
     except (Stop, KeyboardInterrupt) as stop:
         status, message = diagnosis.stopped(stop)
     point = point if monitor.best is None else monitor.best
-    z, residual = point[: form.size], monitor.best_residual
+    z = point[: form.size]
+    residual = monitor.best_residual
     v = instance.point(z, form.multipliers(point))
     if status == Status.STALLED:
         if residual == np.inf or (residual <= options.tol and not instance.is_defined(v)):
-            status, message = Status.EVALUATION_ERROR, diagnosis.undefined(instance, v)
+            status = Status.EVALUATION_ERROR
+            message = diagnosis.undefined(instance, v)
         elif residual <= options.tol:
-            status, message = Status.SOLVED, f"The KKT conditions hold to {residual:.1e}."
+            status = Status.SOLVED
+            message = f"The KKT conditions hold to {residual:.1e}."
             if instance.layout.declaration.is_game:
                 message += " This method does not check that each player is at an optimum; verify() does."
         else:

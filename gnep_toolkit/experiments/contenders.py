@@ -15,6 +15,7 @@ from gnep_toolkit._support.types import Array, Fields, Matrix
 from gnep_toolkit.api.model import Model, compiled_of
 from gnep_toolkit.api.solution import result_of
 from gnep_toolkit.api.system import KKTSystem, form_of
+from gnep_toolkit.driver.options import DEFAULT_TOL
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.solvers.problem import largest
 
@@ -23,6 +24,8 @@ Method = str | Mapping[str, object] | Solver  # a name, arguments of `solve`, or
 
 PEERS = ("least_squares", "ipopt")
 _DENSE_UP_TO = 1500  # unknowns; SciPy's exact trust-region solver is its better one where it is affordable
+# Its own tests are switched off, so that it stops by the test that every method does.
+_NEVER_STOP = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10**9}
 
 
 class Answer(NamedTuple):
@@ -42,9 +45,13 @@ class CountedSystem:
     """A KKT system that counts evaluations and enforces the limits."""
 
     def __init__(self, system: KKTSystem, settings: Fields) -> None:
-        self._system, self._most = system, settings["max_evaluations"]
+        self._system = system
+        self._most = settings["max_evaluations"]
         self._deadline = perf_counter() + settings["time_limit"]
-        self.lower, self.upper, self.nfev, self.njev = system.lower.copy(), system.upper.copy(), 0, 0
+        self.lower = system.lower.copy()
+        self.upper = system.upper.copy()
+        self.nfev = 0
+        self.njev = 0
 
     def _check(self) -> None:
         if self.nfev >= self._most or perf_counter() > self._deadline:
@@ -78,9 +85,8 @@ def scipy_least_squares(system: CountedSystem, x0: Array, tol: float) -> Array:
         return F
 
     jacobian = system.dense_jacobian if len(x0) <= _DENSE_UP_TO else system.jacobian
-    tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10**9}
     try:
-        return least_squares(residual, x0, jacobian, (system.lower, system.upper), **tight).x
+        return least_squares(residual, x0, jacobian, (system.lower, system.upper), **_NEVER_STOP).x
     except StopIteration as stop:
         return stop.value
 
@@ -94,7 +100,9 @@ def prepare(model: Model, system: KKTSystem, method: Method, settings: Fields) -
         import_module("scipy.optimize")  # now, so that it is not timed
 
         def solve_counted(z: Array) -> Answer:
-            counted, point, status = CountedSystem(system, settings), system.start(z), "stalled"
+            counted = CountedSystem(system, settings)
+            point = system.start(z)
+            status = "stalled"
             try:
                 result = solver(counted, point.copy(), settings["tol"])
                 point = np.asarray(getattr(result, "x", result), dtype=float)
@@ -121,14 +129,14 @@ def prepare(model: Model, system: KKTSystem, method: Method, settings: Fields) -
     return solve
 
 
-def solve_options(method: Method, settings: Fields) -> Fields:
+def solve_options(method: str | Mapping[str, object], settings: Fields) -> Fields:
     """Return the arguments of `solve` for a method's name, or for a dict of options."""
     given = {"method": "auto"} | ({"method": method} if isinstance(method, str) else dict(method))
     options = {key: settings[key] for key in ("variational", "tol", "time_limit", "max_evaluations")}
     if given["method"] == "ntr" and "rule" not in given:
         options["window"] = settings["window"]
     if given["method"] == "auto":  # its tolerance is relative, so it keeps its own
-        options["tol"] = min(options["tol"], 1e-8)
+        options["tol"] = min(options["tol"], DEFAULT_TOL)
     return options | given
 
 
@@ -138,7 +146,8 @@ def _ipopt(system: KKTSystem, settings: Fields) -> Callable[[Array], Answer]:
     formulation = form.instance.formulation
     if not isinstance(formulation, SymbolicFormulation):
         raise ModelError("IPOPT needs a symbolic model.")
-    x, tol = (ca.MX if formulation.products else ca.SX).sym("x", len(system.lower)), settings["tol"]
+    x = (ca.MX if formulation.products else ca.SX).sym("x", len(system.lower))
+    tol = settings["tol"]
     ipopt = {"print_level": 0, "sb": "yes", "tol": tol, "constr_viol_tol": tol, "bound_relax_factor": 0.0}
     ipopt |= {
         "max_iter": settings["max_evaluations"],

@@ -7,10 +7,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import cloudpickle
 
+T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -24,7 +25,7 @@ class Child:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
 
-    def call(self, timeout: float, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, timeout: float, function: Callable[..., T], *arguments: object) -> T:
         """Return what the function returns in the child."""
         request = cloudpickle.dumps((function, arguments))
         if self._process is None:
@@ -36,7 +37,8 @@ class Child:
             self._process = subprocess.Popen(
                 command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True
             )
-        process, timer = self._process, threading.Timer(timeout, self._process.kill)
+        process = self._process
+        timer = threading.Timer(timeout, self._process.kill)
         assert process.stdin is not None and process.stdout is not None
         began = time.perf_counter()
         timer.start()
@@ -57,7 +59,8 @@ class Child:
 
     def close(self) -> None:
         """End the process."""
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             process.kill()
             process.wait()

@@ -1,13 +1,12 @@
 """Performance profiles (Dolan and Moré, 2002)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.figures import axes, label
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Axes
 
 
 def performance_profile(
@@ -41,9 +40,10 @@ def performance_profile(
     return factors, {name: (row[:, None] <= factors).mean(axis=0) for name, row in zip(costs, ratios)}
 
 
-def plot_profile(costs: Mapping[str, Sequence[float]], tie: float, title: str, ax: Any) -> Any:
+def plot_profile(costs: Mapping[str, Sequence[float]], tie: float, title: str, ax: Axes | None) -> Axes:
     """Draw a profile."""
-    ax, (factors, shares) = axes(ax), performance_profile(costs, tie=tie)
+    ax = axes(ax)
+    factors, shares = performance_profile(costs, tie=tie)
     factors = np.append(factors, 2 * factors[-1])
     for k, (name, share) in enumerate(shares.items()):
         ax.step(

@@ -4,13 +4,14 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit._support.files import csv_text, plain, write_whole
 from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.types import Axes, Fields
 from gnep_toolkit.experiments.profiles import plot_profile
 
 FORMAT = {"format": "gnep-toolkit benchmark", "format_version": 1}
@@ -67,7 +68,7 @@ class BenchmarkResults(Report):
     runs : list of Run
     """
 
-    settings: dict[str, Any]
+    settings: Fields
     versions: dict[str, str]
     runs: list[Run]
 
@@ -93,7 +94,7 @@ class BenchmarkResults(Report):
         common = sorted(set.intersection(*map(set, table.values()))) if table else []
         return {method: [row[key] for key in common] for method, row in table.items()}
 
-    def summary(self) -> list[dict[str, Any]]:
+    def summary(self) -> list[Fields]:
         """Summarise each method.
 
         Returns
@@ -106,14 +107,14 @@ class BenchmarkResults(Report):
         for method in dict.fromkeys(run.method for run in self.runs):
             own = [run for run in self.runs if run.method == method]
             solved = [run for run in own if run.solved]
-            row: dict[str, Any] = {"method": method, "runs": len(own), "failures": len(own) - len(solved)}
+            row: Fields = {"method": method, "runs": len(own), "failures": len(own) - len(solved)}
             for measure in MEASURES:
                 values = [getattr(run, measure) or 1 for run in solved]
                 row[measure] = float(np.exp(np.log(values).mean())) if solved else None
             rows.append(row)
         return rows
 
-    def plot(self, measure: str = "nfev", *, ax: Any = None) -> Any:
+    def plot(self, measure: str = "nfev", *, ax: Axes | None = None) -> Axes:
         """Draw the performance profile of a measure. Times within 1 ms are equal.
 
         Parameters
@@ -160,7 +161,7 @@ class BenchmarkResults(Report):
         ]
 
 
-def line(record: dict[str, Any]) -> bytes:
+def line(record: Fields) -> bytes:
     """Encode one line of the stored format."""
     return json.dumps(plain(record)).encode() + b"\n"
 

@@ -4,20 +4,22 @@ import os
 import platform
 import queue
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import problem_library
 from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit._support.files import write_whole
 from gnep_toolkit._support.progress import progress_bar
+from gnep_toolkit._support.types import (
+    Fields,
+)
 from gnep_toolkit._version import __version__
 from gnep_toolkit.driver.options import METHODS, read_options
-from gnep_toolkit.experiments.contenders import PEERS, solve_options
+from gnep_toolkit.experiments.contenders import PEERS, Method, solve_options
 from gnep_toolkit.experiments.isolation import Child
 from gnep_toolkit.experiments.results import FORMAT, BenchmarkResults, Run, line, load_results
 from gnep_toolkit.experiments.trial import Trial, execute
@@ -35,7 +37,7 @@ def run_benchmark(
     collection: str = "gnep",
     *,
     problems: Sequence[str] | None = None,
-    methods: Sequence[str] | Mapping[str, Any] | None = None,
+    methods: Sequence[str] | Mapping[str, Method] | None = None,
     qvilib: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     quick: bool = False,
@@ -91,7 +93,8 @@ def run_benchmark(
     ModelError
         If an argument is faulty, or `out` holds results of other settings.
     """
-    default_limit = 0.5 if quick else 5.0 if collection == "qvi" else 3.0
+    full_limit = 5.0 if collection == "qvi" else 3.0  # seconds; the QVIs are larger
+    default_limit = 0.5 if quick else full_limit
     settings = {
         "collection": collection,
         "qvilib": None if qvilib is None else str(Path(qvilib).resolve()),
@@ -102,7 +105,8 @@ def run_benchmark(
         "time_limit": default_limit if time_limit is None else positive("The time limit", time_limit),
         "repeats": (1 if quick else 3) if repeats is None else count("repeats", repeats, 1),
     }
-    contenders, jobs = _read_methods(methods, settings), count("jobs", jobs, 1)
+    contenders = _read_methods(methods, settings)
+    jobs = count("jobs", jobs, 1)
     if problems is None and quick and qvilib is None:
         problems = _QUICK.get(collection)
     trials = [
@@ -129,11 +133,12 @@ def run_benchmark(
 
 
 @contextmanager
-def _submitter(jobs: int, executor: Executor | None) -> Iterator[Callable[[Trial], Any]]:
+def _submitter(jobs: int, executor: Executor | None) -> Iterator[Callable[[Trial], Future[Run]]]:
     if executor is not None:
         yield lambda trial: executor.submit(execute, trial)
         return
-    children, idle = [Child() for _ in range(jobs)], queue.SimpleQueue[Child]()
+    children = [Child() for _ in range(jobs)]
+    idle = queue.SimpleQueue[Child]()
     for child in children:
         idle.put(child)
     with ThreadPoolExecutor(jobs) as threads:
@@ -144,7 +149,7 @@ def _submitter(jobs: int, executor: Executor | None) -> Iterator[Callable[[Trial
                 child.close()
 
 
-def _definition(method: Any) -> str:
+def _definition(method: Method) -> str:
     if callable(method):
         return f"function {getattr(method, '__qualname__', type(method).__name__)}"
     if isinstance(method, str):
@@ -154,7 +159,7 @@ def _definition(method: Any) -> str:
     )
 
 
-def _read_methods(methods: Any, settings: dict[str, Any]) -> dict[str, Any]:
+def _read_methods(methods: Sequence[Method] | Mapping[str, Method] | None, settings: Fields) -> Fields:
     if methods is None:
         is_symbolic = settings["qvilib"] is None and settings["collection"] != "box"
         methods = _DEFAULT_METHODS if is_symbolic else _DEFAULT_METHODS[:-1]
@@ -171,7 +176,7 @@ def _read_methods(methods: Any, settings: dict[str, Any]) -> dict[str, Any]:
     return dict(methods)
 
 
-def _read_problems(chosen: Sequence[str] | None, settings: dict[str, Any]) -> dict[str, int]:
+def _read_problems(chosen: Sequence[str] | None, settings: Fields) -> dict[str, int]:
     """Count each problem's starts."""
     folder = None if settings["qvilib"] is None else problem_library.load_qvilib(settings["qvilib"])
     known = problem_library.names(settings["collection"]) if folder is None else list(folder)
@@ -196,7 +201,7 @@ def _read_problems(chosen: Sequence[str] | None, settings: dict[str, Any]) -> di
     return starts
 
 
-def _resume(out: Any, settings: dict[str, Any], contenders: dict[str, Any]) -> BenchmarkResults:
+def _resume(out: str | os.PathLike[str] | None, settings: Fields, contenders: Fields) -> BenchmarkResults:
     """Return what is stored, leaving the file ready to be appended to."""
     if out is not None and os.path.exists(out) and os.path.getsize(out):
         stored = load_results(out)

@@ -3,12 +3,15 @@
 import queue
 from functools import lru_cache
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import problem_library
-from gnep_toolkit.experiments.contenders import prepare
+from gnep_toolkit._support.types import (
+    Fields,
+)
+from gnep_toolkit.experiments.contenders import Method, prepare
 from gnep_toolkit.experiments.isolation import CallFailed, Child
 from gnep_toolkit.experiments.results import Run
 from gnep_toolkit.solvers.problem import largest
@@ -18,15 +21,15 @@ _GRACE = 2.0  # seconds past the limit, since a method can only stop between eva
 _REPEATED_BELOW = 1.0  # seconds; the time of a longer run is accurate enough
 
 _idle_children: "queue.SimpleQueue[Child]" = queue.SimpleQueue()
-_prepared: dict[str, Any] = {}  # in the child
+_prepared: Fields = {}  # in the child
 
 
 class Trial(NamedTuple):
     """What to run. `run` holds the names under which the result is filed."""
 
     run: Run
-    method: Any
-    settings: dict[str, Any]
+    method: Method
+    settings: Fields
 
 
 def execute(trial: Trial, children: "queue.SimpleQueue[Child] | None" = None) -> Run:
@@ -52,7 +55,7 @@ def execute(trial: Trial, children: "queue.SimpleQueue[Child] | None" = None) ->
 
 
 @lru_cache(maxsize=1)
-def load_problem(name: str, folder: str | None) -> Any:
+def load_problem(name: str, folder: str | None) -> problem_library.Problem:
     """Load from the library, or from a QVILIB folder."""
     return problem_library.load(name) if folder is None else problem_library.load_qvilib(folder)[name]
 
@@ -64,7 +67,7 @@ def _build(trial: Trial) -> None:
     _prepared.update(start=problem.starts[trial.run.start], system=system, solve=solve)
 
 
-def _attempt(run: Run, settings: dict[str, Any]) -> Run:
+def _attempt(run: Run, settings: Fields) -> Run:
     system = _prepared["system"]
     with np.errstate(all="ignore"):
         began = perf_counter()
@@ -74,7 +77,9 @@ def _attempt(run: Run, settings: dict[str, Any]) -> Run:
         residual = max(largest(system.residual(inside)), largest(point - inside))
     within_limits = seconds <= settings["time_limit"] and nfev <= settings["max_evaluations"]
     solved = residual <= settings["tol"] and within_limits and status != "not_equilibrium"
-    if solved or status == "solved":
-        status = "solved" if solved else "inaccurate" if within_limits else "time_limit"
+    if solved:
+        status = "solved"
+    elif status == "solved":  # by its own account alone
+        status = "inaccurate" if within_limits else "time_limit"
     shown = residual if residual < np.inf else None
     return run._replace(solved=solved, status=status, residual=shown, nfev=nfev, njev=njev, time=seconds)

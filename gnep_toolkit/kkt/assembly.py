@@ -23,7 +23,8 @@ class SymbolicFormulation(Formulation):
     """Differentiates and compiles a declaration."""
 
     def __init__(self, scalars: Scalars, variational: bool, lifting: bool) -> None:
-        self.scalars, declaration = scalars, scalars.declaration
+        self.scalars = scalars
+        declaration = scalars.declaration
         rows, players = multiplier_rows(declaration, variational)
         self.layout = Layout.of(declaration, variational, rows, players, self._find_bounds(rows, players))
         self.multipliers = ca.SX.sym("lambda", self.layout.general)
@@ -31,7 +32,8 @@ class SymbolicFormulation(Formulation):
         lifting &= not self.products  # their Jacobian is dense anyway
 
         first, conditions = self._game(lifting) if declaration.is_game else self._inequality()
-        size, count = declaration.size, first.symbols.numel()
+        size = declaration.size
+        count = first.symbols.numel()
         unknowns = stack(scalars.x, first.symbols, self.multipliers)
         system = stack(conditions[:size], first.symbols - first.definitions, conditions[size:, 0])
         # Differentiation makes totals of its own, such as the sum in the gradient of sum(r / P).
@@ -55,7 +57,8 @@ class SymbolicFormulation(Formulation):
 
     def _find_bounds(self, rows: Array, players: Array) -> tuple[Array, Array] | None:
         """Find the inequalities that only limit one of their player's variables, by a constant slope."""
-        scalars, declaration = self.scalars, self.scalars.declaration
+        scalars = self.scalars
+        declaration = self.scalars.declaration
         if not len(rows):
             return None
         chosen = scalars.y if scalars.y.numel() else scalars.x
@@ -68,7 +71,8 @@ class SymbolicFormulation(Formulation):
             return None
         slopes = ca.densify(ca.jtimes(take(scalars.g, narrow[single]), chosen, ca.DM.ones(declaration.size)))
         linear = np.flatnonzero(~depends(slopes, scalars.program.inputs))
-        variable, slope = np.full(scalars.g.numel(), -1), np.zeros(scalars.g.numel())
+        variable = np.full(scalars.g.numel(), -1)
+        slope = np.zeros(scalars.g.numel())
         variable[narrow[single[linear]]] = uses.indices[uses.indptr[single[linear]]]
         slope[narrow[single[linear]]] = np.array(ca.evalf(take(slopes, linear))).ravel()
         variable, slope = variable[rows], slope[rows]
@@ -104,7 +108,8 @@ class SymbolicFormulation(Formulation):
 
     def _inequality(self) -> tuple[Lifted, SX]:
         """The same for a QVI, VI or MCP: differentiate in y alone, then set y = x."""
-        scalars, size = self.scalars, self.scalars.declaration.size
+        scalars = self.scalars
+        size = self.scalars.declaration.size
         g = take(scalars.g, self.layout.row[: self.layout.general])
         H = scalars.goal
         if g.numel():
@@ -121,7 +126,8 @@ class SymbolicFormulation(Formulation):
 
     def _require_effect(self) -> None:
         """Refuse a constraint that those who carry it can do nothing about."""
-        layout, declaration = self.layout, self.layout.declaration
+        layout = self.layout
+        declaration = self.layout.declaration
         first = declaration.size + self.aggregates
         uses = sum(
             d.pattern.column_counts()[first : first + layout.general] for d in self.program.in_unknowns
@@ -162,7 +168,8 @@ class SymbolicFormulation(Formulation):
     @cached_property
     def symbolic_bounds(self) -> Array:
         """The limits that `Scalars.bounds` give."""
-        declaration, places = self.layout.declaration, [NO_INDICES]
+        declaration = self.layout.declaration
+        places = [NO_INDICES]
         first = self.layout.first_bound - self.layout.general
         for block in declaration.blocks:
             for side, expression in enumerate((block.lower_expression, block.upper_expression)):
@@ -198,13 +205,16 @@ class SymbolicInstance(Instance):
         self._aggregates = formulation.aggregate_program and Evaluator(
             formulation.aggregate_program, parameters
         )
-        self._is_game, self._has_trial = layout.declaration.is_game, scalars.y.numel() > 0
+        self._is_game = layout.declaration.is_game
+        self._has_trial = scalars.y.numel() > 0
         self._players = len(layout.declaration.sense)
-        offset, self._bound_rows = formulation.declared_offsets(), layout.first_bound - layout.general
+        offset = formulation.declared_offsets()
+        self._bound_rows = layout.first_bound - layout.general
         if formulation.offset_program:
             self._offsets = Evaluator(formulation.offset_program, parameters)
             self._origin = np.zeros(scalars.program.unknowns.numel())
-            values, places = self._offsets.value(self._origin), formulation.symbolic_bounds
+            values = self._offsets.value(self._origin)
+            places = formulation.symbolic_bounds
             offset = np.concatenate([values[: self._bound_rows], offset])
             self._symbolic = -layout.slope[places] * values[self._bound_rows :]
             offset[places] = np.maximum(offset[places], self._symbolic)
@@ -239,10 +249,8 @@ class SymbolicInstance(Instance):
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
         offsets = np.zeros((len(self.offset), len(self.parameters)))
         if self.formulation.offset_program:
-            slopes, places = (
-                dense(self._offsets.parameter_jacobian(self._origin)),
-                self.formulation.symbolic_bounds,
-            )
+            slopes = dense(self._offsets.parameter_jacobian(self._origin))
+            places = self.formulation.symbolic_bounds
             offsets[: self._bound_rows] = slopes[: self._bound_rows]
             decides = -self.layout.slope[places] * (self.offset[places] == self._symbolic)
             offsets[places] = decides[:, None] * slopes[self._bound_rows :]

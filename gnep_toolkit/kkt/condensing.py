@@ -23,7 +23,8 @@ class Condensed(NamedTuple):
 
 def condense(problem: Problem, jacobian: Matrix) -> Condensed:
     """Apply the chain rule through a - A(x, a, λ) = 0. Dense input gives dense parts."""
-    aggregates, count = slice(problem.variables, problem.primal), problem.aggregates
+    aggregates = slice(problem.variables, problem.primal)
+    count = problem.aggregates
     if isinstance(jacobian, np.ndarray):
         if count:
             slopes = np.linalg.solve(jacobian[aggregates, aggregates], jacobian[aggregates])

@@ -19,6 +19,9 @@ FEWEST_TO_SPLIT = 48  # variables; below this nothing is slow
 WIDE = 24  # buckets that a row must touch: about 40 variables
 _HUGE = 64**3  # beyond this, CasADi's search for the pattern is quadratic with a dense column alone
 _BYTES_PER_ENTRY = 250  # of a symbolic Jacobian, with its graph
+_LONG = 1000  # entries, from which CasADi's general routines are worth going round
+_MOST_LAYERS = 8  # terms in a sum, up to which adding whole columns is faster than a product
+_WORTH_ESTIMATING = 1e7  # entries that the wide rows could have, from which their memory is checked
 
 
 class Entries(NamedTuple):
@@ -31,7 +34,7 @@ class Entries(NamedTuple):
 
 def take(column: SX, places: Array) -> SX:
     """Index an SX column; the result is a column even when it is empty."""
-    if len(places) > 1000 and (np.diff(places) == 1).all():
+    if len(places) > _LONG and (np.diff(places) == 1).all():
         return ca.vec(column.nz[int(places[0]) : int(places[-1]) + 1])
     return ca.vec(column.nz[places.tolist()]) if len(places) else ca.SX(0, 1)
 
@@ -42,7 +45,7 @@ def stack(*columns: SX) -> SX:
     filled = [column for column, size in zip(columns, sizes) if size]
     if len(filled) < 2:
         return filled[0] if filled else ca.SX(0, 1)
-    if sum(sizes) < 1000 or not all(column.is_dense() for column in filled):
+    if sum(sizes) < _LONG or not all(column.is_dense() for column in filled):
         return ca.vcat(filled)
     return ca.sparsity_cast(ca.dcat(filled), ca.Sparsity.dense(sum(sizes), 1))
 
@@ -55,10 +58,9 @@ def add_up(values: SX, targets: Array, size: int) -> SX:
     if count == size and (targets == np.arange(size)).all():
         return values
     counts = np.bincount(targets, minlength=size)
-    if count > 1000 and counts.max() <= min(
-        8, 2 * count / size
-    ):  # adding whole columns is faster than a product
-        order, first = np.append(np.argsort(targets, kind="stable"), count), np.cumsum(counts) - counts
+    if count > _LONG and counts.max() <= min(_MOST_LAYERS, 2 * count / size):
+        order = np.append(np.argsort(targets, kind="stable"), count)
+        first = np.cumsum(counts) - counts
         padded = values if counts.min() == counts.max() else stack(values, ca.SX(0))
         layers = [take(padded, order[np.where(k < counts, first + k, count)]) for k in range(counts.max())]
         return sum(layers[1:], layers[0])
@@ -91,7 +93,8 @@ def wide_rows(rows: SX, variables: SX) -> Array:
 
 def _long_columns(rows: SX, variables: SX) -> Array:
     """Mark the variables that many rows depend on, likewise."""
-    free, count = {"allow_free": True}, rows.numel()
+    free = {"allow_free": True}
+    count = rows.numel()
     gather = ca.DM(ca.Sparsity(BUCKETS, count, list(range(count + 1)), buckets(count).tolist()), 1)
     seeds = ca.MX.sym("seeds", variables.numel())
     bucketed = gather @ ca.Function("rows", [variables], [rows], free)(seeds)
@@ -105,14 +108,15 @@ def _blocks(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array
     if wide is None:
         wide = wide_rows(rows, variables) if rows.numel() > 1 else np.zeros(1, dtype=bool)
     places = np.flatnonzero(wide)
-    if len(places) * variables.numel() > 1e7:
+    if len(places) * variables.numel() > _WORTH_ESTIMATING:
         width = np.median([len(ca.symvar(rows[int(k)])) for k in places[:: len(places) // 3 + 1]])
         require_memory(
             len(places) * width * _BYTES_PER_ENTRY,
             f"A Jacobian with {len(places):,} dense rows of about {width:,.0f} entries",
             "Write shared totals once and reuse them, and keep dense matrices in CasADi MX or callbacks.",
         )
-    narrow, columns = np.flatnonzero(~wide), np.arange(variables.numel())
+    narrow = np.flatnonzero(~wide)
+    columns = np.arange(variables.numel())
     if narrow.size:
         part = take(rows, narrow) if places.size else rows
         if max(len(narrow), len(columns)) > _HUGE and (long := _long_columns(part, variables)).any():

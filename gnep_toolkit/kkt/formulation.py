@@ -7,11 +7,10 @@ of bounds are left to the methods that want them.
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
+from gnep_toolkit._support.types import NO_INDICES, Array, Fields, Matrix
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
@@ -22,7 +21,9 @@ class Instance(Problem):
     """A formulation at given parameter values. It serves one solve at a time."""
 
     def __init__(self, formulation: "Formulation", parameters: Array, offset: Array) -> None:
-        self.formulation, self.parameters, self.offset = formulation, parameters, offset
+        self.formulation = formulation
+        self.parameters = parameters
+        self.offset = offset
         layout = self.layout = formulation.layout
         lower, upper = layout.limits(offset)
         self.variable_bounds = lower, upper
@@ -81,7 +82,7 @@ class Formulation(ABC):
         return Analyses()
 
     @cached_property
-    def cache(self) -> dict[str, Any]:
+    def cache(self) -> Fields:
         """Structure that the checks work out once for a model."""
         return {}
 

@@ -24,9 +24,11 @@ def holders(declaration: Declaration, rows: Array, players: Array) -> tuple[Arra
     Returns each multiplier's group, each group's share in each variable, and the number of groups.
     """
     owner = declaration.owner
-    groups, count = players.copy(), int(declaration.first_player[-1])
+    groups = players.copy()
+    count = int(declaration.first_player[-1])
     holds = [(owner, np.arange(len(owner)), np.ones(len(owner)))]
-    constraints, known = constraint_of(declaration, rows), dict[bytes, int]()
+    constraints = constraint_of(declaration, rows)
+    known = dict[bytes, int]()
     for number in np.unique(constraints[players == COMMON]):
         weights = weights_of(declaration, number)
         group = known.setdefault(weights.tobytes(), count)
@@ -50,7 +52,8 @@ def own_gradients(
     symbols = stack(variables, *(stage.symbols for stage in stages))
     if stages and stages[0].matrix is None and size > 2 * count:
         # One reverse sweep serves all players' own variables, unless aggregates tie their rows together.
-        own, shared = jacobian(lagrangians, variables, wide), jacobian(lagrangians, symbols[size:], wide)
+        own = jacobian(lagrangians, variables, wide)
+        shared = jacobian(lagrangians, symbols[size:], wide)
         columns = np.concatenate([own.columns, size + shared.columns])
         adjoint = Entries(np.concatenate([own.rows, shared.rows]), columns, stack(own.values, shared.values))
     else:
@@ -61,7 +64,8 @@ def own_gradients(
         adjoint = _through_stages(adjoint, symbols, held, stages, products)
 
     found, places = _look_up(holds, adjoint.rows, adjoint.columns, symbols.numel())
-    terms, targets = take(adjoint.values, np.flatnonzero(found)), adjoint.columns[found]
+    terms = take(adjoint.values, np.flatnonzero(found))
+    targets = adjoint.columns[found]
     if (holds.values != 1).any():
         terms = terms * ca.DM(holds.values[places])
     return add_up(terms, targets, size), np.bincount(targets, minlength=size) > 0, products
@@ -100,7 +104,8 @@ def _through_stages(
 
 def _through_matrix(seeds: Entries, matrix: Matrix, wanted: Matrix, products: list[Product]) -> Entries:
     """Multiply adjoints by a constant matrix. That is itself a matrix product, and is kept as one."""
-    entries, width = matrix.tocoo(), matrix.shape[1]
+    entries = matrix.tocoo()
+    width = matrix.shape[1]
     seed, entry, rows = _join(seeds, entries.row, entries.col, wanted, matrix.shape[0])
     keys, targets = np.unique(rows * width + entries.col[entry], return_inverse=True)
     results = ca.SX.sym("adjoint", len(keys))

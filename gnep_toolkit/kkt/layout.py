@@ -12,11 +12,14 @@ from gnep_toolkit.model.declaration import Declaration
 
 COMMON = -1  # in place of a player: the multiplier that all carriers share
 DECLARED_BOUND = -1  # in place of a constraint row
+_AT_BOUND = 1e-9  # relative: the bound is recomputed from its row, with rounding
+_AT_ZERO = 1e-12  # and absolute, for a bound of 0
 
 
 def carriers_of(declaration: Declaration, number: int) -> Array:
     """Return the players who carry a constraint."""
-    constraint, first = declaration.constraints[number], declaration.first_player
+    constraint = declaration.constraints[number]
+    first = declaration.first_player
     if constraint.block is not None:
         return np.arange(first[constraint.block], first[constraint.block + 1])
     return np.arange(first[-1]) if constraint.carriers is None else constraint.carriers
@@ -83,8 +86,10 @@ class Layout:
         """Order the multipliers. `bounded` gives each one's variable (or -1) and slope."""
         variable, slope = bounded or (np.full(len(rows), -1), np.zeros(len(rows)))
         order = np.argsort(variable >= 0, kind="stable")
-        general, size = int((variable < 0).sum()), declaration.size
-        every, ones = np.arange(size), np.ones(size)
+        general = int((variable < 0).sum())
+        size = declaration.size
+        every = np.arange(size)
+        ones = np.ones(size)
         return cls(
             declaration,
             variational,
@@ -127,6 +132,6 @@ class Layout:
         with np.errstate(invalid="ignore"):
             pressed = (gradient[self.variable] * self.slope < 0) & np.isfinite(offset)
             place = -offset / self.slope
-            pressed &= np.abs(place - x[self.variable]) <= 1e-9 * np.abs(place) + 1e-12
+            pressed &= np.abs(place - x[self.variable]) <= _AT_BOUND * np.abs(place) + _AT_ZERO
         entries = np.flatnonzero(pressed)
         return entries[np.unique(self.variable[entries], return_index=True)[1]]

@@ -12,6 +12,7 @@ from gnep_toolkit.kkt.derivatives import WIDE, buckets, pattern, stack, take, wi
 _FEWEST_WIDE_ROWS = 12
 _MANY_VARIABLES = 14  # buckets of variables that an aggregate depends on
 _MANY_ROWS = 8  # buckets of rows that depend on it
+_SAMPLED_FROM = 5000  # rows; below that, looking at all of them is cheap
 
 
 class Lifted(NamedTuple):
@@ -39,7 +40,7 @@ def lift(rows: SX, variables: SX, merge_copies: bool = False) -> Lifted:
     # In a large game a few rows are enough to show that lifting will pay.
     if not (
         merge_copies
-        and rows.numel() > 5000
+        and rows.numel() > _SAMPLED_FROM
         and wide_rows(take(rows, sample), variables).sum() >= _FEWEST_WIDE_ROWS
     ):
         wide = wide_rows(rows, variables)
@@ -124,7 +125,8 @@ def _choose(uses: Matrix, count: int) -> tuple[Array, Array]:
     if count <= min(4 * chosen.sum(), chosen.sum() + 50):
         chosen[:] = True  # a few more unknowns cost less than writing these nodes back into every row
     of_columns = np.concatenate([np.where(chosen, own_bit, width), 1 << buckets(uses.shape[1] - count)])
-    outer, of_rows = uses[count:].tocoo(), np.zeros(uses.shape[0] - count, dtype=np.int64)
+    outer = uses[count:].tocoo()
+    of_rows = np.zeros(uses.shape[0] - count, dtype=np.int64)
     np.bitwise_or.at(of_rows, outer.row, of_columns[outer.col])
     return chosen, np.bitwise_count(of_rows) >= WIDE
 

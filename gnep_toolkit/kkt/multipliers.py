@@ -1,7 +1,7 @@
 """Finding the multipliers of a named constraint or bound."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,14 +41,18 @@ def select(layout: Layout, name: str, player: str | None) -> Selection:
     raise unknown("constraint", name, (constraint.name for constraint in declaration.constraints))
 
 
-def _of_constraint(layout: Layout, numbers: list[int], player: str | None, holder: Any) -> Selection:
+def _of_constraint(
+    layout: Layout, numbers: list[int], player: str | None, holder: int | Array | None
+) -> Selection:
     declaration = layout.declaration
-    name, carriers = declaration.constraints[numbers[0]].name, [carriers_of(declaration, k) for k in numbers]
+    name = declaration.constraints[numbers[0]].name
+    carriers = [carriers_of(declaration, k) for k in numbers]
     if holder is not None:
         numbers = [k for k, own in zip(numbers, carriers) if np.isin(holder, own).all()]
         if not numbers:
             raise UnknownName(f"Player '{player}' does not carry constraint '{name}'.")
-    constraint, (first, last) = declaration.constraints[numbers[0]], declaration.first_row[numbers[0] :][:2]
+    constraint = declaration.constraints[numbers[0]]
+    first, last = declaration.first_row[numbers[0] :][:2]
     entries = np.flatnonzero((layout.row >= first) & (layout.row < last))
     is_common = bool((layout.player[entries] == COMMON).all())
     if holder is None and (len(numbers) > 1 or len(entries) > constraint.size):
@@ -64,6 +68,6 @@ def _of_constraint(layout: Layout, numbers: list[int], player: str | None, holde
             entries, constraint.shape, 1 / weights_of(declaration, numbers[0])[np.ravel(holder)[0]]
         )
     if constraint.block is None:
-        return Selection(entries, (*np.shape(holder), *constraint.shape))
+        return Selection(entries, (*getattr(holder, "shape", ()), *constraint.shape))
     is_member = len(entries) < constraint.size
     return Selection(entries, constraint.shape[1:] if is_member else constraint.shape)

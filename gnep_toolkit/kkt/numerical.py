@@ -52,15 +52,19 @@ class NumericalInstance(Instance):
         )
 
     def value(self, v: Array) -> Array:
-        callbacks, x = self.formulation.callbacks, v[: self.variables]
+        callbacks = self.formulation.callbacks
+        x = v[: self.variables]
         F = callbacks.operator.value(x)
         if not callbacks.constraints:
             return F
         return np.concatenate([F + self._slopes(x).T @ v[len(x) :], -constraint_values(callbacks, x, x)])
 
     def jacobian(self, v: Array) -> Matrix:
-        owner, x, multipliers = self.formulation, v[: self.variables], v[self.variables :]
-        callbacks, F = owner.callbacks, owner.callbacks.operator
+        owner = self.formulation
+        x = v[: self.variables]
+        multipliers = v[self.variables :]
+        callbacks = owner.callbacks
+        F = owner.callbacks.operator
         slopes = owner.of_operator.jacobian(F.value, x) if F.derivative is None else F.slopes(x)
         if not callbacks.constraints:
             return best_format(slopes)

@@ -35,7 +35,10 @@ class Program:
     def __init__(
         self, rows: SX, unknowns: SX, parameters: SX, products: Sequence[Product], wide: Array | None = None
     ) -> None:
-        self.rows, self.unknowns, self.parameters, self.products = rows, unknowns, parameters, products
+        self.rows = rows
+        self.unknowns = unknowns
+        self.parameters = parameters
+        self.products = products
         self._wide = wide
         self.inputs = stack(unknowns, *(stage.symbols for stage in products), parameters)
         self.arguments = [self.compile(stage.argument) for stage in products]
@@ -75,7 +78,8 @@ class Evaluator:
     """A program at given parameter values, with work space of its own: one for each solve."""
 
     def __init__(self, program: Program, parameters: Array) -> None:
-        self._program, self._size = program, program.unknowns.numel()
+        self._program = program
+        self._size = program.unknowns.numel()
         self.inputs = np.zeros(program.inputs.numel())
         self.inputs[len(self.inputs) - len(parameters) :] = parameters
         self._calls: dict[int, tuple] = {}
@@ -129,7 +133,8 @@ class Evaluator:
 
         def total(derivative: _Derivative) -> Matrix:
             local = derivative.pattern.sparse(self._run(derivative.function).copy())
-            result, first = local[:, :size], size
+            result = local[:, :size]
+            first = size
             for slope in slopes:
                 result = result + product(local[:, first : first + slope.shape[0]], slope)
                 first += slope.shape[0]

@@ -63,7 +63,8 @@ class Scalars:
         if swapped.size:
             order = np.arange(self.left.numel())
             order[swapped] += len(order)
-            both, other = stack(self.left, self.right), (order + len(order)) % (2 * len(order))
+            both = stack(self.left, self.right)
+            other = (order + len(order)) % (2 * len(order))
             self.left, self.right = take(both, order), take(both, other)
 
     def _constraint_rows(self) -> tuple[SX, Array]:
@@ -97,7 +98,8 @@ class Scalars:
 
     def describe(self, row: int) -> str:
         """Name a row of `program`."""
-        declaration, first = self.declaration, self.goal.numel()
+        declaration = self.declaration
+        first = self.goal.numel()
         if row >= first:
             return f"constraint '{declaration.row_name((row - first) % self.left.numel())}'"
         if declaration.is_game:
@@ -125,9 +127,8 @@ class Scalars:
             names = list(dict.fromkeys(symbol.name() for symbol in strangers))
             rows = np.flatnonzero(depends(self.program.rows, strangers[0]))
             place = f" ({names[0]} is in {self.describe(int(rows[0]))})" if rows.size else ""
-            twin = " A different symbol of that name is declared." * (
-                names[0] in self.declaration.symbols.names
-            )
+            has_twin = names[0] in self.declaration.symbols.names
+            twin = " A different symbol of that name is declared." if has_twin else ""
             raise ModelError(
                 f"Nobody has declared {listing(names)}{place}.{twin} A symbol must be a variable, or a "
                 "parameter with a value: use add_parameter(symbol, value)."

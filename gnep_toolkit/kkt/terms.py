@@ -1,7 +1,5 @@
 """Finding single terms in a graph, so that a message can name them."""
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
@@ -36,7 +34,7 @@ def text(term: SX, depth: int = 5) -> str:
     return shorten(ca.print_operator(term, operands), 60)
 
 
-def _nodes(function: ca.Function) -> list[Any]:
+def _nodes(function: ca.Function) -> list[SX]:
     """List the operations in order of evaluation, or none if there are too many."""
     if function.n_instructions() > _MOST_NODES:
         return []

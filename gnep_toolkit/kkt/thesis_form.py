@@ -1,12 +1,10 @@
 """The KKT system (3.25) as the thesis states it: unscaled, with every finite bound a row of g."""
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import MX, SX, Array, Matrix
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.program import Program
@@ -29,10 +27,8 @@ class ThesisForm:
         order = np.argsort(np.where(players == COMMON, players.max(initial=0) + 1, players), kind="stable")
         self.entries = entries[order]  # of the layout, for each λ
         place = n + np.argsort(order)
-        self._of_v, self._of_limit = (
-            np.concatenate([np.arange(n), place[: layout.general]]),
-            place[layout.general :],
-        )
+        self._of_v = np.concatenate([np.arange(n), place[: layout.general]])
+        self._of_limit = place[layout.general :]
         self._variable, self._slope = layout.variable[limits], layout.slope[limits]
         self._offset = instance.offset[limits]
         is_equality = np.concatenate([layout.equality, np.zeros(len(limits), dtype=bool)])[order]
@@ -44,11 +40,12 @@ class ThesisForm:
         self.lower[self.paired] = self.lower[self._first_slack :] = 0.0
         if instance.is_equation:
             self.lower, self.upper = instance.lower, instance.upper
-        self._structure: tuple[Any, Pattern, Array] | None = None
+        self._structure: tuple[Matrix, Pattern, Array] | None = None
 
     def value(self, x: Array) -> Array:
         """Evaluate F."""
-        F, w = np.empty(len(x)), x[self._first_slack :]
+        F = np.empty(len(x))
+        w = x[self._first_slack :]
         F[self._of_v] = self._signs * self.instance.value(x[self._of_v])
         F[: self.size] += np.bincount(self._variable, self._slope * x[self._of_limit], self.size)
         F[self._of_limit] = self._slope * x[self._variable] + self._offset
@@ -56,9 +53,10 @@ class ThesisForm:
         F[self._first_slack :] = w * x[self.paired]
         return F
 
-    def symbolic(self, x: Any, program: Program, parameters: Any) -> Any:
+    def symbolic(self, x: SX | MX, program: Program, parameters: Array | SX) -> SX | MX:
         """Write F in the CasADi symbols x, as `value` computes it."""
-        total, slack = len(self.lower), self._first_slack + np.arange(len(self.paired))
+        total = len(self.lower)
+        slack = self._first_slack + np.arange(len(self.paired))
 
         def matrix(values: Array, rows: Array, columns: Array, width: int) -> ca.DM:
             return ca.DM(sp.csc_matrix((values, (rows, columns)), shape=(self._first_slack, width)))
@@ -78,14 +76,15 @@ class ThesisForm:
         """Evaluate the Jacobian of F."""
         inner = self.instance.jacobian(x[self._of_v])
         if isinstance(inner, np.ndarray):
-            key: Any = inner != 0
+            key: Matrix = inner != 0
             known = self._structure is not None and isinstance(self._structure[0], np.ndarray)
             if known and self._structure is not None:
                 key |= self._structure[0]  # the pattern only grows, so it is soon fixed
                 known = np.array_equal(key, self._structure[0])
             values = (inner * self._signs[:, None])[key]
         else:
-            key, values = inner, inner.data * self._signs[inner.indices]
+            key = inner
+            values = inner.data * self._signs[inner.indices]
             known = self._structure is not None and sp.issparse(self._structure[0])
             known = known and self._structure is not None and same_pattern(inner, self._structure[0])
         if not known or self._structure is None:
@@ -94,7 +93,7 @@ class ThesisForm:
         pairs = [np.ones(len(self.paired)), x[self._first_slack :], x[self.paired]]
         return pattern.matrix(np.concatenate([values, self._slope, self._slope, *pairs])[order])
 
-    def _analyse(self, key: Any) -> tuple[Any, Pattern, Array]:
+    def _analyse(self, key: Matrix) -> tuple[Matrix, Pattern, Array]:
         inner = np.nonzero(key) if isinstance(key, np.ndarray) else (key.indices, column_of_entries(key))
         slack = self._first_slack + np.arange(len(self.paired))
         rows = np.concatenate(
@@ -114,9 +113,11 @@ class ThesisForm:
             return x
         g = np.nan_to_num(self.value(x)[self.paired])
         if multipliers is None:
-            x[self.paired], x[self._first_slack :] = 10.0, np.maximum(10.0, 5.0 - g)
+            x[self.paired] = 10.0
+            x[self._first_slack :] = np.maximum(10.0, 5.0 - g)
         else:
-            x[self.size : self._first_slack], x[self._first_slack :] = multipliers[self.entries], -g
+            x[self.size : self._first_slack] = multipliers[self.entries]
+            x[self._first_slack :] = -g
         return np.maximum(x, self.lower)
 
     def multipliers(self, x: Array) -> Array:

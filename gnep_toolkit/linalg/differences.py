@@ -11,19 +11,24 @@ from gnep_toolkit.linalg.matrices import column_of_entries, require_dense_memory
 
 FORWARD_STEP = 1.5e-8  # the square root of the machine precision
 ACCURATE_STEP = 6e-6  # its cube root
+_SMALLEST_SIZE = 1e-3  # a point that is merely near 0 must not make every step vanish
 
 
 class Differences:
     """Differentiates functions of one pattern. Columns that share no row are moved together."""
 
     def __init__(self, lower: Array, upper: Array, pattern: Matrix = None) -> None:
-        self._lower, self._upper, self._pattern = lower, upper, None
+        self._lower = lower
+        self._upper = upper
+        self._pattern = None
         if pattern is None:
             self._groups = list(np.arange(len(lower))[:, None])
             return
         self._pattern = sp.csc_array(sp.csc_array(pattern) != 0)
         self._pattern.sort_indices()
-        shape, starts, rows = self._pattern.shape, self._pattern.indptr, self._pattern.indices
+        shape = self._pattern.shape
+        starts = self._pattern.indptr
+        rows = self._pattern.indices
         colours = ca.Sparsity(*shape, starts.tolist(), rows.tolist()).uni_coloring()
         self._groups = np.split(np.array(colours.row(), dtype=np.intp), colours.colind()[1:-1])
         self._columns = column_of_entries(self._pattern)
@@ -72,4 +77,4 @@ class Differences:
 def _least_size(x: Array) -> float:
     """A variable near zero is moved as if it had this size."""
     largest = float(np.abs(x).max())
-    return min(1.0, max(largest, 1e-3)) if largest else 1.0
+    return min(1.0, max(largest, _SMALLEST_SIZE)) if largest else 1.0

@@ -10,6 +10,10 @@ from scipy.linalg.lapack import dgeqrf, dtrtrs
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
 
+_LEAST_ROOT = 1e-10  # of J's largest entry: with less damping the elimination loses every digit
+_TINY = 1e-150  # its square is still a float
+_REFINED = 1e-13  # the relative defect at which refinement ends
+
 
 class DampedLeastSquares:
     """Solves the problems of one run. A sparse pattern is analysed once and refactored."""
@@ -51,22 +55,22 @@ class DampedLeastSquares:
         """Factor the quasi-definite [√μ I, J; J', -√μ I], which needs no pivoting."""
         rows, count = jacobian.shape
         if self._pattern is None or not same_pattern(self._pattern, jacobian):
-            self._pattern, self._rows, self._ldl = jacobian, rows, None
+            self._pattern = jacobian
+            self._rows = rows
+            self._ldl = None
             self._columns = column_of_entries(jacobian)
             ends = rows + jacobian.indptr[1:] + np.arange(count)
             self._entries = rows + np.arange(len(self._columns)) + self._columns
             indices = np.empty(rows + count + len(self._columns), dtype=np.int32)
-            indices[:rows], indices[self._entries], indices[ends] = (
-                np.arange(rows),
-                jacobian.indices,
-                rows + np.arange(count),
-            )
+            indices[:rows] = np.arange(rows)
+            indices[self._entries] = jacobian.indices
+            indices[ends] = rows + np.arange(count)
             indptr = np.concatenate([np.arange(rows + 1), ends + 1])
             self._upper = sp.csc_matrix((np.zeros(len(indices)), indices, indptr), shape=(rows + count,) * 2)
         values = jacobian.data if free is None else jacobian.data * free[self._columns]
-        # Below this the elimination loses every digit.
-        self._root = max(np.sqrt(damping), 1e-10 * np.abs(values).max(initial=0.0), 1e-150)
-        self._upper.data[:rows], self._upper.data[rows:] = self._root, -self._root
+        self._root = max(np.sqrt(damping), _LEAST_ROOT * np.abs(values).max(initial=0.0), _TINY)
+        self._upper.data[:rows] = self._root
+        self._upper.data[rows:] = -self._root
         self._upper.data[self._entries] = values
         self._lower = self._upper.T
         self._diagonal = np.repeat([self._root, -self._root], [rows, count])
@@ -81,11 +85,13 @@ class DampedLeastSquares:
     def _solve_sparse(self, b: Array) -> Array:
         if self._ldl is None:
             return np.full(len(b) - self._rows, np.nan)
-        solution, previous = self._ldl.solve(b), np.inf
+        solution = self._ldl.solve(b)
+        previous = np.inf
         for _ in range(5):
             defect = b - (self._upper @ solution + self._lower @ solution - self._diagonal * solution)
             error = np.abs(defect).max()
-            if error <= 1e-13 * np.abs(b).max() or not error < 0.5 * previous:
+            if error <= _REFINED * np.abs(b).max() or not error < 0.5 * previous:
                 break
-            solution, previous = solution + self._ldl.solve(defect), error
+            solution = solution + self._ldl.solve(defect)
+            previous = error
         return np.asarray(solution[self._rows :])

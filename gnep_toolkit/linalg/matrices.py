@@ -54,7 +54,8 @@ class Pattern:
     """Fixed positions, given in column-major order, into which values are filled again and again."""
 
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
-        self.shape, self._is_dense = shape, prefers_dense(shape, len(rows))
+        self.shape = shape
+        self._is_dense = prefers_dense(shape, len(rows))
         self._flat = rows * shape[1] + columns
         self._indices = rows.astype(np.int32)
         self._indptr = np.searchsorted(columns, np.arange(shape[1] + 1)).astype(np.int32)

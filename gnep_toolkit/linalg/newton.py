@@ -182,8 +182,10 @@ class _SparseSolver:
         self.factored: object = None  # whose values the work space holds
 
     def load(self, jacobian: Matrix) -> None:
-        pattern, is_first = self.structure.symmetric, self.jacobian is None
-        self.jacobian, self.diagonal = jacobian, jacobian.diagonal()
+        pattern = self.structure.symmetric
+        is_first = self.jacobian is None
+        self.jacobian = jacobian
+        self.diagonal = jacobian.diagonal()
         if pattern is None or (self.weights is None and not is_first):
             return
         if self.weights is None or not pattern.is_symmetric(jacobian.data, self.weights):
@@ -194,8 +196,12 @@ class _SparseSystem:
     """One matrix, with factors that are made anew if a solve shows them to be useless."""
 
     def __init__(self, solver: _SparseSolver, diagonal: Array, held: Array | None, stiffness: Array) -> None:
-        self._solver, self._weights, self._stiffness = solver, solver.weights, stiffness
-        self._jacobian, self._added, self._held = solver.jacobian, diagonal, held
+        self._solver = solver
+        self._weights = solver.weights
+        self._stiffness = stiffness
+        self._jacobian = solver.jacobian
+        self._added = diagonal
+        self._held = held
         self._values = solver.jacobian.data
         self._diagonal = solver.diagonal + diagonal
         if held is not None:

@@ -22,10 +22,13 @@ class SymmetricPattern:
     """The mirror image of each entry of a pattern, and the upper triangle with a full diagonal."""
 
     def __init__(self, matrix: Matrix, mirror: Array) -> None:
-        self.size, self._mirror = matrix.shape[0], mirror
-        self.rows, self.columns = matrix.indices.astype(np.intp), column_of_entries(matrix)
+        self.size = matrix.shape[0]
+        self._mirror = mirror
+        self.rows = matrix.indices.astype(np.intp)
+        self.columns = column_of_entries(matrix)
         self.above = np.flatnonzero(self.rows < self.columns)
-        self.above_rows, self.above_columns = self.rows[self.above], self.columns[self.above]
+        self.above_rows = self.rows[self.above]
+        self.above_columns = self.columns[self.above]
         # Each column ends with its diagonal entry.
         self.diagonal_places = np.cumsum(np.bincount(self.above_columns, minlength=self.size) + 1) - 1
         self.above_places = np.arange(len(self.above)) + self.above_columns
@@ -59,7 +62,8 @@ class SymmetricPattern:
 
     def weights(self, values: Array) -> Array | None:
         """Find weights that make the matrix symmetric, if any do. A spanning forest determines them."""
-        size, mirrored = self.size, values[self._mirror]
+        size = self.size
+        mirrored = values[self._mirror]
         telling = (np.abs(values) > _NOISE) & (np.abs(mirrored) > _NOISE)
         edges = self.rows[telling], self.columns[telling]
         ratios = sp.csr_array((mirrored[telling] / values[telling], edges), shape=(size, size))
@@ -92,13 +96,15 @@ class SymmetricFactors:
     """QDLDL's factors for one pattern. Each factorisation overwrites the last."""
 
     def __init__(self, pattern: SymmetricPattern) -> None:
-        self._pattern, self._upper = pattern, pattern.upper_triangle()
+        self._pattern = pattern
+        self._upper = pattern.upper_triangle()
         self._ldl: qdldl.Solver | None = None
         self._weights = np.ones(pattern.size)
 
     def factor(self, values: Array, diagonal: Array, weights: Array) -> None:
         """Factor the matrix of these entries, with `diagonal` in place of its own."""
-        pattern, self._weights = self._pattern, weights
+        pattern = self._pattern
+        self._weights = weights
         self._upper.data[pattern.above_places] = weights[pattern.above_rows] * values[pattern.above]
         self._upper.data[pattern.diagonal_places] = weights * diagonal
         if self._ldl is not None:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,12 @@ from gnep_toolkit.model.functions import Callbacks, Rows
 
 
 def declare(
-    kind: str, name: Any, callbacks: Callbacks, size: Any, bounds: reading.Bounds, check_derivatives: bool
+    kind: str,
+    name: str | None,
+    callbacks: Callbacks,
+    size: object,
+    bounds: reading.Bounds,
+    check_derivatives: bool,
 ) -> Declaration:
     """Check the arguments of `from_callbacks`. Each constraint is called once, to count its rows."""
     if not isinstance(size, Integral) or size < 1:
@@ -43,15 +47,16 @@ def declare(
     ]
     constraints = tuple(rows for rows in (counted(rows, None) for rows in given) if rows.count)
     callbacks = replace(callbacks, operator=counted(callbacks.operator, size), constraints=constraints)
+    declared = []
+    for rows in constraints:
+        assert rows.count is not None
+        relation = Relation(None, None, np.full(rows.count, rows.name == "h"))
+        declared.append(Constraint(rows.name, relation, (rows.count,), 0))
     declaration = Declaration(
         kind,
         None if name is None else str(name),
         blocks=(Block("x", None, size, lower, upper),),
-        constraints=tuple(
-            Constraint(rows.name, Relation(None, None, np.full(count, rows.name == "h")), (count,), 0)
-            for rows in constraints
-            if (count := rows.count)
-        ),
+        constraints=tuple(declared),
         callbacks=callbacks,
     )
     if check_derivatives:

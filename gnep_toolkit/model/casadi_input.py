@@ -1,7 +1,7 @@
 """Reading CasADi's SX and MX expressions."""
 
 from collections.abc import Hashable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import casadi as ca
 import numpy as np
@@ -34,10 +34,11 @@ _REARRANGING = {
     ca.OP_HORZREPMAT,
     ca.OP_PROJECT,
 }
+_MANY_SYMBOLS = 1000  # from here, asking CasADi is faster than comparing the symbols
 
 
 class _CasadiDialect(Dialect):
-    kind: ClassVar[Any]
+    kind: ClassVar[Expression]
 
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
         if isinstance(value, self.kind):
@@ -67,9 +68,9 @@ class _CasadiDialect(Dialect):
         return first.op() in (ca.OP_LE, ca.OP_LT, ca.OP_EQ)
 
     def surely_distinct(self, symbols: Column) -> bool:
-        return symbols.numel() > 1000 and symbols.is_valid_input() and _is_input(symbols)
+        return symbols.numel() > _MANY_SYMBOLS and symbols.is_valid_input() and _is_input(symbols)
 
-    def _sides(self, node: Any, what: str) -> tuple[Any, Any, bool]:
+    def _sides(self, node: Expression, what: str) -> tuple[Expression, Expression, bool]:
         operation = node.op()
         if operation in (ca.OP_LE, ca.OP_EQ):
             return node.dep(0), node.dep(1), operation == ca.OP_EQ
@@ -152,16 +153,18 @@ def _is_input(symbols: Column) -> bool:
     return True
 
 
-def _like(side: Any, leaf: Any) -> Any:
+def _like(side: Expression, leaf: Expression) -> Expression:
     side = ca.MX(side)
     if side.shape != leaf.shape:
         side = ca.repmat(side, leaf.size1() // side.size1(), leaf.size2() // side.size2())
     return ca.project(side, leaf.sparsity())
 
 
-def _leaves(column: Column) -> list[Any]:
+def _leaves(column: Column) -> list[Expression]:
     """Find the nodes whose entries `column` rearranges."""
-    leaves, seen, pending = [], set(), [column]
+    leaves = []
+    seen = set()
+    pending = [column]
     while pending:
         node = pending.pop()
         if hash(node) in seen:
@@ -174,7 +177,7 @@ def _leaves(column: Column) -> list[Any]:
     return leaves
 
 
-def _origins(symbols: Column) -> tuple[list[Any], list[int]]:
+def _origins(symbols: Column) -> tuple[list[Expression], list[int]]:
     """For each entry, find the MX symbol that it is taken from and its place there."""
     sources = ca.symvar(symbols)
     if not sources:

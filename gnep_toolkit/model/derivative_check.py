@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.arguments import read_matrix
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.functions import constraint_slopes, constraint_values, value_in_trial
+
+_NOISE = 1e-7  # of a row's value and slopes: the error of a difference
+_LEAST_NOISE = 1e-12  # for a row of zeros
+_NOISE_MARGIN = 1e4  # so that an error under ten times the noise is never called wrong
+_WRONG = 1e-3  # relative error
+_NESTED_STEP = 1e-3  # long, since what is differenced may itself be a difference
 
 
 def sample_point(lower: Array, upper: Array) -> Array:
@@ -24,17 +29,18 @@ def sample_point(lower: Array, upper: Array) -> Array:
 
 def wrong_derivatives(declaration: Declaration) -> dict[str, str]:
     """Compare each given derivative with finite differences. Return a complaint for each that fails."""
-    callbacks, block = declaration.callbacks, declaration.blocks[0]
+    callbacks = declaration.callbacks
+    block = declaration.blocks[0]
     assert callbacks is not None
-    x, rows, plain = (
-        sample_point(block.lower, block.upper),
-        callbacks.constraints,
-        Differences(block.lower, block.upper),
-    )
+    x = sample_point(block.lower, block.upper)
+    rows = callbacks.constraints
+    plain = Differences(block.lower, block.upper)
     weights = np.random.default_rng(1).uniform(0.5, 1.5, len(declaration.equality))
     complaints = {}
 
-    def compare(name: str, given: Callable[[], Any], function: Callable[[Array], Array], step: float) -> None:
+    def compare(
+        name: str, given: Callable[[], Matrix], function: Callable[[Array], Array], step: float
+    ) -> None:
         found = plain.jacobian(function, x, step, second_order=True)
         try:
             matrix = read_matrix(given(), found.shape, name)
@@ -42,11 +48,11 @@ def wrong_derivatives(declaration: Declaration) -> dict[str, str]:
             complaints[name] = str(error)
             return
         matrix = matrix.toarray() if sp.issparse(matrix) else matrix
-        noise = 1e-7 * (np.abs(function(x)) + np.abs(found).max(axis=1))[:, None] + 1e-12
-        errors = np.nan_to_num(np.abs(matrix - found) / (np.abs(found) + 1e4 * noise), nan=np.inf)
+        noise = _NOISE * (np.abs(function(x)) + np.abs(found).max(axis=1))[:, None] + _LEAST_NOISE
+        errors = np.nan_to_num(np.abs(matrix - found) / (np.abs(found) + _NOISE_MARGIN * noise), nan=np.inf)
         errors[:, block.lower == block.upper] = errors[~np.isfinite(found)] = 0.0
         row, column = np.unravel_index(np.argmax(errors), errors.shape)
-        if errors[row, column] > 1e-3:
+        if errors[row, column] > _WRONG:
             complaints[name] = (
                 f"{name} disagrees with finite differences. The worst entry is [{row}, {column}]: "
                 f"it is {matrix[row, column]:.6g}, and should be about {found[row, column]:.6g}."
@@ -76,5 +82,5 @@ def wrong_derivatives(declaration: Declaration) -> dict[str, str]:
             ACCURATE_STEP,
         )
     if rows and (curvature := callbacks.curvature) is not None:
-        compare("curvature", lambda: curvature(x.copy(), weights.copy()), forces, 1e-3)
+        compare("curvature", lambda: curvature(x.copy(), weights.copy()), forces, _NESTED_STEP)
     return complaints

@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -150,7 +150,7 @@ def library_of(value: object) -> Library | None:
     return None
 
 
-def constant(value: Any, dialect: Dialect, what: str) -> Array:
+def constant(value: Expression, dialect: Dialect, what: str) -> Array:
     """Convert a part of an expression that is not in the model's library: it must be numbers."""
     other = library_of(value)
     if other is not None and not getattr(value, "is_number", False):

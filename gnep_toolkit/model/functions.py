@@ -1,15 +1,13 @@
 """The NumPy functions of a model that is stated by callbacks."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gnep_toolkit._support.arguments import numbers, read_matrix
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array, Matrix, MatrixFunction, VectorFunction
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
 
 
@@ -18,13 +16,14 @@ class Rows:
     """A vector function, with what is known of its derivative in its first argument."""
 
     name: str
-    function: Any
-    derivative: Callable[..., Any] | None = None
+    function: VectorFunction | None  # None only until the declaration has been checked
+    derivative: MatrixFunction | None = None
     pattern: Matrix = None
     count: int | None = None
 
     def value(self, *points: Array) -> Array:
         """Call the function on copies, so that it may change or keep them."""
+        assert self.function is not None
         values = numbers(self.function(*(point.copy() for point in points)), f"The result of {self.name}")
         if np.squeeze(values).ndim > 1 or self.count not in (None, values.size):
             expected = "a vector" if self.count is None else f"{self.count} values"
@@ -45,8 +44,8 @@ class Callbacks:
     operator: Rows
     constraints: tuple[Rows, ...] = ()
     is_quasi: bool = False
-    total_jacobian: Callable[..., Any] | None = None
-    curvature: Callable[..., Any] | None = None
+    total_jacobian: MatrixFunction | None = None
+    curvature: MatrixFunction | None = None
 
     def arguments(self, y: Array, x: Array) -> tuple[Array, ...]:
         """Return what a constraint takes."""

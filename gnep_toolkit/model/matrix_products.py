@@ -5,12 +5,12 @@ symbols here, and the chain rule is applied to it numerically later.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import scipy.sparse as sp
 
-from gnep_toolkit._support.types import SX, Matrix
+from gnep_toolkit._support.types import MX, SX, Matrix
 from gnep_toolkit.model.dialect import Product
 
 _LONG_ROW = 16  # entries in a row of a matrix worth keeping apart
@@ -19,13 +19,13 @@ _FEWEST_ENTRIES = 2000
 
 
 class _Node(NamedTuple):
-    node: Any  # matrix @ argument, perhaps transposed
+    node: MX  # matrix @ argument, perhaps transposed
     matrix: Matrix
-    argument: Any
+    argument: MX
     level: int  # how many such products lie beneath it
 
 
-def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]:
+def expand(columns: list[MX], variables: int) -> tuple[list[SX], list[Product]]:
     """Translate MX columns to SX, with the products that they use in order of evaluation."""
     nodes = []
     if variables >= _LONG_ROW:
@@ -42,7 +42,8 @@ def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]
         [ca.reshape(symbol, node.node.shape) for symbol, node in zip(stand_ins, nodes)],
     )
     scalars = _to_scalars(cut + stand_ins)
-    expanded, scalar_arguments = scalars[: len(columns)], scalars[len(columns) : -len(nodes)]
+    expanded = scalars[: len(columns)]
+    scalar_arguments = scalars[len(columns) : -len(nodes)]
     groups: dict[tuple[int, int], list[int]] = {}
     for k, node in enumerate(nodes):
         groups.setdefault((node.level, hash(node.argument)), []).append(k)
@@ -57,9 +58,10 @@ def expand(columns: list[Any], variables: int) -> tuple[list[SX], list[Product]]
     return expanded, products
 
 
-def _in_order(columns: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
+def _in_order(columns: list[MX]) -> Iterator[tuple[MX, list[MX]]]:
     """Yield each node with its operands, after those."""
-    seen, pending = set(), [(column, False) for column in columns]
+    seen = set()
+    pending = [(column, False) for column in columns]
     while pending:
         node, ready = pending.pop()
         if hash(node) not in seen:
@@ -71,7 +73,7 @@ def _in_order(columns: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
                 pending += [(node, True), *((operand, False) for operand in operands)]
 
 
-def _without_bilinear_forms(columns: list[Any]) -> list[Any]:
+def _without_bilinear_forms(columns: list[MX]) -> list[MX]:
     """Write `bilin(A, x, y)` as x'(A y), which shows the product."""
     forms = [(node, operands) for node, operands in _in_order(columns) if node.op() == ca.OP_BILIN]
     if not forms:
@@ -81,7 +83,7 @@ def _without_bilinear_forms(columns: list[Any]) -> list[Any]:
     )
 
 
-def _dense_products(columns: list[Any]) -> list[_Node]:
+def _dense_products(columns: list[MX]) -> list[_Node]:
     found: list[_Node] = []
     levels: dict[int, int] = {}
     for node, operands in _in_order(columns):
@@ -94,7 +96,7 @@ def _dense_products(columns: list[Any]) -> list[_Node]:
     return found
 
 
-def _factors(node: Any) -> tuple[Matrix, Any] | None:
+def _factors(node: MX) -> tuple[Matrix, MX] | None:
     """Split `A @ v` or `v.T @ A` into a constant matrix with long rows and a vector."""
     addend, left, right = (node.dep(k) for k in range(3))
     if not (addend.is_zero() and node.is_dense() and node.is_vector()):
@@ -110,7 +112,7 @@ def _factors(node: Any) -> tuple[Matrix, Any] | None:
     return None
 
 
-def _to_scalars(columns: list[Any]) -> list[SX]:
+def _to_scalars(columns: list[MX]) -> list[SX]:
     symbols = ca.symvar(ca.veccat(*columns))
     twins = [ca.SX.sym(symbol.name(), symbol.sparsity()) for symbol in symbols]
     if not symbols:
@@ -122,7 +124,7 @@ def _to_scalars(columns: list[Any]) -> list[SX]:
         return [_column_to_scalars(column, symbols, twins) for column in columns]
 
 
-def _column_to_scalars(column: Any, symbols: list[Any], twins: list[SX]) -> SX:
+def _column_to_scalars(column: MX, symbols: list[MX], twins: list[SX]) -> SX:
     try:
         return ca.Function("part", symbols, [column]).call(twins)[0]
     except RuntimeError:

@@ -1,7 +1,7 @@
 """Checks at the entrance: from the arguments of a model to the parts of its declaration."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Claims:
         self._unindexed.append((symbols, holder))
 
 
-def read_name(name: Any, what: str) -> str:
+def read_name(name: object, what: str) -> str:
     """Accept any text as a name."""
     if not isinstance(name, str) or not name:
         raise ModelError(f"The name of {what} must be a non-empty string, not {shorten(repr(name))}.")
@@ -71,10 +71,11 @@ def read_symbols(
     return dialect, column, shape
 
 
-def read_bound(value: Any, shape: tuple[int, ...], side: str, owner: str) -> Array:
+def read_bound(value: Expression, shape: tuple[int, ...], side: str, owner: str) -> Array:
     """Read a numerical bound; None, alone or as an entry, means that there is none."""
     absent = -np.inf if side == "lower" else np.inf
-    what, size = f"The {side} bound of {owner}", int(np.prod(shape))
+    what = f"The {side} bound of {owner}"
+    size = int(np.prod(shape))
     if value is None:
         return np.full(size, absent)
     if is_sequence(value):
@@ -96,7 +97,7 @@ def _spread(given: tuple[int, ...], shape: tuple[int, ...], what: str) -> Array:
         raise ModelError(f"{what} has {count} entries, but there are {size} variables.") from None
 
 
-def require_ordered(lower: Array, upper: Array, names: Any) -> None:
+def require_ordered(lower: Array, upper: Array, names: Callable[[], Sequence[str]]) -> None:
     """Refuse bounds that leave a variable no value. `names` is called only then."""
     crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
     if crossed.size:
@@ -121,17 +122,20 @@ def read_block(
         if dialect_of(value) is not None:
             what = f"The {side} bound of {owner}"
             if is_sequence(value):
-                value = [(-np.inf if side == "lower" else np.inf) if v is None else v for v in value]
+                absent = -np.inf if side == "lower" else np.inf
+                value = [absent if v is None else v for v in value]
             column, given = dialect.column(value, what)
             places = _spread(given, shape, what)
             if dialect.size(dialect.free_symbols(column)):
-                expression, value = dialect.take(column, places), None
+                expression = dialect.take(column, places)
+                value = None
             else:
                 value = dialect.values(column)[places]
         numeric.append(read_bound(value, shape, side, owner))
         symbolic.append(expression)
     implied = dialect.implied_bounds(variables)
-    lower, upper = np.maximum(numeric[0], implied[0]), np.minimum(numeric[1], implied[1])
+    lower = np.maximum(numeric[0], implied[0])
+    upper = np.minimum(numeric[1], implied[1])
     require_ordered(lower, upper, lambda: dialect.names(variables))
     return Block(name, variables, dialect.size(variables), lower, upper, symbolic[0], symbolic[1])
 
@@ -147,7 +151,7 @@ def read_function(dialect: Dialect, value: Expression, size: int, what: str, exp
 
 
 def read_constraints(
-    dialect: Dialect, subject_to: Any, prefix: str, block: int, family: int | None = None
+    dialect: Dialect, subject_to: Expression, prefix: str, block: int, family: int | None = None
 ) -> list[Constraint]:
     """Read `subject_to`: one constraint, a sequence of them, or a dict from name to constraint."""
     if isinstance(subject_to, Iterator):
@@ -155,7 +159,8 @@ def read_constraints(
     if isinstance(subject_to, Mapping):
         named = [(read_name(name, "a constraint"), value) for name, value in subject_to.items()]
     else:
-        items = list(subject_to) if is_sequence(subject_to) else [] if subject_to is None else [subject_to]
+        given = [] if subject_to is None else subject_to
+        items = list(given) if is_sequence(given) else [given]
         if family and len(items) == family > 1 and all(_is_one_row(item) for item in items):
             items = [items]
         named = [(f"{prefix}.{k}", value) for k, value in enumerate(items)]
@@ -169,10 +174,10 @@ def read_constraints(
     return constraints
 
 
-def read_relation(dialect: Dialect, value: Any, what: str) -> tuple[Relation, tuple[int, ...]]:
+def read_relation(dialect: Dialect, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
     """Read one scalar or vector constraint."""
     return dialect.read_relations(list(value) if isinstance(value, Iterator) else value, what)
 
 
-def _is_one_row(item: Any) -> bool:
+def _is_one_row(item: Expression) -> bool:
     return not is_sequence(item) and (not hasattr(item, "numel") or item.numel() == 1)

@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import casadi as ca
 import cloudpickle
@@ -87,4 +87,4 @@ def _from_plain(plain: Fields) -> Declaration:
         callbacks["operator"] = Rows(**callbacks["operator"])
         callbacks["constraints"] = tuple(Rows(**rows) for rows in callbacks["constraints"])
         plain["callbacks"] = Callbacks(**callbacks)
-    return Declaration(**plain | {"unpickled": True})
+    return replace(Declaration(**plain), unpickled=True)

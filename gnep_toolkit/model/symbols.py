@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,7 +19,10 @@ class SymbolTable:
     """Numbers the variables from 0 and the parameters after them."""
 
     def __init__(self, dialect: Dialect | None, columns: list[Column], variables: int, by_name: bool) -> None:
-        self.dialect, self.columns, self.variables, self._by_name = dialect, columns, variables, by_name
+        self.dialect = dialect
+        self.columns = columns
+        self.variables = variables
+        self._by_name = by_name
 
     @cached_property
     def names(self) -> list[str]:
@@ -78,7 +80,7 @@ class SymbolTable:
                     found[k] = self.named(name)[0][0]
         return found
 
-    def find(self, key: Any, kind: str = "symbol") -> tuple[Array, tuple[int, ...]]:
+    def find(self, key: Expression, kind: str = "symbol") -> tuple[Array, tuple[int, ...]]:
         """Return the numbers and shape of a symbol, a vector of symbols, or a name."""
         if isinstance(key, str):
             return self.named(key, kind)
@@ -99,7 +101,7 @@ class SymbolTable:
             return UnknownName(f"This {name} is not the model's {name}: two symbols have the same name.")
         return unknown(kind, name, self.names[self.variables if kind == "parameter" else 0 :])
 
-    def parameter(self, key: Any) -> tuple[Array, tuple[int, ...]]:
+    def parameter(self, key: Expression) -> tuple[Array, tuple[int, ...]]:
         """Like `find`, but numbered among the parameters."""
         found, shape = self.find(key, "parameter")
         if (found < self.variables).any():
@@ -119,19 +121,21 @@ class SymbolTable:
             raise self._stranger(function.free_sx()[0].name(), "symbol")
         return function, found[known], shape
 
-    def is_symbol(self, value: Any) -> bool:
+    def is_symbol(self, value: object) -> bool:
         """Tell whether `find` can look `value` up directly."""
         if isinstance(value, ca.SX | ca.MX):
             return bool(value.is_valid_input())
         return isinstance(value, str) or getattr(value, "is_Symbol", False) is True
 
-    def fill(self, target: Array, assignments: Any, kind: str) -> None:
+    def fill(self, target: Array, assignments: object, kind: str) -> None:
         """Write values, given by symbol, into the flat vector of the variables or of the parameters."""
         for key, value in pairs(assignments, f"The {kind} values"):
             if kind == "parameter":
-                found, offset = self.parameter(key)[0], self.variables
+                found = self.parameter(key)[0]
+                offset = self.variables
             else:
-                found, offset = self.find(key, kind)[0], 0
+                found = self.find(key, kind)[0]
+                offset = 0
                 if (found >= self.variables).any():
                     raise ModelError(f"{self.names[found.max()]} is a parameter; pass it in parameters=.")
             try:
@@ -141,7 +145,7 @@ class SymbolTable:
                 finite_values(value, len(found), f"The value of {kind} {label}")
 
 
-def is_assignment(value: Any) -> bool:
+def is_assignment(value: object) -> bool:
     """Tell whether `value` is a dict from symbol to value, or a list of such pairs."""
     if isinstance(value, Mapping):
         return True
@@ -153,7 +157,7 @@ def is_assignment(value: Any) -> bool:
     )
 
 
-def pairs(assignments: Any, what: str) -> list[tuple[Any, Any]]:
+def pairs(assignments: object, what: str) -> list[tuple[Expression, object]]:
     """Return the (symbol, value) pairs of a dict or a list."""
     if isinstance(assignments, Mapping):
         return list(assignments.items())
@@ -165,7 +169,7 @@ def pairs(assignments: Any, what: str) -> list[tuple[Any, Any]]:
     )
 
 
-def finite_values(value: Any, size: int, what: str) -> Array:
+def finite_values(value: object, size: int, what: str) -> Array:
     """Return `size` finite numbers; one number stands for all."""
     array = numbers(value, what)
     if array.size != size and array.ndim > 0:

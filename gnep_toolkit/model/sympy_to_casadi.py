@@ -2,9 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import sympy as sp
@@ -15,14 +15,15 @@ from gnep_toolkit._support.types import SX, Column
 
 SYMBOL_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
 _LONG_SUM = 16
+_ROUNDING = 1e-15  # of a weight
 
 
-def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+def _folded(function: Callable[[SX, SX], SX]) -> Callable[..., SX]:
     return lambda *operands: reduce(function, operands)
 
 
 _SAME_NAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfinv sign floor"
-_OPERATIONS: dict[Any, Callable[..., Any]] = {
+_OPERATIONS: dict[sp.Basic, Callable[..., SX]] = {
     **{getattr(sp, name): getattr(ca, name) for name in _SAME_NAME.split()},
     sp.Add: _folded(operator.add),
     sp.Abs: ca.fabs,
@@ -59,8 +60,11 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
 _DEFERRED = (sp.Sum, sp.Product, sp.Derivative, sp.Integral, sp.Subs)
 
 
+_Recipe = tuple[Sequence[sp.Basic], Callable[..., SX]]  # a node's operands, and what combines their values
+
+
 class _Total(NamedTuple):
-    weights: dict[Any, float]
+    weights: dict[sp.Basic, float]
     value: SX
 
 
@@ -68,10 +72,10 @@ class Translator:
     """Translates expressions one after another, remembering what it has seen."""
 
     def __init__(self) -> None:
-        self.symbols: list[Any] = []
-        self._done: dict[Any, Any] = {sp.true: ca.SX(1), sp.false: ca.SX(0)}
-        self._terms: dict[Any, tuple[float, Any]] = {}
-        self._totals: dict[Any, _Total] = {}  # by each of their terms
+        self.symbols: list[sp.Basic] = []
+        self._done: dict[sp.Basic, SX] = {sp.true: ca.SX(1), sp.false: ca.SX(0)}
+        self._terms: dict[sp.Basic, tuple[float, sp.Basic]] = {}
+        self._totals: dict[sp.Basic, _Total] = {}  # by each of their terms
 
     def column(self, column: Column) -> SX:
         """Translate a run of expressions."""
@@ -82,8 +86,9 @@ class Translator:
                 "An expression is nested too deeply for SymPy itself. Write it in CasADi, which has no limit."
             ) from None
 
-    def _translate(self, root: Any) -> SX:
-        done, pending = self._done, [root]
+    def _translate(self, root: sp.Basic) -> SX:
+        done = self._done
+        pending = [root]
         while pending:  # no recursion, so that depth is no limit
             node = pending[-1]
             if node not in done:
@@ -96,7 +101,7 @@ class Translator:
             pending.pop()
         return done[root]
 
-    def _recipe(self, node: Any) -> tuple[Any, Callable[..., Any]]:
+    def _recipe(self, node: sp.Basic) -> _Recipe:
         if isinstance(node, SYMBOL_TYPES):
             self.symbols.append(node)
             return (), lambda: ca.SX.sym(str(node) if isinstance(node, MatrixElement) else node.name)
@@ -118,13 +123,13 @@ class Translator:
             f"The term {shorten(node)} uses {node.func.__name__}, which cannot be differentiated."
         )
 
-    def _long_sum(self, node: Any) -> tuple[Any, Callable[..., Any]]:
+    def _long_sum(self, node: sp.Basic) -> _Recipe:
         """Write a long sum through a total seen before, where one fits.
 
         SymPy flattens `a - b * Q` and `Q - q_i` into sums of their own, and Q is lost. Finding it again
         lets it be computed once and lifted.
         """
-        groups: tuple[dict[Any, float], dict[Any, float]] = ({}, {})
+        groups: tuple[dict[sp.Basic, float], dict[sp.Basic, float]] = ({}, {})
         for term in node.args:
             split = self._terms.get(term)
             if split is None:
@@ -146,18 +151,20 @@ class Translator:
 
         return [term for _, rest in plans for term in rest], combine
 
-    def _through_total(self, weights: dict[Any, float]) -> tuple[SX | None, dict[Any, float]]:
+    def _through_total(self, weights: dict[sp.Basic, float]) -> tuple[SX | None, dict[sp.Basic, float]]:
         """Split a sum into a multiple of a known total and a few other terms."""
         terms = list(weights)
         for probe in terms[len(terms) // 3 :: len(terms) // 3] if len(terms) >= _LONG_SUM else ():
             total = self._totals.get(probe)
             if total is None:
                 continue
-            factor, base = weights[probe] / total.weights[probe], total.weights
+            factor = weights[probe] / total.weights[probe]
+            base = total.weights
+            excesses = {term: weight - factor * base.get(term, 0.0) for term, weight in weights.items()}
             rest = {
                 term: excess
-                for term, weight in weights.items()
-                if abs(excess := weight - factor * base.get(term, 0.0)) > 1e-15 * abs(weight)
+                for term, excess in excesses.items()
+                if abs(excess) > _ROUNDING * abs(weights[term])
             }
             absent = [term for term in base if term not in weights]
             # Adding a term and taking it away again is safe only if it is defined everywhere.
@@ -165,13 +172,13 @@ class Translator:
                 return factor * total.value, rest | {term: -factor * base[term] for term in absent}
         return None, weights
 
-    def _weighted(self, weights: dict[Any, float]) -> SX:
+    def _weighted(self, weights: dict[sp.Basic, float]) -> SX:
         if not weights:
             return ca.SX(0)
         return ca.dot(ca.DM(list(weights.values())), ca.vcat([self._done[term] for term in weights]))
 
 
-def _product(node: Any) -> tuple[Any, Callable[..., Any]]:
+def _product(node: sp.Basic) -> _Recipe:
     above = [factor for factor in node.args if not (factor.is_Pow and factor.exp is sp.S.NegativeOne)]
     below = [factor.base for factor in node.args if factor.is_Pow and factor.exp is sp.S.NegativeOne]
 

@@ -63,7 +63,8 @@ class RelativeReference:
 
     def __init__(self, rule: Rule) -> None:
         require_rule(rule)
-        self._rule, self._heights = rule, _Heights()
+        self._rule = rule
+        self._heights = _Heights()
         self.value = _apply(rule, self._heights, 0.0)
 
     def accept(self, change: float) -> None:

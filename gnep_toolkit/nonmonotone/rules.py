@@ -16,6 +16,8 @@ Rule: TypeAlias = Callable[[Sequence[float], float], float]
 """``rule(values, previous)``: the reference value, from the accepted values f(x^0), ..., f(x^k) and the
 previous reference value, which is f(x^0) when k = 0."""
 
+_LARGEST_LOG = 700  # a larger power of e overflows
+
 
 def _require(condition: bool, message: str) -> None:
     if not condition:
@@ -149,7 +151,7 @@ class Tunable:
         if self.g is not None:
             allowance = self.g(gap)
         elif gap > 1:
-            allowance = math.inf if self.beta * math.log(gap) > 700 else gap**self.beta
+            allowance = math.inf if self.beta * math.log(gap) > _LARGEST_LOG else gap**self.beta
         else:
             allowance = gap ** (1 / self.beta)
         return values[-1] + min(allowance, self.bound * self.decay ** -(len(values) - 1))
@@ -161,7 +163,7 @@ CHAPTER_5_RULES: Mapping[str, Rule] = MappingProxyType(
 """The monotone, original, strongly and weakly nonmonotone rules of section 5.4."""
 
 
-def require_rule(rule: Rule) -> None:
+def require_rule(rule: object) -> None:
     """Refuse what cannot be a rule."""
     _require(
         callable(rule) and not isinstance(rule, type),

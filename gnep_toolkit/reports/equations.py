@@ -18,13 +18,18 @@ _INFIX = {ca.OP_ADD: ("+", 1), ca.OP_SUB: ("-", 1), ca.OP_MUL: ("*", 2), ca.OP_D
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}"} | {sign: "\\" + sign for sign in "#$%&_{}"}
 
+_MOST_UNKNOWNS = 5000  # a larger system takes long to write out, and nobody reads it
+_DEEPEST = 100  # nested operations, well inside Python's limit on recursion
+
 
 def unknown_names(form: ThesisForm) -> list[str]:
     """Name z, λ and w."""
     layout = form.instance.layout
-    declaration, labels = layout.declaration, []
+    declaration = layout.declaration
+    labels = []
     for entry in form.entries.tolist():
-        player, name = layout.player[entry], layout.name(entry)
+        player = layout.player[entry]
+        name = layout.name(entry)
         is_own = entry >= layout.first_bound or player == COMMON or not declaration.is_game
         owner = "" if is_own else declaration.player_names[player]
         labels.append(name if is_own or name.startswith(f"{owner}.") else f"{name}, {owner}")
@@ -41,7 +46,11 @@ def _heading(form: ThesisForm) -> str:
 
 def _rows(form: ThesisForm) -> list[SX]:
     formulation = form.instance.formulation
-    if not isinstance(formulation, SymbolicFormulation) or formulation.products or len(form.lower) > 5000:
+    if (
+        not isinstance(formulation, SymbolicFormulation)
+        or formulation.products
+        or len(form.lower) > _MOST_UNKNOWNS
+    ):
         return []
     unknowns = ca.vcat([ca.SX.sym(name) for name in unknown_names(form)])
     return list(form.symbolic(unknowns, formulation.program, formulation.scalars.p).nonzeros()[:_MOST_ROWS])
@@ -55,7 +64,9 @@ class _Writer:
 
     def _within(self, term: SX, least: int, depth: int) -> str:
         text, binding = self.write(term, depth + 1)
-        return text if binding >= least else rf"\left({text}\right)" if self._latex else f"({text})"
+        if binding >= least:
+            return text
+        return rf"\left({text}\right)" if self._latex else f"({text})"
 
     def write(self, term: SX, depth: int = 0) -> tuple[str, int]:
         if term.is_symbolic():
@@ -64,7 +75,7 @@ class _Writer:
             return f"{float(term):.6g}", 4 if float(term) >= 0 else 1
         self._budget -= 1
         operation = term.op()
-        if self._budget < 0 or depth > 100 or operation in (ca.OP_CALL, -1):
+        if self._budget < 0 or depth > _DEEPEST or operation in (ca.OP_CALL, -1):
             return "...", 4
         times = r" \, " if self._latex else "*"
         if operation == ca.OP_DIV and self._latex:
@@ -74,18 +85,15 @@ class _Writer:
             )
         if operation in _INFIX:
             sign, binding = _INFIX[operation]
-            left, right = (
-                self._within(term.dep(0), binding, depth),
-                self._within(term.dep(1), binding + (sign in "-/"), depth),
-            )
+            left = self._within(term.dep(0), binding, depth)
+            right = self._within(term.dep(1), binding + (sign in "-/"), depth)
             return left + {"*": times, "/": "/"}.get(sign, f" {sign} ") + right, binding
         if operation in (ca.OP_NEG, ca.OP_TWICE):
             prefix, binding = ("-", 1) if operation == ca.OP_NEG else ("2" + times, 2)
             return prefix + self._within(term.dep(0), 2, depth), binding
         if operation in (ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW):
-            power = (
-                "2" if operation == ca.OP_SQ else self._within(term.dep(1), 0 if self._latex else 4, depth)
-            )
+            least = 0 if self._latex else 4
+            power = "2" if operation == ca.OP_SQ else self._within(term.dep(1), least, depth)
             return self._within(term.dep(0), 4, depth) + (f"^{{{power}}}" if self._latex else f"^{power}"), 3
         text = ca.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
         return re.sub(r"^([a-z]\w*)\(", r"\\operatorname{\1}(", text) if self._latex else text, 4
@@ -107,8 +115,10 @@ def _lines(form: ThesisForm, latex: bool) -> tuple[list[str], str]:
     with CASADI_LOCK:
         lines = [_Writer(latex).write(row)[0] for row in _rows(form)]
     left_out = len(form.lower) - len(lines)
-    closing = f"{left_out:,} equations are not shown. " * bool(left_out)
-    return lines, closing + "All w, and the λ of inequalities, are nonnegative." * bool(np.size(form.paired))
+    closing = f"{left_out:,} equations are not shown. " if left_out else ""
+    if np.size(form.paired):
+        closing += "All w, and the λ of inequalities, are nonnegative."
+    return lines, closing
 
 
 def as_text(form: ThesisForm) -> str:

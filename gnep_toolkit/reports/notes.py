@@ -16,7 +16,8 @@ _INVOLVED = 1e-6  # a constraint's least share in a null vector
 
 def notes(result: Result) -> list[str]:
     """Remark on what the equilibrium leaves open."""
-    found, idle = list(result.formulation.cautions), result.formulation.undetermined
+    found = list(result.formulation.cautions)
+    idle = result.formulation.undetermined
     if len(idle):
         names = listing((result.declaration.symbols.names[k] for k in idle), len(idle))
         found.append(f"Any value of {names} would do: it is undetermined.")
@@ -27,7 +28,8 @@ def notes(result: Result) -> list[str]:
 
 
 def _dependent_constraints(result: Result) -> str:
-    instance, outcome = result.instance(), result.outcome
+    instance = result.instance()
+    outcome = result.outcome
     layout, n = instance.layout, instance.variables
     if not layout.general:
         return ""

@@ -14,17 +14,20 @@ from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
 from gnep_toolkit.kkt.layout import carriers_of
 
 _GRID = 401
+_LOG_FLOOR = 1e-17  # where a residual of 0 is drawn
+_ROUNDING = 1e-12  # a grid point on the boundary is inside
 
 
 def plot_convergence(history: Sequence[Record], ax: Axes | None) -> Axes:
     """Draw the residual of each iterate, marked by phase."""
-    ax, residuals = axes(ax), np.maximum([record.residual for record in history], 1e-17)
+    ax = axes(ax)
+    residuals = np.maximum([record.residual for record in history], _LOG_FLOOR)
     ax.semilogy(residuals, color="0.7", zorder=1)
     for phase in dict.fromkeys(record.phase for record in history):
         own = [record.iteration for record in history if record.phase == phase]
         ax.plot(own, residuals[own], "o", markersize=4, label=phase)
     ax.set(xlabel="iteration", ylabel="residual")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     ax.legend()
     return ax
 
@@ -39,7 +42,7 @@ def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array
                 along,
                 column,
                 ".-" if len(along) < 40 else "-",
-                label=label(title + f"[{k}]" * (len(columns) > 1)),
+                label=label(f"{title}[{k}]" if len(columns) > 1 else title),
             )
     ax.set_xlabel(label(name))
     ax.legend()
@@ -55,7 +58,8 @@ def plot_game(
 ) -> Axes:
     """Draw the feasible set, the best responses on a grid, and the given equilibria."""
     declaration = compiled.declaration
-    model, windows = DeclaredModel(declaration, compiled.scalars, parameters), []
+    model = DeclaredModel(declaration, compiled.scalars, parameters)
+    windows = []
     for k, given in enumerate(limits):
         known = points[:, k] if len(points) else np.clip([0.0], model.lower[k], model.upper[k])
         reach = np.abs(known).max() or 1.0
@@ -79,13 +83,11 @@ def plot_game(
         g = left - right
         # An equality holds within half a cell.
         slack = sum(np.abs(np.gradient(g, axis=axis)) for axis in (1, 2)) / 2 if len(g) else g
-        holds = np.where(declaration.equality[:, None, None], np.abs(g) <= slack, g <= 1e-12)
+        holds = np.where(declaration.equality[:, None, None], np.abs(g) <= slack, g <= _ROUNDING)
     allowed = (grid >= model.lower[:, None, None]) & (grid <= model.upper[:, None, None])
     for number, constraint in enumerate(declaration.constraints):
-        rows, carriers = (
-            holds[slice(*declaration.first_row[number : number + 2])],
-            carriers_of(declaration, number),
-        )
+        rows = holds[slice(*declaration.first_row[number : number + 2])]
+        carriers = carriers_of(declaration, number)
         for k, player in enumerate(carriers):
             allowed[player] &= (rows if constraint.block is None else np.split(rows, len(carriers))[k]).all(
                 axis=0
@@ -106,8 +108,8 @@ def plot_game(
     ax.plot(*points.T, "k*", markersize=9 if len(points) < 6 else 5, clip_on=False, label="equilibrium")
     names = declaration.symbols.names
     ax.set(xlabel=label(names[0]), ylabel=label(names[1]), xlim=windows[0], ylim=windows[1])
-    for handle in ax.legend().legend_handles[-3:-1]:
-        handle.set_markersize(10)
+    for handle in filter(None, ax.legend().legend_handles[-3:-1]):
+        handle.set(markersize=10)
     return ax
 
 

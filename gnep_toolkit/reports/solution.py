@@ -20,14 +20,15 @@ def _shown(count: int) -> int:
 
 def report(result: Result, remarks: list[str]) -> list[str | Table]:
     """Return the status, then a table by player and one by constraint."""
-    declaration, x = result.declaration, result.outcome.x
+    declaration = result.declaration
+    x = result.outcome.x
     title = "" if declaration.name is None else f"{declaration.name}: "
     parts: list[str | Table] = [
         f"{title}{result.outcome.status} after {result.outcome.iterations} iterations",
         result.outcome.message,
     ]
     if len(x) > _MOST_ROWS:
-        players = f"{len(declaration.sense):,} players; " * declaration.is_game
+        players = f"{len(declaration.sense):,} players; " if declaration.is_game else ""
         parts.append(
             f"{players}{len(x):,} variables from {x.min():.6g} to {x.max():.6g}, with mean {x.mean():.6g}."
         )
@@ -40,8 +41,11 @@ def report(result: Result, remarks: list[str]) -> list[str | Table]:
 
 
 def _variables(result: Result) -> Table:
-    declaration, x, goals = result.declaration, result.outcome.x, result.declared.goals
-    names, rows = declaration.symbols.names, []
+    declaration = result.declaration
+    x = result.outcome.x
+    goals = result.declared.goals
+    names = declaration.symbols.names
+    rows = []
     for k in range(_shown(len(x))):
         if declaration.is_game:
             player = declaration.owner[k]
@@ -64,23 +68,24 @@ def _variables(result: Result) -> Table:
 
 def _entries(result: Result) -> Array:
     """The multipliers to report: those of every constraint row, and of the bounds that bind."""
-    layout, multipliers = result.layout, result.outcome.multipliers
+    layout = result.layout
+    multipliers = result.outcome.multipliers
     rows = np.argsort(layout.row[: layout.first_bound], kind="stable")
     return np.concatenate([rows, layout.first_bound + np.flatnonzero(multipliers[layout.first_bound :])])
 
 
 def _rows(result: Result, entries: Array) -> list[list[object]]:
-    layout, declaration, x = result.layout, result.declaration, result.outcome.x
-    (_, left, right), offset, rows = result.declared, result.instance().offset, []
+    layout = result.layout
+    declaration = result.declaration
+    x = result.outcome.x
+    _, left, right = result.declared
+    offset = result.instance().offset
+    rows = []
     for entry in entries.tolist():
         player, row = layout.player[entry], layout.row[entry]
-        holder = (
-            None
-            if not declaration.is_game
-            else "shared"
-            if player == COMMON
-            else declaration.player_names[player]
-        )
+        holder = None
+        if declaration.is_game:
+            holder = "shared" if player == COMMON else declaration.player_names[player]
         if entry < layout.first_bound:
             sides = [left[row], "==" if declaration.equality[row] else "<=", right[row]]
         else:
@@ -100,16 +105,19 @@ def _constraints(result: Result) -> Table:
     if total > _MOST_ROWS:  # the shared and the dearest ones say most
         is_own = result.layout.player[entries] != COMMON
         entries = entries[np.lexsort((-np.abs(result.outcome.multipliers[entries]), is_own))[:_SUMMARY_ROWS]]
-    table = [["constraint", "player", "left", "", "right", "multiplier"], *_rows(result, entries)]
-    if not result.declaration.is_game:
-        table = [[row[0], *row[2:]] for row in table]
-    return Table(table[0], table[1:], total)
+    rows = _rows(result, entries)
+    if result.declaration.is_game:
+        return Table(["constraint", "player", "left", "", "right", "multiplier"], rows, total)
+    without_player = [[row[0], *row[2:]] for row in rows]
+    return Table(["constraint", "left", "", "right", "multiplier"], without_player, total)
 
 
 def as_dict(result: Result) -> Fields:
     """Return format 1 of a stored solution."""
-    declaration, keys = result.declaration, ("name", "player", "left", "relation", "right", "multiplier")
-    names, entries = declaration.symbols.names, _entries(result)
+    declaration = result.declaration
+    keys = ("name", "player", "left", "relation", "right", "multiplier")
+    names = declaration.symbols.names
+    entries = _entries(result)
     constraints = [dict(zip(keys, row)) for row in _rows(result, entries)]
     for entry, constraint in zip(entries, constraints):
         if result.layout.player[entry] == COMMON:

@@ -66,7 +66,8 @@ def is_beside_a_pole(work: Workspace, accuracy: Accuracy) -> bool:
     large = accuracy.misses > work.tol
     if not large.any():
         return False
-    problem, v = work.problem, accuracy.v
+    problem = work.problem
+    v = accuracy.v
     move = min(_POLE_PROBE * work.tol, _NEAR[0]) * v * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
     sides = [point for point in map(problem.settled, (v + move, v - move)) if (point != v).any()]
     farthest = np.max([np.abs(problem.value(point)) for point in sides], axis=0, initial=0.0)
@@ -78,7 +79,8 @@ def is_flat_by_rounding(work: Workspace, accuracy: Accuracy) -> bool:
 
     A smooth function that is zero all along one side of the point, but not everywhere, is not truly zero.
     """
-    problem, v = work.problem, accuracy.v
+    problem = work.problem
+    v = accuracy.v
     sizes = np.maximum(np.abs(v), 1.0)
     flat = accuracy.slopes @ sizes + np.abs(accuracy.value) < _UNDERFLOW
     if not flat.any() or problem.is_linear() or problem.may_have_kinks():

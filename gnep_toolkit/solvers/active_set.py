@@ -57,15 +57,20 @@ def active_set(scaled: Scaled, u: Array, leeway: int = 1, bounds: Array | None =
 
 
 def _iterate(scaled: Scaled, u: Array, leeway: int, bounds: Array | None) -> Accuracy | None:
-    work, tol = scaled.work, scaled.work.tol
-    face, extrapolation = _Face.of(scaled, u, bounds), _Extrapolation()
+    work = scaled.work
+    tol = scaled.work.tol
+    face = _Face.of(scaled, u, bounds)
+    extrapolation = _Extrapolation()
     error = best_error = largest(_Face.of(scaled, u).residual)
     found, misses = None, 0
-    is_linear, exact = work.problem.is_linear(), min(ROUNDING, tol)
+    is_linear = work.problem.is_linear()
+    exact = min(ROUNDING, tol)
     for count in range(MOST_STEPS):
         accuracy = measure(work, u * scaled.units)
         if error <= max(_CLOSE, tol) and (clean := _without_noise(scaled, u, accuracy)) is not None:
-            u, accuracy, face = clean, measure(work, clean * scaled.units), _Face.of(scaled, clean)
+            u = clean
+            accuracy = measure(work, clean * scaled.units)
+            face = _Face.of(scaled, clean)
         if accuracy.residual <= exact:
             return accuracy
         # Rounding in one row would only stir up the others.
@@ -144,7 +149,8 @@ def _without_noise(scaled: Scaled, u: Array, accuracy: Accuracy) -> Array | None
 
     Any such guess is safe, as the point so made is the one that is judged.
     """
-    tol, count = scaled.work.tol, 0
+    tol = scaled.work.tol
+    count = 0
     failing = ~(accuracy.errors <= tol)
     if not failing.any():
         return None

@@ -73,8 +73,10 @@ class Attempt:
 
     def _follow(self, origin: Origin, phase: str | None) -> Generator[Accuracy | None, None, Origin | None]:
         """Iterate in one scaling. Return where to go on if the iterates outgrow it."""
-        form, scaled = origin.form, origin.form.scaled
-        is_linear, history = scaled.problem.is_linear(), scaled.work.monitor.history
+        form = origin.form
+        scaled = origin.form.scaled
+        is_linear = scaled.problem.is_linear()
+        history = scaled.work.monitor.history
         steps = InteriorFirst(form, WARM if origin.is_warm else COLD, is_interior=self._jams < _JAMS)
         progress = _Progress(_LINEAR_PATIENCE if is_linear else _PATIENCE)
         u, slacks = form.split(origin.x)
@@ -89,9 +91,11 @@ class Attempt:
                 scaled.record(u, phase, radius)
 
             # A pair is active if its distance falls faster than its slack (Tapia), in any units.
-            earlier, balance = balance, form.pairs.distances(u) / slacks
+            earlier = balance
+            balance = form.pairs.distances(u) / slacks
             if self._is_finish_due(largest(F), step if len(slacks) else None):
-                before, face = len(history), form.pairs.face(balance < earlier) if step else None
+                before = len(history)
+                face = form.pairs.face(balance < earlier) if step else None
                 with scaled.work.excursion(u * scaled.units):
                     found = active_set(scaled, scaled.settled(u), bounds=face)
                 if found:
@@ -133,7 +137,8 @@ class _Progress:
     """Counts the iterations since ‖F‖ last fell by a good share."""
 
     def __init__(self, patience: int) -> None:
-        self._patience, self._idle = patience, 0
+        self._patience = patience
+        self._idle = 0
         self._best = self._last = np.inf
 
     @property
@@ -147,13 +152,16 @@ class _Progress:
         """Return the share of the last ‖F‖ that this one is."""
         self._idle += 1
         if norm < _GAIN * self._best:
-            self._best, self._idle = norm, 0
-        share, self._last = norm / self._last, norm
+            self._best = norm
+            self._idle = 0
+        share = norm / self._last
+        self._last = norm
         return share
 
 
 def _rescaled(form: SlackForm, x: Array) -> Origin:
-    work, v = form.scaled.work, form.split(x)[0] * form.scaled.units
+    work = form.scaled.work
+    v = form.split(x)[0] * form.scaled.units
     larger = SlackForm(
         Scaled(work, grown(form.scaled.scales, v, work.value(v), magnitudes(work.jacobian(v))))
     )

@@ -38,8 +38,12 @@ class Auto:
         restarts: int,
         descent: Descent | None = None,
     ) -> None:
-        self.work, self._problem, self._settings = work, work.problem, settings
-        self._seed, self._restarts, self._descent = seed, restarts, descent
+        self.work = work
+        self._problem = work.problem
+        self._settings = settings
+        self._seed = seed
+        self._restarts = restarts
+        self._descent = descent
         self._size = work.problem.variables
         self._bounds = work.problem.lower[: self._size], work.problem.upper[: self._size]
 
@@ -146,7 +150,8 @@ class Auto:
         x = v[: self._size]
         if guess := Guess.at(self.work, x):
             return guess
-        random, sizes = np.random.default_rng(self._seed), guess_sizes(x, *self._bounds)
+        random = np.random.default_rng(self._seed)
+        sizes = guess_sizes(x, *self._bounds)
         for spread in _SEARCH_SPREADS:
             if guess := Guess.at(self.work, self._sample(random, x, spread * sizes)):
                 return guess
@@ -155,7 +160,8 @@ class Auto:
 
     def begin(self, v: Array, is_warm: bool) -> Guess:
         """Set the first scales, and record the start."""
-        work, guess = self.work, self.guess(v)
+        work = self.work
+        guess = self.guess(v)
         work.scales = guess.scales
         work.record(v if is_warm and np.isfinite(work.value(v)).all() else guess.near, "start")
         return guess

@@ -54,7 +54,9 @@ class InteriorStep(Step):
 
     def __init__(self, form: SlackForm, x: Array, F: Array, J: SlackJacobian, correctors: Correctors) -> None:
         u = form.split(x)[0]
-        self._form, self._pairs, self._F = form, form.pairs, F
+        self._form = form
+        self._pairs = form.pairs
+        self._F = F
         self._s, self._y = J.distances, J.slacks
         self._G = form.scaled.value(u)
         self._enough = _INEXACT * min(largest(F), 1.0)
@@ -91,7 +93,8 @@ class InteriorStep(Step):
     def _corrector(self, predictor: _Direction) -> _Direction:
         """Aim at the centre, less the second-order term of the predictor or of its feasible part."""
         target, second_order = self._centring * self._mean, predictor.ds * predictor.dy
-        whole, length = self._towards(target - second_order), min(1.0, predictor.reach)
+        whole = self._towards(target - second_order)
+        length = min(1.0, predictor.reach)
         if whole.reach >= max(0.5 * length, _BLOCKED):
             return whole
         part = self._towards(target - length**2 * second_order)
@@ -113,13 +116,15 @@ class InteriorStep(Step):
 
     def _is_descent(self, direction: _Direction) -> bool:
         """Tell whether the linear model of F falls along a direction."""
-        length, balance = min(1.0, direction.reach), self._F[: self._pairs.size]
+        length = min(1.0, direction.reach)
+        balance = self._F[: self._pairs.size]
         products = (1 - length) * self._s * self._y + length * direction.products
         return bool((1 - length) ** 2 * (balance @ balance) + products @ products < self._F @ self._F)
 
     def _make_plain(self) -> None:
         target = np.clip(self._centring, *_PLAIN_CENTRING) * self._mean
-        self._direction, self._is_plain = self._towards(np.full(len(self._s), target)), True
+        self._direction = self._towards(np.full(len(self._s), target))
+        self._is_plain = True
 
     def __call__(self, radius: float) -> Array:
         direction = np.concatenate([self._direction.du, self._direction.dy])

@@ -8,6 +8,8 @@ import numpy as np
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
 
+_MOMENT = 1e-3  # seconds; other solvers refuse a limit of 0
+
 
 class Stop(Exception):
     """Ends a solve from wherever it is."""
@@ -25,7 +27,9 @@ class Monitor:
         time_limit: float = np.inf,
         observers: Sequence[Callable[[Record], object]] = (),
     ) -> None:
-        self.max_iter, self.max_evaluations, self._observers = max_iter, np.inf, observers
+        self.max_iter = max_iter
+        self.max_evaluations = np.inf
+        self._observers = observers
         self.began = perf_counter()
         self.deadline = self.began + time_limit
         self.history: list[Record] = []
@@ -36,7 +40,7 @@ class Monitor:
 
     def time_left(self) -> float:
         """Return the seconds until the deadline, and a moment if it has passed."""
-        return max(self.deadline - perf_counter(), 1e-3)
+        return max(self.deadline - perf_counter(), _MOMENT)
 
     def check_time(self) -> None:
         """Stop if the time is up, but not before there is a point to return."""

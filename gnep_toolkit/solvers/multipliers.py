@@ -16,7 +16,8 @@ _NOISE = 1e-13  # a scaled gradient this small is 0
 
 def with_multipliers(scaled: Scaled, v: Array) -> Array | None:
     """Return v with multipliers that make it nearly a solution, or None if there are none."""
-    problem, primal = scaled.problem, scaled.problem.primal
+    problem = scaled.problem
+    primal = scaled.problem.primal
     u = v / scaled.units
     G = scaled.value(u)
     u = np.where(

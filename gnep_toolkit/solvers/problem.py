@@ -50,8 +50,12 @@ class Problem(ABC):
         newton: NewtonSolver,
         may_have_kinks: Callable[[], bool],
     ) -> None:
-        self.lower, self.upper, self.variables, self.aggregates = lower, upper, variables, aggregates
-        self.primal, self.is_equation = variables + aggregates, is_equation
+        self.lower = lower
+        self.upper = upper
+        self.variables = variables
+        self.aggregates = aggregates
+        self.primal = variables + aggregates
+        self.is_equation = is_equation
         self.newton, self.may_have_kinks = newton, may_have_kinks
 
     @abstractmethod

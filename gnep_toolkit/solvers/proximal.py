@@ -22,7 +22,9 @@ from gnep_toolkit.solvers.workspace import Proximal, Scaled
 _ROUNDS = 25
 _ITERATIONS = 12  # of a round; one that needs more has too little weight
 _SOLVED = 1e-4  # the error at which a round ends
-_HEAVIER, _LIGHTER, _HEAVIEST = 10.0, 0.5, 1e4
+_HEAVIER = 10.0
+_LIGHTER = 0.5
+_HEAVIEST = 1e4
 _PUSH = 1e-2  # how far inside its bounds a round begins
 _SLACK = 1e-1
 
@@ -32,7 +34,8 @@ def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
     origin = close_start(guess, _PUSH, _PUSH)
     if origin is None:
         return None
-    scaled, weight = origin.form.scaled, 1.0
+    scaled = origin.form.scaled
+    weight = 1.0
     anchor = origin.form.split(origin.x)[0]
     for _ in range(_ROUNDS):
         solution = _solve_round(scaled, anchor, weight, settings)
@@ -43,12 +46,14 @@ def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
         elif found := active_set(scaled, solution):
             return found
         else:
-            anchor, weight = solution, _LIGHTER * weight
+            anchor = solution
+            weight = _LIGHTER * weight
     return None
 
 
 def _solve_round(scaled: Scaled, anchor: Array, weight: float, settings: TrustRegionSettings) -> Array | None:
-    problem, weights = scaled.problem, np.full(len(anchor), weight)
+    problem = scaled.problem
+    weights = np.full(len(anchor), weight)
     weights[problem.variables : problem.primal] = 0.0
     form = SlackForm(Proximal(scaled.work, scaled.scales, anchor, weights))
     u = scaled.settled(push_inside(anchor, scaled.lower, scaled.upper, _PUSH))

@@ -15,6 +15,7 @@ _NOISE = 1e-14  # a slope this far below the largest of its row and of its colum
 # the rows. So an entry of 1e-17 in the start or the data cannot set a scale.
 _LEAST_SIZE = 0.1
 _LEAST_ROW = 0.01
+_WIDEST = 1e100  # products of three scales stay finite
 
 
 class Scales(NamedTuple):
@@ -48,7 +49,7 @@ def push_inside(x: Array, lower: Array, upper: Array, distance: Array | float) -
 
 def power_of_two(values: Array) -> Array:
     """Round positive values to the nearest power of two, within a range in which products stay finite."""
-    return np.ldexp(0.5, np.frexp(np.minimum(np.maximum(1.4 * values, 1e-100), 1e100))[1])
+    return np.ldexp(0.5, np.frexp(np.minimum(np.maximum(1.4 * values, 1 / _WIDEST), _WIDEST))[1])
 
 
 def equilibrated(jacobian: Matrix, is_exact: bool) -> Scales:
@@ -72,7 +73,8 @@ def equilibrated(jacobian: Matrix, is_exact: bool) -> Scales:
 
 def _balance_means(slopes: Matrix) -> tuple[Array, Array]:
     """Return factors that bring the geometric mean of each row and column near 1 (Curtis and Reid, 1972)."""
-    size, ones = slopes.shape[0], np.ones(slopes.shape[0])
+    size = slopes.shape[0]
+    ones = np.ones(slopes.shape[0])
     row, column, values = nonzero_entries(slopes)
     kept = values > _NOISE * np.minimum(row_maxima(slopes, ones)[row], column_maxima(slopes, ones)[column])
     # Rows and columns are the nodes of one graph, and each takes half of what its entries ask for.
@@ -101,7 +103,9 @@ def estimate_scales(
     Each estimate is a ratio of quantities of the model, so it changes with the units as the model does.
     No variable's size exceeds both `widest` and its start.
     """
-    n, primal, slopes = problem.variables, problem.primal, magnitudes(jacobian)
+    n = problem.variables
+    primal = problem.primal
+    slopes = magnitudes(jacobian)
     start = v.copy()
     start[:n] = x
     intercept = np.abs(value - jacobian @ v)

@@ -17,9 +17,11 @@ class Pairs:
 
     def __init__(self, scaled: Scaled) -> None:
         lower, upper = scaled.lower, scaled.upper
-        self.size, fixed = len(lower), lower == upper
+        self.size = len(lower)
+        fixed = lower == upper
         self.fixed = fixed if fixed.any() and not scaled.problem.is_equation else None
-        below, above = np.flatnonzero((lower > -np.inf) & ~fixed), np.flatnonzero((upper < np.inf) & ~fixed)
+        below = np.flatnonzero((lower > -np.inf) & ~fixed)
+        above = np.flatnonzero((upper < np.inf) & ~fixed)
         if scaled.problem.is_equation:
             below = above = NO_INDICES
         self._lower = lower
@@ -57,7 +59,8 @@ class SlackForm:
     """F(u, y) = (G(u) - slacks, distances ∘ y), with u in its box and y >= 0."""
 
     def __init__(self, scaled: Scaled) -> None:
-        self.scaled, self.pairs = scaled, Pairs(scaled)
+        self.scaled = scaled
+        self.pairs = Pairs(scaled)
         count = len(self.pairs.index)
         self.lower = np.concatenate([scaled.lower, np.zeros(count)])
         self.upper = np.concatenate([scaled.upper, np.full(count, np.inf)])

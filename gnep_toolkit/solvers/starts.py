@@ -27,6 +27,8 @@ _FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the sh
 _DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
 _PROBE, _SURPRISE = 0.2, 0.25  # after this share of it, the linear model must hold to this share of the terms
 _MOST_HALVINGS = 512.0
+_SHORTER_PUSHES = (1e-3, 1e-6)  # of the push, for functions that are undefined after a full one
+_START_ERROR = 1e-3  # the relative error allowed in a step that only sizes the start
 
 
 class Origin(NamedTuple):
@@ -41,13 +43,17 @@ class Guess:
     """Given variables x, and the model's value and slopes at `near`, a point just inside the bounds."""
 
     def __init__(self, work: Workspace, x: Array, near: Array) -> None:
-        self.work, self.x, self.near = work, x, near
-        self.value, self.jacobian = work.value(near), work.jacobian(near)
+        self.work = work
+        self.x = x
+        self.near = near
+        self.value = work.value(near)
+        self.jacobian = work.jacobian(near)
 
     @classmethod
     def at(cls, work: Workspace, x: Array) -> "Guess | None":
         """Return None if the model is undefined there."""
-        problem, n = work.problem, len(x)
+        problem = work.problem
+        n = len(x)
         bounds = problem.lower[:n], problem.upper[:n]
         near = np.zeros(len(problem.lower))
         near[:n] = push_inside(x, *bounds, _NEAR * scaling.guess_sizes(x, *bounds))
@@ -84,16 +90,20 @@ class Guess:
             is_doubtful &= self._is_surprised(sizes * is_doubtful)
         if not is_doubtful.any():
             return np.full(len(sizes), np.inf)
-        too_few, enough = np.zeros(len(sizes)), np.full(len(sizes), _MOST_HALVINGS)
+        too_few = np.zeros(len(sizes))
+        enough = np.full(len(sizes), _MOST_HALVINGS)
         while (enough - too_few).max() > 1:  # bisect the number of halvings
             middle = 0.5 * (too_few + enough)
             is_surprised = self._is_surprised(sizes * 0.5**middle * is_doubtful)
-            too_few, enough = np.where(is_surprised, middle, too_few), np.where(is_surprised, enough, middle)
+            too_few = np.where(is_surprised, middle, too_few)
+            enough = np.where(is_surprised, enough, middle)
         is_smooth = enough < _MOST_HALVINGS  # a kink at the guess surprises at any distance
         return np.where(is_doubtful & is_smooth, sizes * 0.5**enough, np.inf)
 
     def _is_surprised(self, sizes: Array) -> Array:
-        problem, n, point = self.work.problem, len(self.x), self.near.copy()
+        problem = self.work.problem
+        n = len(self.x)
+        point = self.near.copy()
         point[:n] += _PROBE * sizes * np.where(self.value[:n] > 0, -1.0, 1.0)
         point = problem.settled(point)
         move = point - self.near
@@ -105,11 +115,15 @@ class Guess:
 def close_start(guess: Guess, push: float = _PUSH, first: float = _FIRST) -> Origin | None:
     """Stay near the guess, with small multipliers and slacks. A nonlinear model needs that."""
     form = SlackForm(Scaled(guess.work, guess.scales))
-    units, lower, upper = form.scaled.units, form.scaled.lower, form.scaled.upper
-    problem, n = guess.work.problem, len(guess.x)
+    units = form.scaled.units
+    lower = form.scaled.lower
+    upper = form.scaled.upper
+    problem = guess.work.problem
+    n = len(guess.x)
     u = np.zeros(len(units))
     u[problem.primal :] = np.where(lower[problem.primal :] == 0, first, 0.0)
-    for distance in (_EQUATION_PUSH if problem.is_equation else push, 1e-3 * push, 1e-6 * push):
+    full = _EQUATION_PUSH if problem.is_equation else push
+    for distance in (full, *(share * push for share in _SHORTER_PUSHES)):
         u[:n] = push_inside(guess.x / units[:n], lower[:n], upper[:n], distance)
         u = form.scaled.settled(u)
         G = form.scaled.value(u)
@@ -132,14 +146,16 @@ def sized_start(guess: Guess) -> SizedStart:
     """
     work, scales = guess.work, guess.balanced
     form = SlackForm(Scaled(work, scales))
-    pairs, lower, upper = form.pairs, form.scaled.lower, form.scaled.upper
+    pairs = form.pairs
+    lower = form.scaled.lower
+    upper = form.scaled.upper
     if not len(pairs.index):
         return SizedStart(None, np.inf)
     u, G = guess.near / scales.unknowns, guess.value / scales.rows
     J = scaled(guess.jacobian, 1 / scales.rows, scales.unknowns)
     ones = np.ones(len(pairs.index))
     solve = work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
-    du = solve(-pairs.balance(G, 0 * ones), 1e-3 * largest(G))
+    du = solve(-pairs.balance(G, 0 * ones), _START_ERROR * largest(G))
     slacks = -pairs.moves(du)
     distance_lift, slack_lift = _lifts(pairs.distances(u + du), slacks)
     typical_product = distance_lift * slack_lift
@@ -183,7 +199,9 @@ def warm_start(work: Workspace, v: Array, scales: Scales) -> Origin | None:
     else:
         scales = scaling.grown(scales, v, work.value(v), magnitudes(work.jacobian(v)))
     form = SlackForm(Scaled(work, scales))
-    pairs, lower, upper = form.pairs, form.scaled.lower, form.scaled.upper
+    pairs = form.pairs
+    lower = form.scaled.lower
+    upper = form.scaled.upper
     u = v / scales.unknowns
     G = form.scaled.value(u)
     errors = work.problem.natural(v, G, scales.unknowns)
@@ -221,7 +239,8 @@ def leap(guess: Guess) -> Guess | None:
 
 def _leap_once(guess: Guess) -> Guess | None:
     problem = Scaled(guess.work, guess.scales)
-    u, fixed = guess.near / problem.units, problem.lower == problem.upper
+    u = guess.near / problem.units
+    fixed = problem.lower == problem.upper
     held = fixed | (u == problem.lower)
     du = problem.factor(u, np.zeros(len(u)), held)(-problem.value(u) * ~held)
     du = project(du, _LEAP * (problem.lower - u), _LEAP * (problem.upper - u))

@@ -9,6 +9,8 @@ from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.solvers.problem import Equations, project
 
+_RADIUS_TOL = 1e-6  # relative; Newton's method on the damping comes to the radius from above
+
 
 class Step(ABC):
     """The steps from one iterate."""
@@ -35,7 +37,9 @@ class _LeastSquaresStep(Step):
     """A step of the regularised subproblem (3.3); `damping` is μ."""
 
     def __init__(self, J: Matrix, F: Array, damping: float, solver: DampedLeastSquares) -> None:
-        self.J, self.F, self.solver = J, F, solver
+        self.J = J
+        self.F = F
+        self.solver = solver
         self.damping = max(damping, 1e-300)
         self.last: Array | None = None
 
@@ -57,7 +61,7 @@ class ExactStep(_LeastSquaresStep):
             self.last = self.solver.solve(self.J, self.F, self.damping)
         for _ in range(60):
             length = np.sqrt(self.last @ self.last)
-            if length <= radius * (1 + 1e-6):
+            if length <= radius * (1 + _RADIUS_TOL):
                 return self.last
             rise = length**2 / np.float64(self.solver.inverse_form(self.last)) * (length - radius) / radius
             self.damping += rise if 0 < rise < np.inf else 99 * self.damping  # if rounding spoiled it
@@ -82,19 +86,23 @@ class BoundAwareStep(_LeastSquaresStep):
 
     def __call__(self, radius: float) -> Array:
         J, F = self.J, self.F
-        free, held = self.below < self.above, np.zeros(len(self.below))
-        best, best_model = held, np.inf
+        free = self.below < self.above
+        held = np.zeros(len(self.below))
+        best = held
+        best_model = np.inf
         for _ in range(self.ROUNDS):
             step = held + self.solver.solve(J, F + J @ held, self.damping, free)
             inside = project(step, self.below, self.above)
             candidate = inside * min(1.0, radius / max(np.sqrt(inside @ inside), 1e-300))
             linear = F + J @ candidate
             if linear @ linear < best_model:
-                best, best_model = candidate, linear @ linear
+                best = candidate
+                best_model = linear @ linear
             crossing = free & (inside != step)
             if not crossing.any() or not np.isfinite(step).all():
                 break
-            free, held = free & ~crossing, np.where(crossing, inside, held)
+            free = free & ~crossing
+            held = np.where(crossing, inside, held)
         self.last = best
         return best
 

@@ -9,6 +9,10 @@ from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.solvers.problem import Equations, Iterate, project
 
+_START_MARGIN = 1e-4  # relative; the method needs a start strictly inside the bounds
+_ROOT_DAMPING = 1e-12  # of J's largest entry
+_LEAST_RADIUS = 1e-8  # with which an iteration begins
+
 
 @dataclass(frozen=True)
 class StrscneSettings:
@@ -23,17 +27,17 @@ class StrscneSettings:
 
 def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[Iterate]:
     """Yield iterates that lie strictly inside the box, except in variables that it fixes."""
-    s, lower, upper, least_squares = (
-        settings,
-        system.lower,
-        system.upper,
-        DampedLeastSquares(system.check_time),
-    )
+    s = settings
+    lower = system.lower
+    upper = system.upper
+    least_squares = DampedLeastSquares(system.check_time)
     free = lower < upper
-    margin = np.minimum(1e-4 * np.maximum(1.0, np.abs(x)), (upper - lower) / 4)
+    margin = np.minimum(_START_MARGIN * np.maximum(1.0, np.abs(x)), (upper - lower) / 4)
     x = np.where(x <= lower, lower + margin, np.where(x >= upper, upper - margin, x))
-    inner_lower, inner_upper = np.nextafter(lower, upper), np.nextafter(upper, lower)
-    F, radius = system.value(x), s.radius
+    inner_lower = np.nextafter(lower, upper)
+    inner_upper = np.nextafter(upper, lower)
+    F = system.value(x)
+    radius = s.radius
     while True:
         yield Iterate(x, F, np.nan if radius is None else radius)
         J = system.jacobian(x)
@@ -45,7 +49,7 @@ def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[
             return
         radius = radius or float(slope)
         # With so little damping this is Newton's step, or the least-squares step if J is singular.
-        newton = least_squares.solve(J, F, (1e-12 * abs(J).max()) ** 2, free)
+        newton = least_squares.solve(J, F, (_ROOT_DAMPING * abs(J).max()) ** 2, free)
         descent = -(root**2) * gradient
         reach = slope**2 / np.sum((J @ descent) ** 2)
         weights = np.where(free, 1 / root, 0.0)
@@ -64,7 +68,7 @@ def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[
                 break
             radius = min(0.25 * radius, 0.5 * length)
         x, F = trial, F_trial
-        radius = max(radius, 2 * length if ratio >= s.expand_ratio else 0.0, 1e-8)
+        radius = max(radius, 2 * length if ratio >= s.expand_ratio else 0.0, _LEAST_RADIUS)
 
 
 def _gain(J: Matrix, F: Array, step: Array) -> np.float64:
@@ -77,7 +81,9 @@ def _dogleg(cauchy: Array, newton: Array, weights: Array, radius: float) -> Arra
     if np.linalg.norm(weights * newton) <= radius:
         return newton
     start, direction = weights * cauchy, weights * (newton - cauchy)
-    a, b, c = direction @ direction, start @ direction, start @ start - radius**2
+    a = direction @ direction
+    b = start @ direction
+    c = start @ start - radius**2
     if not (c < 0 and 0 < a < np.inf):
         return cauchy
     return cauchy + (np.sqrt(b * b - a * c) - b) / a * (newton - cauchy)

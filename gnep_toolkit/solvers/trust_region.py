@@ -35,7 +35,8 @@ def trust_region(
     system: Equations, x: Array, settings: TrustRegionSettings, steps: StepRule
 ) -> Iterator[Iterate]:
     """Yield the iterates from x in the box. Ends only at a stationary point of Ψ = ‖F‖² / 2."""
-    F, radius = system.value(x), settings.radius
+    F = system.value(x)
+    radius = settings.radius
     ratio = None
     while True:
         radius = min(settings.max_radius, max(settings.min_radius, radius))  # Step 1
@@ -72,7 +73,10 @@ class _Model:
     """The linearisation of F at one iterate."""
 
     def __init__(self, system: Equations, x: Array, F: Array, settings: TrustRegionSettings) -> None:
-        self._system, self._x, self._F, self._settings = system, x, F, settings
+        self._system = system
+        self._x = x
+        self._F = F
+        self._settings = settings
         self.J = system.jacobian(x)
         self.merit = 0.5 * (F @ F)
         self._gradient = self.J.T @ F
@@ -87,7 +91,10 @@ class _Model:
         return bool((self._projected(self._x - self._gradient) == self._x).all())
 
     def propose(self, step: Step, radius: float) -> _Proposal:
-        x, F, s, slope = self._x, self._F, self._settings, self._slope
+        x = self._x
+        F = self._F
+        s = self._settings
+        slope = self._slope
         gamma = min(1.0, s.max_radius / slope, s.gradient_damping * self.merit / slope**2)
         d_gradient = self._projected(x - radius / s.max_radius * gamma * self._gradient) - x  # Step 2
         needed = s.cauchy_fraction * (self._gradient @ d_gradient)  # the right side of (3.6)
@@ -127,7 +134,8 @@ class _Ratio:
         self._reference.accept(merit)
         if self._sums_predictions:
             self._predictions.append(predicted)
-            peak, values = len(self._predictions), self._reference.values
+            peak = len(self._predictions)
+            values = self._reference.values
             while values[peak] != self._reference.value:  # r(k) of (3.11)
                 peak -= 1
             self._since_peak = sum(self._predictions[peak:])

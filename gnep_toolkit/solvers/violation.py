@@ -41,7 +41,8 @@ class Violation(NamedTuple):
 
 def least_violation(rows: LinearRows, monitor: Monitor) -> Violation | None:
     """Solve that linear program, by the method itself. Its iterations count only against the time limit."""
-    matrix, size = sp.csr_array(rows.matrix), len(rows.lower)
+    matrix = sp.csr_array(rows.matrix)
+    size = len(rows.lower)
     problem = LinearProblem(
         best_format(sp.block_array([[None, -matrix.T], [matrix, None]])),
         np.concatenate([np.zeros(size), rows.offset]),
@@ -75,7 +76,8 @@ def proof_near(rows: LinearRows, guess: Array, offset_terms: Array) -> Proof | N
     """
     weights = project(guess, np.where(rows.not_positive, -np.inf, 0), np.where(rows.not_negative, np.inf, 0))
     weights[np.abs(weights) <= _FAINT * largest(weights)] = 0.0
-    must_cancel, magnitudes = np.zeros(len(rows.lower), dtype=bool), abs(rows.matrix)
+    must_cancel = np.zeros(len(rows.lower), dtype=bool)
+    magnitudes = abs(rows.matrix)
     for _ in range(_ROUNDS):
         forces, terms = weights @ rows.matrix, np.abs(weights) @ magnitudes
         forces[np.abs(forces) <= _CANCELLED * terms] = 0.0

@@ -23,7 +23,9 @@ class Workspace:
     scales: Scales
 
     def __init__(self, problem: Problem, monitor: Monitor, tol: float) -> None:
-        self.problem, self.monitor, self.tol = problem, monitor, tol
+        self.problem = problem
+        self.monitor = monitor
+        self.tol = tol
         self._value: tuple[bytes, Array] | None = None
         self._jacobian: tuple[bytes, Matrix] | None = None
 
@@ -66,9 +68,13 @@ class Scaled:
     """The problem in u = v / scales."""
 
     def __init__(self, work: Workspace, scales: Scales) -> None:
-        self.work, self.problem, self.scales = work, work.problem, scales
-        self.units, self._row_factors = scales.unknowns, 1 / scales.rows
-        self.lower, self.upper = self.problem.lower / self.units, self.problem.upper / self.units
+        self.work = work
+        self.problem = work.problem
+        self.scales = scales
+        self.units = scales.unknowns
+        self._row_factors = 1 / scales.rows
+        self.lower = self.problem.lower / self.units
+        self.upper = self.problem.upper / self.units
         self._jacobian: tuple[Matrix, Matrix] = (None, None)
         self._slopes: tuple[Matrix, Matrix] = (None, None)
 

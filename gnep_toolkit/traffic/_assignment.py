@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from gnep_toolkit._support.arguments import count, positive, time_allowed
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, unknown
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Status
-from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Tunable
+from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Rule, Tunable
 from gnep_toolkit.traffic._network import Network, cost_terms
 from gnep_toolkit.traffic._result import Assignment, Progress
 
@@ -21,7 +20,7 @@ _MOST_SWEEPS = 400
 _PATIENCE = 100  # rounds without a new least gap
 
 
-def _read_rule(rule: Any, gamma: float | None) -> tuple[float, float, float, int]:
+def _read_rule(rule: str | Rule, gamma: float | None) -> tuple[float, float, float, int]:
     """Return β, B, ω and W. A window of 0 stands for no line search."""
     if isinstance(rule, str):
         if rule.lower() == "auto":
@@ -44,7 +43,7 @@ def assign(
     network: Network,
     *,
     gap: float = 1e-8,
-    rule: Any = "auto",
+    rule: str | Rule = "auto",
     gamma: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -82,7 +81,8 @@ def assign(
     ConvergenceWarning
         If the gap was not reached.
     """
-    gap, (beta, bound, decay, window) = positive("gap", gap), _read_rule(rule, gamma)
+    gap = positive("gap", gap)
+    beta, bound, decay, window = _read_rule(rule, gamma)
     weight = np.nan if gamma is None else positive("gamma", gamma)
     rounds = np.inf if max_iter is None else count("max_iter", max_iter)
     seconds = time_allowed(time_limit)
@@ -90,8 +90,13 @@ def assign(
     from gnep_toolkit.traffic._equilibration import Search, equilibrate, link_table
     from gnep_toolkit.traffic._paths import CORES, PathFinder, link_flows
 
-    began, terms, history = perf_counter(), cost_terms(network), list[Progress]()
-    drops, counts, status, best = np.zeros(window), np.zeros(2, np.int64), None, None
+    began = perf_counter()
+    terms = cost_terms(network)
+    history = list[Progress]()
+    drops = np.zeros(window)
+    counts = np.zeros(2, np.int64)
+    status = None
+    best = None
     with ThreadPoolExecutor(CORES) as threads, np.errstate(all="ignore"):
         finder = PathFinder(network, threads)
         paths, least = finder.renew(finder.no_paths(), terms[0])

@@ -13,6 +13,11 @@ BASE, RISE, INVERSE, POWER, FLOW, COST, SLOPE = range(7)
 _MOST_HALVINGS = 60
 _SKIPPED_SHARE = 0.3  # of the mean excess cost: pairs below it sit out until the next full sweep
 _FULL_SWEEP_EVERY = 8
+_DECREASE = 1e-2  # the share of the first-order fall that a step must achieve, unless gamma is given
+_EQUAL_COSTS = 1e-15  # relative
+_OVERSHOOT = 0.95  # of the excess cost: under 1, so that the objective falls
+_ROUNDING = 1e-14  # of a path's cost
+_LEAST_SHIFT = 1e-30  # of a path's flow
 
 
 class Search(NamedTuple):
@@ -41,7 +46,8 @@ def allowance(drops: Array, steps: int, beta: float, bound: float, decay: float)
 
 @compiled
 def _congestion(table: Array, link: int, flow: float) -> float:
-    load, power = flow * table[link, INVERSE], table[link, POWER]
+    load = flow * table[link, INVERSE]
+    power = table[link, POWER]
     return table[link, RISE] * ((load * load) * (load * load) if power == 4 else load**power)
 
 
@@ -49,7 +55,8 @@ def _congestion(table: Array, link: int, flow: float) -> float:
 def _set_flow(table: Array, link: int, flow: float) -> None:
     table[link, FLOW] = flow = max(flow, 0.0)
     if table[link, RISE] > 0:
-        extra, power = _congestion(table, link, flow), table[link, POWER]
+        extra = _congestion(table, link, flow)
+        power = table[link, POWER]
         table[link, COST] = table[link, BASE] + extra
         at_zero = table[link, RISE] * table[link, INVERSE] if power == 1 else 0.0
         table[link, SLOPE] = power * extra / flow if flow > 0 else at_zero
@@ -73,7 +80,8 @@ def _objective_change(table: Array, moved: Array, signs: Array, count: int, step
     total = 0.0
     for k in range(count):
         link = moved[k]
-        flow, order = table[link, FLOW], table[link, POWER] + 1
+        flow = table[link, FLOW]
+        order = table[link, POWER] + 1
         shift = max(signs[k] * step, -flow)
         total += table[link, BASE] * signs[k] * step
         if flow > shift:
@@ -94,7 +102,7 @@ def _searched_length(
     """Algorithm 4 in the form (4.42); ‖d‖² is 2."""
     drops, counts = search.drops, search.counts
     slack = search.unit * allowance(drops, counts[0], search.beta, search.bound, search.decay)
-    gamma = 1e-2 * excess / step if math.isnan(search.gamma) else search.gamma
+    gamma = _DECREASE * excess / step if math.isnan(search.gamma) else search.gamma
     for _ in range(_MOST_HALVINGS):
         counts[1] += 1
         change = _objective_change(table, moved, signs, count, step)
@@ -121,11 +129,9 @@ def _shift(table: Array, moved: Array, signs: Array, count: int, step: float) ->
 def _choices(paths: Paths, marks: Array) -> tuple[Array, Array, Array]:
     """List the pairs that have several paths, and those paths without the links that all of them share."""
     first_path, first_link, links, flows = paths
-    pairs, own_first, own_links = (
-        np.empty(len(first_path), np.int64),
-        np.zeros(len(flows) + 1, np.int64),
-        np.empty_like(links),
-    )
+    pairs = np.empty(len(first_path), np.int64)
+    own_first = np.zeros(len(flows) + 1, np.int64)
+    own_links = np.empty_like(links)
     count = position = 0
     for pair in range(len(first_path) - 1):
         begin, end = first_path[pair], first_path[pair + 1]
@@ -149,17 +155,25 @@ def _choices(paths: Paths, marks: Array) -> tuple[Array, Array, Array]:
 @compiled
 def equilibrate(table: Array, paths: Paths, search: Search, enough: float, most_sweeps: int) -> None:
     """Sweep over the pairs until the excess cost of their known paths is down to `enough`."""
-    first_path, flows, counts = paths.first_path, paths.flows, search.counts
-    marks, moved, signs = np.zeros(len(table), np.int32), np.empty(len(table), np.int32), np.empty(len(table))
+    first_path = paths.first_path
+    flows = paths.flows
+    counts = search.counts
+    marks = np.zeros(len(table), np.int32)
+    moved = np.empty(len(table), np.int32)
+    signs = np.empty(len(table))
     pairs, first_link, links = _choices(paths, marks)
-    excesses, threshold = np.zeros(len(pairs)), 0.0
+    excesses = np.zeros(len(pairs))
+    threshold = 0.0
     for sweep in range(most_sweeps):
         is_full = sweep % _FULL_SWEEP_EVERY == 0 or len(search.drops) > 0
         for k in range(len(pairs)):
             if not is_full and excesses[k] <= threshold:
                 continue
             cheap, dear = -1, -1
-            least, most, spent, trips = np.inf, -np.inf, 0.0, 0.0
+            least = np.inf
+            most = -np.inf
+            spent = 0.0
+            trips = 0.0
             for path in range(first_path[pairs[k]], first_path[pairs[k] + 1]):
                 cost = 0.0
                 for entry in range(first_link[path], first_link[path + 1]):
@@ -170,7 +184,7 @@ def equilibrate(table: Array, paths: Paths, search: Search, enough: float, most_
                 if cost > most and flows[path] > 0:
                     dear, most = path, cost
             excesses[k], excess = spent - trips * least, most - least
-            if not excess > 1e-15 * most:
+            if not excess > _EQUAL_COSTS * most:
                 continue
 
             # The Gauss-Southwell direction (4.17) changes the links that only one of the two paths uses.
@@ -183,7 +197,8 @@ def equilibrate(table: Array, paths: Paths, search: Search, enough: float, most_
                 for entry in range(first_link[path], first_link[path + 1]):
                     link = links[entry]
                     if marks[link]:
-                        moved[count], signs[count] = link, marks[link]
+                        moved[count] = link
+                        signs[count] = marks[link]
                         marks[link] = 0
                         curvature += table[link, SLOPE]
                         count += 1
@@ -196,7 +211,7 @@ def equilibrate(table: Array, paths: Paths, search: Search, enough: float, most_
                 # The objective falls if the step does not overshoot by more than it had to correct.
                 left = _shift(table, moved, signs, count, step)
                 counts[1] += 1
-                while left < -0.95 * excess - 1e-14 * most and step > 1e-30 * flows[dear]:
+                while left < -_OVERSHOOT * excess - _ROUNDING * most and step > _LEAST_SHIFT * flows[dear]:
                     step *= 0.5
                     left = _shift(table, moved, signs, count, -step)
                     counts[1] += 1

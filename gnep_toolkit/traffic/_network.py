@@ -1,14 +1,19 @@
 """A road network with fixed demand."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import (
+    Array,
+    Matrix,
+)
+
+Demand = Matrix | Mapping[tuple[int, int], float]  # zones by zones, or by origin and destination
 
 
 class BadLink(ModelError):
@@ -19,7 +24,7 @@ class BadLink(ModelError):
         self.link, self.fault = link, fault
 
 
-def _node_numbers(value: Any, what: str) -> Array:
+def _node_numbers(value: ArrayLike, what: str) -> Array:
     array = numbers(value, what).ravel()
     if not (np.abs(array) < 2**53).all() or (array != array.round()).any():
         raise ModelError(f"{what} must be whole numbers.")
@@ -53,16 +58,16 @@ class Network:
 
     def __init__(
         self,
-        tail: Any,
-        head: Any,
-        free_flow_time: Any,
-        demand: Any,
+        tail: ArrayLike,
+        head: ArrayLike,
+        free_flow_time: ArrayLike,
+        demand: Demand,
         *,
-        capacity: Any = 1.0,
-        b: Any = 0.15,
-        power: Any = 4.0,
-        toll: Any = 0.0,
-        length: Any = 0.0,
+        capacity: ArrayLike = 1.0,
+        b: ArrayLike = 0.15,
+        power: ArrayLike = 4.0,
+        toll: ArrayLike = 0.0,
+        length: ArrayLike = 0.0,
         toll_weight: float = 0.0,
         distance_weight: float = 0.0,
         first_thru_node: int | None = None,
@@ -77,7 +82,8 @@ class Network:
         )
         self.b, self.power = self._column(b, "B"), self._column(power, "power")
         self.toll, self.length = self._column(toll, "toll", signed=True), self._column(length, "length")
-        self.toll_weight, self.distance_weight = float(toll_weight), float(distance_weight)
+        self.toll_weight = float(toll_weight)
+        self.distance_weight = float(distance_weight)
         if not (0 <= self.toll_weight < np.inf and 0 <= self.distance_weight < np.inf):
             raise ModelError("The toll weight and the distance weight must be finite and not negative.")
         with np.errstate(all="ignore"):
@@ -89,17 +95,15 @@ class Network:
         self._require(
             np.isfinite(base) & (base >= 0), "the cost with its toll and length is negative or infinite."
         )
-        self.first_thru_node, self.coordinates = (
-            first_thru_node,
-            None if coordinates is None else dict(coordinates),
-        )
+        self.first_thru_node = first_thru_node
+        self.coordinates = None if coordinates is None else dict(coordinates)
         self.origins, self.destinations, self.trips = _read_demand(demand)
 
     def _require(self, holds: Array, fault: str) -> None:
         if not holds.all():
             raise BadLink(int(np.argmin(holds)), fault)
 
-    def _column(self, value: Any, name: str, signed: bool = False) -> Array:
+    def _column(self, value: ArrayLike, name: str, signed: bool = False) -> Array:
         array = numbers(value, f"The {name}")
         if array.size != len(self.tail) and array.ndim:
             raise ModelError(f"The {name} has {array.size} entries, but there are {len(self.tail)} links.")
@@ -108,7 +112,7 @@ class Network:
         self._require((array >= 0) | signed, f"the {name} is negative.")
         return array
 
-    def costs(self, flows: Any) -> Array:
+    def costs(self, flows: ArrayLike) -> Array:
         """Evaluate each link's cost.
 
         Parameters
@@ -122,7 +126,7 @@ class Network:
         base, rise, inverse, power = cost_terms(self)
         return np.asarray(base + rise * (inverse * flows) ** power)
 
-    def beckmann(self, flows: Any) -> float:
+    def beckmann(self, flows: ArrayLike) -> float:
         """Sum the integrals of the links' costs, which the equilibrium minimises.
 
         Parameters
@@ -162,7 +166,7 @@ def cost_terms(network: Network) -> Array:
     )
 
 
-def _read_demand(demand: Any) -> tuple[Array, Array, Array]:
+def _read_demand(demand: Demand) -> tuple[Array, Array, Array]:
     if isinstance(demand, Mapping):
         if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in demand):
             raise ModelError("The keys of demand must be pairs (origin, destination).")
@@ -173,11 +177,9 @@ def _read_demand(demand: Any) -> tuple[Array, Array, Array]:
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ModelError(f"A demand matrix must be square, not of shape {matrix.shape}.")
         matrix.sum_duplicates()
-        origins, destinations, trips = (
-            matrix.row.astype(np.int64) + 1,
-            matrix.col.astype(np.int64) + 1,
-            matrix.data,
-        )
+        origins = matrix.row.astype(np.int64) + 1
+        destinations = matrix.col.astype(np.int64) + 1
+        trips = matrix.data
     if not (valid := np.isfinite(trips) & (trips >= 0)).all():
         k = int(np.argmin(valid))
         raise ModelError(f"The demand from {origins[k]} to {destinations[k]} is {trips[k]}.")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -15,6 +15,7 @@ from gnep_toolkit.traffic._network import Network
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_THREADED_FROM = 20_000  # origins times links; less work does not pay for waking threads
 
 
 class Paths(NamedTuple):
@@ -47,10 +48,8 @@ def graph_of(network: Network) -> Graph:
         np.searchsorted(nodes, labels).astype(np.int32)
         for labels in (network.tail, network.head, network.origins, network.destinations)
     )
-    order, (sources, first_pair) = (
-        np.argsort(tails, kind="stable").astype(np.int32),
-        np.unique(origins, return_index=True),
-    )
+    order = np.argsort(tails, kind="stable").astype(np.int32)
+    sources, first_pair = np.unique(origins, return_index=True)
     require_memory(4.0 * len(sources) * len(nodes), "The shortest-path trees", "Use fewer zones.")
     passable = nodes >= (nodes[0] if network.first_thru_node is None else network.first_thru_node)
     first_out = np.searchsorted(tails[order], np.arange(len(nodes) + 1))
@@ -72,31 +71,38 @@ def _grow_tree(
     graph: Graph, out_costs: Array, source: int, distance: Array, tree: Array, keys: Array, heap: Array
 ) -> None:
     """Dijkstra's algorithm. A node may stand in the heap several times; the stale entries are skipped."""
-    first_out, out_heads, out_links, passable = (
-        graph.first_out,
-        graph.out_heads,
-        graph.out_links,
-        graph.passable,
-    )
+    first_out = graph.first_out
+    out_heads = graph.out_heads
+    out_links = graph.out_links
+    passable = graph.passable
     distance[:] = np.inf
-    distance[source], keys[0], heap[0], size = 0.0, 0.0, source, 1
+    distance[source] = 0.0
+    keys[0] = 0.0
+    heap[0] = source
+    size = 1
     while size:
         reached, node = keys[0], heap[0]
         size -= 1
-        key, hole, child = keys[size], 0, 1
+        key = keys[size]
+        hole = 0
+        child = 1
         while child < size:
             child += keys[child + 1] < keys[child]
             if keys[child] >= key:
                 break
             keys[hole], heap[hole] = keys[child], heap[child]
-            hole, child = child, 2 * child + 1
-        keys[hole], heap[hole] = key, heap[size]
+            hole = child
+            child = 2 * child + 1
+        keys[hole] = key
+        heap[hole] = heap[size]
         if reached > distance[node]:
             continue
         for k in range(first_out[node], first_out[node + 1]):
-            head, key = out_heads[k], reached + out_costs[k]
+            head = out_heads[k]
+            key = reached + out_costs[k]
             if key < distance[head]:
-                distance[head], tree[head] = key, out_links[k]
+                distance[head] = key
+                tree[head] = out_links[k]
                 if passable[head]:
                     hole = size
                     size += 1
@@ -112,7 +118,9 @@ def _price(
 ) -> None:
     """Find each pair's least cost. `sizes` gets its paths and links to be, and the links of its new path."""
     first_path, first_link, links, flows = paths
-    distance, out_costs, tails = np.empty(len(graph.passable)), costs[graph.out_links], graph.tails
+    distance = np.empty(len(graph.passable))
+    out_costs = costs[graph.out_links]
+    tails = graph.tails
     keys, heap = np.empty(len(costs) + 2), np.empty(len(costs) + 2, np.int32)
     for k in range(begin, end):
         source, tree = graph.sources[k], trees[k]
@@ -120,7 +128,10 @@ def _price(
         for pair in range(graph.first_pair[k], graph.first_pair[k + 1]):
             node = graph.targets[pair]
             least[pair] = distance[node]
-            is_known, kept, length, new_length = least[pair] == np.inf, 0, 0, 0
+            is_known = least[pair] == np.inf
+            kept = 0
+            length = 0
+            new_length = 0
             for path in range(first_path[pair], first_path[pair + 1]):
                 if flows[path] > 0:
                     cost = 0.0
@@ -132,11 +143,9 @@ def _price(
             while not is_known and node != source:
                 node = tails[tree[node]]
                 new_length += 1
-            sizes[0, pair], sizes[1, pair], sizes[2, pair] = (
-                kept + (new_length > 0),
-                length + new_length,
-                new_length,
-            )
+            sizes[0, pair] = kept + (new_length > 0)
+            sizes[1, pair] = length + new_length
+            sizes[2, pair] = new_length
 
 
 @compiled
@@ -158,13 +167,15 @@ def _refill(
             place, position = first_path[pair], starts[pair]
             for path in range(old_first_path[pair], old_first_path[pair + 1]):
                 if old_flows[path] > 0:
-                    first_link[place], flows[place] = position, old_flows[path]
+                    first_link[place] = position
+                    flows[place] = old_flows[path]
                     place += 1
                     for entry in range(old_first_link[path], old_first_link[path + 1]):
                         links[position] = old_links[entry]
                         position += 1
             if new_lengths[pair]:
-                first_link[place], flows[place] = position, graph.trips[pair] * (place == first_path[pair])
+                first_link[place] = position
+                flows[place] = graph.trips[pair] * (place == first_path[pair])
                 node = graph.targets[pair]
                 for entry in range(position, position + new_lengths[pair]):
                     links[entry] = trees[k, node]
@@ -186,13 +197,15 @@ class PathFinder:
     """Renews the paths of a network, with the origins dealt out among threads."""
 
     def __init__(self, network: Network, threads: Executor) -> None:
-        self._network, self._graph, self._threads = network, graph_of(network), threads
+        self._network = network
+        self._graph = graph_of(network)
+        self._threads = threads
         sources = len(self._graph.sources)
         self._trees = np.zeros((sources, len(self._graph.passable)), np.int32)
-        parts = 1 if sources * len(network.tail) < 20_000 else 4 * CORES
+        parts = 1 if sources * len(network.tail) < _THREADED_FROM else 4 * CORES
         self._edges = np.linspace(0, sources, parts + 1).astype(int).tolist()
 
-    def _on_all(self, kernel: Callable[..., None], *arguments: Any) -> None:
+    def _on_all(self, kernel: Callable[..., None], *arguments: object) -> None:
         run = map if len(self._edges) == 2 else self._threads.map
         list(
             run(
@@ -213,11 +226,13 @@ class PathFinder:
 
     def renew(self, paths: Paths, costs: Array) -> tuple[Paths, Array]:
         """Drop unused paths and add each pair's shortest. Also return each pair's least cost."""
-        network, pairs = self._network, len(self._graph.trips)
+        network = self._network
+        pairs = len(self._graph.trips)
         least, sizes = np.empty(pairs), np.empty((3, pairs), np.int64)
         self._on_all(_price, paths, costs, self._trees, least, sizes)
-        if len(lost := np.flatnonzero(least == np.inf)):
-            others = f" The same holds for {len(lost) - 1:,} more pairs." * (len(lost) > 1)
+        lost = np.flatnonzero(least == np.inf)
+        if len(lost):
+            others = f" The same holds for {len(lost) - 1:,} more pairs." if len(lost) > 1 else ""
             pair = f"from {network.origins[lost[0]]} to {network.destinations[lost[0]]}"
             raise ModelError(f"There is demand {pair}, but no path.{others}")
         first_path, starts = (np.append(0, np.cumsum(row)) for row in sizes[:2])

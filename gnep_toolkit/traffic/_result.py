@@ -1,7 +1,8 @@
 """The result of a traffic assignment."""
 
 import os
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from gnep_toolkit._support.figures import axes
 from gnep_toolkit._support.files import csv_text, plain, write_whole
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.tables import Report, Table
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Axes, Fields
 from gnep_toolkit.traffic._network import Network, cost_terms
+
+_LOG_FLOOR = 1e-16  # where a gap of 0 is drawn
 
 
 class Progress(NamedTuple):
@@ -57,21 +60,17 @@ class Assignment(Report):
         status: Status,
         best: Progress,
         flows: Array,
-        paths: Any,
+        paths: Iterable[Array],
         history: list[Progress],
     ) -> None:
-        self.network, self.status, self.success, self.history = (
-            network,
-            status,
-            status == Status.SOLVED,
-            history,
-        )
-        self.flows, self.costs, self.objective, self.gap = (
-            flows,
-            network.costs(flows),
-            best.objective,
-            best.gap,
-        )
+        self.network = network
+        self.status = status
+        self.success = status == Status.SOLVED
+        self.history = history
+        self.flows = flows
+        self.costs = network.costs(flows)
+        self.objective = best.objective
+        self.gap = best.gap
         self._paths = tuple(paths)
         verdict = "Reached" if self.success else f"Not solved ({status}): reached"
         self.message = f"{verdict} a relative gap of {self.gap:.1e} in {len(history) - 1} rounds."
@@ -88,7 +87,9 @@ class Assignment(Report):
         list of Path
             The busiest first; empty if the pair has no demand.
         """
-        network, (first_path, first_link, links, flows), used = self.network, self._paths, []
+        network = self.network
+        first_path, first_link, links, flows = self._paths
+        used = []
         for pair in np.flatnonzero((network.origins == origin) & (network.destinations == destination)):
             for path in range(first_path[pair], first_path[pair + 1]):
                 own = links[first_link[path] : first_link[path + 1]][::-1]
@@ -113,7 +114,7 @@ class Assignment(Report):
         else:
             write_whole(path, "".join("\t".join(map(str, row)) + "\n" for row in (headers, *rows)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Fields:
         """Return the status, objective, gap and history as data that `json.dumps` accepts."""
         return plain(
             {
@@ -128,7 +129,7 @@ class Assignment(Report):
             }
         )
 
-    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Plot the relative gap against time.
 
         Parameters
@@ -142,12 +143,12 @@ class Assignment(Report):
         """
         ax = axes(ax)
         ax.semilogy(
-            [r.time for r in self.history], [max(r.gap, 1e-16) for r in self.history], ".-", label=label
+            [r.time for r in self.history], [max(r.gap, _LOG_FLOOR) for r in self.history], ".-", label=label
         )
         ax.set(xlabel="seconds", ylabel="relative gap")
         return ax
 
-    def plot_map(self, ax: Any = None) -> Any:
+    def plot_map(self, ax: Axes | None = None) -> Axes:
         """Draw the links, coloured by travel time over free-flow time, with widths that grow with the flow.
 
         Parameters
@@ -158,7 +159,8 @@ class Assignment(Report):
         -------
         matplotlib.axes.Axes
         """
-        network, places = self.network, self.network.coordinates
+        network = self.network
+        places = self.network.coordinates
         if not places:
             raise ModelError("A map needs the nodes' coordinates: give read_tntp the node file.")
         ax = axes(ax)
@@ -187,7 +189,8 @@ class Assignment(Report):
         return ax
 
     def _parts(self) -> list[str | Table]:
-        network, busiest = self.network, np.argsort(-self.flows, kind="stable")[:10]
+        network = self.network
+        busiest = np.argsort(-self.flows, kind="stable")[:10]
         rows = [[int(network.tail[k]), int(network.head[k]), self.flows[k], self.costs[k]] for k in busiest]
         totals = (
             f"Beckmann objective {self.objective:.12g}; total cost {self.flows @ self.costs:.12g}. The "

@@ -26,13 +26,17 @@ _TAG = re.compile(r"<([^>]*)>(.*)")
 _COLUMNS = ("init node", "term node", "capacity", "length", "free-flow time", "B", "power", "speed", "toll")
 _MOST_NODES = 100_000_000
 _MOST_BYTES = 1 << 30
+_SNIFFED = 200  # bytes, in which UTF-16 without a mark shows by its zeros
+_MOST_TRIPS = 1e100  # sums and powers of more would overflow
+_TOTAL_TOL = 1e-6  # relative; a total may have been summed in single precision
 
 
 class _File:
     """The metadata and the data lines of one file."""
 
     def __init__(self, path: FilePath) -> None:
-        self.path, self.last_line = path, 1
+        self.path = path
+        self.last_line = 1
         self.tags: dict[str, tuple[int, str]] = {}
         self.lines: list[tuple[int, str]] = []
         for number, raw in enumerate(re.split(r"\r\n|\r|\n", self._text()), 1):
@@ -58,7 +62,7 @@ class _File:
             raise ModelError(f"{self.path}: holds more than 1 GB of text.")
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             return data.decode("utf-16", "replace")
-        if data[:200].count(0) > len(data[:200]) // 3:
+        if data[:_SNIFFED].count(0) > len(data[:_SNIFFED]) // 3:
             return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
         return data.decode("utf-8-sig", "replace")  # any other encoding differs in comments alone
 
@@ -68,7 +72,7 @@ class _File:
     def number(self, line: int, text: str, what: str) -> float:
         if _IS_NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
             return value
-        hint = " Write a decimal point, not a comma." * bool(re.search(r"\d,\d", text))
+        hint = " Write a decimal point, not a comma." if re.search(r"\d,\d", text) else ""
         raise self.error(line, f"the {what} is '{shorten(text, 30)}', which is not a number.{hint}")
 
     def node(self, line: int, text: str, what: str, most: int) -> int:
@@ -97,7 +101,8 @@ class _File:
 
 
 def _links(file: _File, nodes: int) -> Iterator[list[float]]:
-    expected, width = file.count("NUMBER OF LINKS"), 0
+    expected = file.count("NUMBER OF LINKS")
+    width = 0
     for line, text in file.lines:
         fields = text.partition(";")[0].split()
         # A row may lack what the cost can do without, unless the rows before it do not.
@@ -120,10 +125,15 @@ def _trips(file: _File, zones: int) -> sp.coo_array:
         raise file.error(
             file.tags["NUMBER OF ZONES"][0], f"it has {own:,} zones, but the network has {zones:,}."
         )
-    origin, origins, destinations, trips, rounding = 0, array("i"), array("i"), array("d"), 0.0
+    origin = 0
+    origins = array("i")
+    destinations = array("i")
+    trips = array("d")
+    rounding = 0.0
     for line, text in file.lines:
         if heading := _ORIGIN.match(text):
-            origin, text = file.node(line, heading[1].rstrip(":;"), "origin", zones), heading[2].strip()
+            origin = file.node(line, heading[1].rstrip(":;"), "origin", zones)
+            text = heading[2].strip()
         elif not origin:
             raise file.error(line, f"expected 'Origin', and found '{shorten(text, 30)}'.")
         position = 0
@@ -133,8 +143,10 @@ def _trips(file: _File, zones: int) -> sp.coo_array:
                 if rest.count(":") == 1 and not rest.endswith(":"):
                     file.number(line, rest.partition(":")[2].strip(), "demand")
                 raise file.error(line, f"expected 'destination : demand;', and found '{shorten(rest, 30)}'.")
-            position, destination, amount = entry.end(), int(entry[1]), float(entry[2])
-            if not (1 <= destination <= zones and 0 <= amount < 1e100):
+            position = entry.end()
+            destination = int(entry[1])
+            amount = float(entry[2])
+            if not (1 <= destination <= zones and 0 <= amount < _MOST_TRIPS):
                 file.node(line, entry[1], "destination", zones)
                 raise file.error(
                     line, f"the demand from {origin} to {destination} is {shorten(entry[2], 30)}."
@@ -146,10 +158,11 @@ def _trips(file: _File, zones: int) -> sp.coo_array:
                 rounding += 0.0 if amount.is_integer() else 0.01 ** len(entry[2].partition(".")[2])
     if "TOTAL OD FLOW" in file.tags:
         line, text = file.tags["TOTAL OD FLOW"]
-        claimed, found = file.number(line, text, "<TOTAL OD FLOW>"), math.fsum(trips)
+        claimed = file.number(line, text, "<TOTAL OD FLOW>")
+        found = math.fsum(trips)
         # Both the total and the entries may have been rounded.
         last_digit = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 100)
-        if abs(claimed - found) > 1e-6 * found + 0.5 * last_digit + 2 * math.sqrt(rounding):
+        if abs(claimed - found) > _TOTAL_TOL * found + 0.5 * last_digit + 2 * math.sqrt(rounding):
             raise file.error(
                 line,
                 f"the header announces {claimed:,.10g} trips, but the file has {found:,.10g}. Is it "
@@ -205,7 +218,8 @@ def read_tntp(
         "TOTAL OD FLOW" in file.tags or (file.lines and _ORIGIN.match(file.lines[0][1]))
     ):
         raise file.error(1, "this is a trips file. The network file comes first: are the two swapped?")
-    node_count, zones = file.count("NUMBER OF NODES"), file.count("NUMBER OF ZONES")
+    node_count = file.count("NUMBER OF NODES")
+    zones = file.count("NUMBER OF ZONES")
     if not 1 <= zones <= node_count:
         raise file.error(
             file.tags["NUMBER OF ZONES"][0], f"there are {zones:,} zones among {node_count:,} nodes."

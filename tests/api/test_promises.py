@@ -1,5 +1,6 @@
 """What a release offered keeps working, and what it stored keeps opening."""
 
+import copy
 import pickle
 import re
 import subprocess
