@@ -8,6 +8,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from gnep_toolkit import Game
+from gnep_toolkit.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
 threadpool_limits(1)  # the test processes share the cores
@@ -28,3 +29,9 @@ def game():
     model.add_player("south", y, minimize=(y - 0.5) ** 2, lower=0)
     model.add_shared(x + y <= cap, name="capacity")
     return model
+
+
+@pytest.fixture
+def gnep(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())

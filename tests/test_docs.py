@@ -1,5 +1,6 @@
 """The README, the docs, the examples and the notebooks all run."""
 
+import doctest
 import os
 import re
 import runpy
@@ -9,6 +10,7 @@ import venv
 
 import pytest
 
+from gnep_toolkit import Game, solve_box
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,6 +31,13 @@ def test_page(page, capsys, monkeypatch, tmp_path):
         assert without_rounding(capsys.readouterr().out) == without_rounding(output)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("documented", [Game, solve_box])
+def test_docstring_examples(documented):
+    tests = doctest.DocTestFinder().find(documented, module=False, globs={documented.__name__: documented})
+    results = [doctest.DocTestRunner().run(test) for test in tests]
+    assert sum(result.attempted for result in results) and not any(result.failed for result in results)
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)

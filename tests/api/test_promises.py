@@ -1,6 +1,7 @@
 """What a release offered keeps working, and what it stored keeps opening."""
 
 import copy
+import json
 import pickle
 import re
 import subprocess
@@ -10,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import ModelError, Status
-from tests.conftest import ROOT
+from tests.conftest import ROOT, x, y
 from tests.support import stored
 from tests.support.surface import surface
 
@@ -72,3 +73,18 @@ def test_the_solutions_of_a_sweep_store_their_model_once(game):
     assert many.count(b"north") == one.count(b"north")
     loaded = pickle.loads(many)
     assert loaded[0]._result.compiled is loaded[-1]._result.compiled
+
+
+def test_format_1_of_a_solution_is_kept(game):
+    stored, written = (
+        json.loads((ROOT / "tests/data/solution_format_1.json").read_text()),
+        game.solve().to_dict(),
+    )
+    assert stored.keys() <= written.keys() and stored["constraints"][0] == pytest.approx(
+        written["constraints"][0]
+    )
+    assert game.verify(stored["x"], parameters=stored["parameters"]).ok
+    model, solution = pickle.loads((ROOT / "tests/data/pickle_format_1.pickle").read_bytes())
+    assert (solution[x], solution.multiplier("capacity"), model.solve(solution)[y]) == pytest.approx(
+        (0.75, 0.5, 0.25)
+    )

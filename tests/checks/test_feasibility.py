@@ -1,0 +1,47 @@
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+import pytest
+import sympy as sp
+
+from gnep_toolkit import QVI, VI
+from tests.support import power
+from tests.support.grids import FORMS
+from tests.support.pitfalls import two_players, unsolved, x1, x2
+from tests.support.programs import linear_mcp
+
+
+@pytest.mark.parametrize(("form", "words"), [("mcp", "F for price_"), ("shared", "'balance[")])
+def test_a_shortage_is_named(form, words):
+    grid = power.random_grid(150, 2)
+    solution = unsolved(FORMS[form](replace(grid, load=3 * grid.load)))
+    assert solution.status == "infeasible" and words in solution.message
+    assert solution.iterations <= 30
+
+
+def test_conflicts_in_other_linear_models():
+    solution = unsolved(linear_mcp(np.array([[0, 1.0], [0, -1]]), np.array([-1, 0.5])))
+    assert solution.status == "infeasible" and "F for z_0, F for z_1" in solution.message
+    x = ca.SX.sym("x", 2)
+    solution = unsolved(VI(x, [1, -1], subject_to={"low": x[0] + x[1] >= 1}))
+    assert solution.status == "infeasible" and "F for x_" in solution.message
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        (two_players([x1 + x2 <= 1], {"lower": 1}, lower=1), ["row0", "x1.lower", "x2.lower"]),
+        (two_players([x1 + x2 <= 1, x1 - x2 <= 9, x1 + x2 >= 2]), ["row0", "row2"]),
+        (two_players([sp.Eq(x1 + x2, 1), sp.Eq(x1 + x2, 2)]), ["row0", "row1"]),
+        (two_players([x1**2 + x2**2 <= 1, x1 + x2 >= 3]), ["row0", "row1"]),
+        (two_players(subject_to={"low": x1 >= 3, "high": x1 <= 2}), ["low", "high"]),
+        (VI([x1, x2], [x1, x2], subject_to={"cap": x1 + x2 <= -1}, lower=0), ["cap"]),
+        (QVI([x1], [x2], [x1], subject_to={"ahead": x2 >= x1 + 1}), ["ahead"]),
+    ],
+)
+def test_conflicts_are_named(model, names):
+    solution = unsolved(model)
+    assert solution.status == "infeasible"
+    assert all(f"'{name}'" in solution.message for name in names)
+    assert "'row1'" not in solution.message or "row1" in names

@@ -1,0 +1,47 @@
+import warnings
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from gnep_toolkit import ConvergenceWarning
+from tests.support import economies, vehicles
+from tests.support.random_games import planted_game
+
+seeds = st.integers(0, 10**6)
+
+
+@pytest.mark.parametrize("hours", [8, 168])
+def test_an_escape_mends_all_bad_directions_at_once(hours):
+    assert economies.economies_of_scale(hours).solve().objective("utility") == pytest.approx(10_200 * hours)
+
+
+@pytest.mark.parametrize("build", [vehicles.ramp_merge, vehicles.crossing, vehicles.race])
+@pytest.mark.parametrize("seed", range(2))
+def test_three_cars_and_their_own_answer_as_a_start(build, seed):
+    scene = build(3, seed)
+    solution = scene.game.solve(scene.start)
+    assert scene.is_right(solution.x)
+    for start in (solution, solution.x):
+        again = scene.game.solve(start)
+        assert again.iterations <= 3
+        assert_allclose(again.x, solution.x, atol=1e-6)
+
+
+def test_symmetric_starts_leave_the_saddle():
+    scene = vehicles.head_on(25)
+    solution = scene.game.solve(scene.start)
+    assert scene.is_right(solution.x) and solution.objective("car0") < 7
+    scene = vehicles.corridor(0.1)
+    assert scene.game.solve(scene.start).objective("car0") == pytest.approx(0.0591, abs=1e-4)
+    scene = vehicles.corridor(1)  # walking straight on costs 0.5884, at a curvature of -0.156
+    solution = scene.game.solve(scene.start)
+    assert scene.is_right(solution.x, reach=0.3) and solution.objective("car0") < 0.5
+
+
+@given(seeds)
+def test_success_implies_a_verified_equilibrium(seed):
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        solution = planted_game(seed)[0].solve()
+    assert not solution.success or solution.verify(starts=1).ok
