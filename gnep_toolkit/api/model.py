@@ -203,7 +203,7 @@ class Model:
         seed: int = 0,
         players: Players = None,
     ) -> Verification:
-        """Check a point against the model as declared, without the KKT system.
+        """Check a point against the model as declared, by best responses or by the gap function.
 
         Parameters
         ----------

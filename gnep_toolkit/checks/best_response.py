@@ -1,146 +1,190 @@
 """Best responses by IPOPT, on the model as declared."""
 
-from functools import cache
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.ipopt import FAR, minimiser, run_minimiser
-from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
+from gnep_toolkit.checks.ipopt import minimiser, run_minimiser
+from gnep_toolkit.checks.moves import LARGEST_GAIN, ROW_TOL, Moves, Response
+from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.layout import carriers_of
+from gnep_toolkit.kkt.program import Program
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.monitor import Monitor
 
-_ENDLESS_GAIN = 1e30  # in typical costs, as is the next
-_LARGE_GAIN = 10  # far away, this much shows that the player is unbounded
-_ROW_TOL = 1e-9  # of a row's typical size: what a move may break it by
-_ROUNDING = 1e-13  # of a row's terms
+_SOLVE_TOL = 1e-7  # in a running solve, whose prices are right to about 1e-8
+_FAR = 1e3  # sizes: a response this long may be the beginning of a ray
+_NUDGE = 1e-3  # sizes: a start is moved so far off a point where a slope is undefined
+_STEPS = np.geomspace(1e-7, 1e-1, 7)  # sizes, of the direct search at a kink
+_MOST_AXES = 50  # variables that it moves one by one
 
 
-class Response(NamedTuple):
-    """The whole point after one player's move. The gain is 0 if that point breaks its constraints."""
+class Fence(NamedTuple):
+    """Limits on one row of a program of the model's inputs, which a response must keep as well."""
 
-    x: Array
-    gain: float
-    is_unbounded: bool
-    multipliers: Array  # one for each declared row
+    program: Program
+    row: int
+    lower: float
+    upper: float
+    size: float
+
+
+class _Search(NamedTuple):
+    slack: float  # by which the rows are widened, in their sizes
+    reach: float  # in sizes
+    nudge: float
+    unit: float = 1.0  # of the cost, as a share of its size
+
+
+# The second is tried if the first fails. IPOPT needs independent equations, an interior, finite slopes at
+# its start and a bounded set of optima.
+_SEARCHES = (_Search(0.0, np.inf, 0.0), _Search(0.1 * ROW_TOL, 3.0, _NUDGE))
+
+
+# On a fine mesh, all that a smooth move can gain is below IPOPT's tolerance in the usual unit.
+_CLOSER = _Search(0.0, 3.0, 0.0, unit=1e-6)
+
+
+class _OwnProblem(NamedTuple):
+    solver: ca.Function
+    rows: Array  # the declared rows that the player can move
 
 
 class BestResponses:
     """Solves the players' own problems. In a VI or QVI the one player minimises F(x)'y near x."""
 
-    def __init__(self, model: DeclaredModel, yardsticks: Yardsticks, monitor: Monitor | None = None) -> None:
-        self._model = model
-        self.yardsticks = yardsticks
+    def __init__(self, moves: Moves, monitor: Monitor | None = None) -> None:
+        self.moves = moves
         self._monitor = monitor
-        self._declaration = model.declaration
-        self._carried_rows = cache(self._find_carried_rows)
-        self._solvers: dict[int, tuple[ca.Function, Array]] = {}
+        self._declaration = moves.declaration
+        self._problems: dict[tuple[int, int | None], _OwnProblem] = {}
 
     @classmethod
     def of(cls, instance: Instance, x: Array, sizes: Array, monitor: Monitor) -> "BestResponses":
         """Set up for the game of a running solve."""
         assert isinstance(instance.formulation, SymbolicFormulation)
         model = DeclaredModel(instance.layout.declaration, instance.formulation.scalars, instance.parameters)
-        return cls(model, model.yardsticks(x, sizes), monitor)
+        return cls(Moves(model, model.yardsticks(x, sizes), _SOLVE_TOL), monitor)
 
-    def _find_carried_rows(self, player: int) -> Array:
-        declaration = self._declaration
-        rows = [np.zeros(0, dtype=np.intp)]
-        for number, constraint in enumerate(declaration.constraints):
-            carriers = carriers_of(declaration, number)
-            own = np.arange(*declaration.first_row[number : number + 2])
-            if player in carriers:
-                is_shared = constraint.block is None
-                rows.append(own if is_shared else own.reshape(len(carriers), -1)[player - carriers[0]])
-        return np.concatenate(rows)
-
-    def _build(self, player: int) -> tuple[ca.Function, Array]:
+    def _build(self, player: int, fence: Fence | None) -> _OwnProblem:
         """The unknown is the move from the given point, in typical sizes."""
         declaration = self._declaration
-        scalars = self._model.scalars
-        yardsticks = self.yardsticks
+        model, yardsticks = self.moves.model, self.moves.yardsticks
+        scalars = model.scalars
         assert scalars is not None
         kind = ca.MX if scalars.products else ca.SX
         own = declaration.variables_of(player)
         u = kind.sym("u", own.stop - own.start)
         given = kind.sym("x", declaration.size)
-        damping = kind.sym("damping")
+        damping, unit = kind.sym("damping"), kind.sym("unit")
         move = u * ca.DM(yardsticks.sizes[own])
         moved = ca.vertcat(given[: own.start, 0], given[own] + move, given[own.stop :, 0])
         point = ca.vertcat(given, moved) if scalars.y.numel() else moved
-        values = scalars.program.symbolic(point, self._model.parameters)
-        first = scalars.goal.numel()
-        rows = self._carried_rows(player)
+        goals, left, right = scalars.split(scalars.program.symbolic(point, model.parameters))
+        rows = self.moves.carried_rows(player)
         rows = rows[~scalars.is_constant[rows]]
         g = kind(0, 1)
         if len(rows):
-            g = values[(first + rows).tolist()] - values[(first + len(declaration.equality) + rows).tolist()]
+            g = left[rows.tolist()] - right[rows.tolist()]
             movable = np.flatnonzero(ca.which_depends(g, u, 1, True))
             rows = rows[movable]
             g = g[movable.tolist()] / ca.DM(yardsticks.rows[rows]) if len(rows) else kind(0, 1)
+        if fence is not None:
+            g = ca.vertcat(g, fence.program.symbolic(point, model.parameters)[fence.row] / fence.size)
         if declaration.is_game:
-            cost = float(declaration.sense[player]) * values[player] + 0.5 * damping * ca.sumsqr(move)
+            cost = float(declaration.sense[player]) * goals[player] + 0.5 * damping * ca.sumsqr(move)
         else:
             cost = ca.dot(ca.DM(yardsticks.goal_values), move)
-        problem = {
-            "x": u,
-            "p": ca.vertcat(given, damping),
-            "f": cost / float(yardsticks.costs[player]),
-            "g": g,
-        }
-        return minimiser(problem, {}, self._monitor), rows
+        problem = {"x": u, "p": ca.vertcat(given, damping, unit), "f": cost / unit, "g": g}
+        return _OwnProblem(minimiser(problem, {}, self._monitor), rows)
 
-    def solve(self, player: int, x: Array, start: Array | None = None, damping: float = 0.0) -> Response:
+    def solve(
+        self,
+        player: int,
+        x: Array,
+        start: Array | None = None,
+        damping: float = 0.0,
+        fence: Fence | None = None,
+    ) -> Response:
         """Find a local best response to x, starting from the player's part of `start`."""
+        tries: list[Response] = []
+        for search in _SEARCHES:
+            response = self._search(player, x, x if start is None else start, damping, fence, search)
+            if not response.failure or response.is_unbounded:
+                tries = [earlier._replace(failure="") for earlier in tries if earlier.gain > response.gain]
+                return tries[0] if tries else response
+            tries.append(response)
+        return max(reversed(tries), key=lambda response: response.gain)
+
+    def solve_closely(self, player: int, x: Array, start: Array) -> Response:
+        """Search again in a finer unit of cost, which IPOPT may be unable to finish."""
+        return self._search(player, x, start, 0.0, None, _CLOSER)._replace(failure="")
+
+    def _search(
+        self, player: int, x: Array, start: Array, damping: float, fence: Fence | None, search: _Search
+    ) -> Response:
         declaration = self._declaration
-        model = self._model
-        yardsticks = self.yardsticks
+        moves = self.moves
+        model, yardsticks = moves.model, moves.yardsticks
         own = declaration.variables_of(player)
         sizes = yardsticks.sizes[own]
-        reach = np.inf if declaration.is_game else 1.0
+        unit = yardsticks.costs[player] * search.unit
+        first = (start[own] - x[own]) / sizes + search.nudge * patterns(len(sizes))[0]
+        centre, reach = (first, search.reach) if declaration.is_game else (0.0, 1.0)
         lower = (model.lower[own] - x[own]) / sizes
         upper = (model.upper[own] - x[own]) / sizes
         with CASADI_LOCK:
-            if player not in self._solvers:
-                self._solvers[player] = self._build(player)
-            solver, rows = self._solvers[player]
+            key = player, None if fence is None else fence.row
+            if key not in self._problems:
+                self._problems[key] = self._build(player, fence)
+            solver, rows = self._problems[key]
+            least = np.where(declaration.equality[rows], -search.slack, -np.inf)
+            most = np.full(len(rows), search.slack)
+            if np.count_nonzero(least == most) >= np.count_nonzero(lower < upper) > 0:
+                # IPOPT would ignore the cost, though the equations may be dependent.
+                return Response(x, 0.0, np.zeros(len(declaration.equality)), "too many equations")
+            if fence is not None:
+                least, most = (
+                    np.append(least, fence.lower / fence.size),
+                    np.append(most, fence.upper / fence.size),
+                )
             result = run_minimiser(
                 solver,
-                x0=0.0 if start is None else (start[own] - x[own]) / sizes,
-                p=np.append(x, damping),
-                lbx=np.minimum(np.maximum(lower, -reach), upper),
-                ubx=np.maximum(np.minimum(upper, reach), lower),
-                lbg=np.where(declaration.equality[rows], 0.0, -np.inf),
-                ubg=0.0,
+                x0=first,
+                p=np.append(x, [damping, unit]),
+                lbx=np.clip(centre - reach, lower, upper),
+                ubx=np.clip(centre + reach, lower, upper),
+                lbg=least,
+                ubg=most,
             )
         if self._monitor is not None:
             self._monitor.check_time()
-        u = result.x
         moved = x.copy()
-        moved[own] = np.clip(x[own] + sizes * u, model.lower[own], model.upper[own])
+        moved[own] += sizes * result.x
+        moved = moves.inside(moved)
         multipliers = np.zeros(len(declaration.equality))
-        multipliers[rows] = result.multipliers * yardsticks.costs[player] / yardsticks.rows[rows]
-        gain = self.gain(player, x, moved)
-        relative = gain / yardsticks.costs[player]
-        is_unbounded = bool(relative > _ENDLESS_GAIN or (relative > _LARGE_GAIN and np.abs(u).max() > FAR))
-        return Response(moved, np.inf if is_unbounded else gain, is_unbounded, multipliers)
+        multipliers[rows] = result.multipliers[: len(rows)] * unit / yardsticks.rows[rows]
+        gain = moves.gain(player, x, moved)
+        is_far = moves.length(moved - x) > _FAR
+        if gain and declaration.is_game and (is_far or result.failure) and moves.is_endless(player, x, moved):
+            return Response(moved, np.inf, multipliers)
+        failure = "the search ran off" if is_far and not gain else result.failure
+        return Response(moved, min(gain, LARGEST_GAIN), multipliers, failure)
 
-    def gain(self, player: int, x: Array, moved: Array) -> float:
-        """Return what the player gains by a move, or 0 if the move breaks one of its constraints."""
-        model = self._model
-        rows = self._carried_rows(player)
-        before, broken = model.evaluate(x)[:2]
-        after, breaks, terms = model.evaluate(x, moved)
-        allowed = np.maximum(broken, _ROW_TOL * self.yardsticks.rows + _ROUNDING * terms)
-        if not (breaks[rows] <= allowed[rows]).all():
-            return 0.0
-        if self._declaration.is_game:
-            gain = float(self._declaration.sense[player] * (before[player] - after[player]))
-        else:
-            gain = float(before @ (x - moved))
-        return gain if gain > 0 else 0.0
+    def probe(self, player: int, x: Array) -> Response | None:
+        """Search without derivatives, for a kink at which IPOPT fails. None if an equation is in the way."""
+        declaration = self._declaration
+        if declaration.equality[self.moves.carried_rows(player)].any():
+            return None
+        own = declaration.variables_of(player)
+        count = own.stop - own.start
+        directions = np.vstack([patterns(count), np.ones(count), np.eye(min(count, _MOST_AXES), count)])
+        moves = np.zeros((len(directions), len(x)))
+        moves[:, own] = directions * self.moves.yardsticks.sizes[own]
+        return self.moves.best_of(
+            player, x, (x + step * move for move in moves for step in (*_STEPS, *-_STEPS))
+        )

@@ -1,21 +1,17 @@
-"""The least curvature of each player's Lagrangian along the directions that keep its active constraints."""
+"""The Hessians of small players' Lagrangians, and the constraints that they must keep, as dense blocks."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.linalg.matrices import dense
 
-_PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
-_BATCHED = 48  # variables of a player
-_DENSE = 1200
-_EIGENVALUE_TOL = 1e-3  # the sign matters, not the digits
+PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
+_BATCHED = 48  # variables of a player: up to here, dense eigenvalues of all players at once are quicker
 _CHUNK_ENTRIES = 1_000_000  # 8 MB
 
 
@@ -41,17 +37,15 @@ class Curvature:
     """Own Hessians at one point. `weights` scale the variables, and are 0 for those held at a bound."""
 
     def __init__(self, instance: Instance, jacobian: Matrix, weights: Array) -> None:
-        self._parts = condense(instance, jacobian)
+        self.parts = condense(instance, jacobian)
         self.weights = weights
         self._size = instance.variables
 
     def hessians(self, places: Array) -> Array:
         """Return one scaled block for each row of `places`."""
-        direct, left, right = self._parts
+        direct, left, right = self.parts
         if isinstance(direct, np.ndarray):
             blocks = direct[places[:, :, None], places[:, None, :]]
-        elif places.shape[1] > _BATCHED:
-            blocks = np.array([dense(self._parts.block(own, own)) for own in places])
         else:
             rows, columns = _pairs(places)
             blocks = (direct[rows, columns] + _dots(left, sp.csr_array(right.T), places)).reshape(
@@ -62,44 +56,20 @@ class Curvature:
 
     def penalties(self, places: Array, active: Array) -> Array:
         """Return, for each row of `places`, a large multiple of CC', where C holds its active gradients."""
-        gradients = self._parts.block(slice(self._size), active)
+        gradients = self.parts.block(slice(self._size), active)
         if isinstance(gradients, np.ndarray):
             gradients = gradients * self.weights[:, None]
             own = (gradients / np.maximum(np.abs(gradients).max(axis=0), 1e-300))[places]
-            return _PENALTY * own @ own.transpose(0, 2, 1)
+            return PENALTY * own @ own.transpose(0, 2, 1)
         gradients = sp.diags_array(self.weights) @ sp.csr_array(gradients)
         largest = abs(gradients).max(axis=0).toarray().ravel()
         gradients = sp.csr_array(gradients @ sp.diags_array(1 / np.where(largest > 0, largest, 1.0)))
-        if places.shape[1] > _BATCHED:
-            return _PENALTY * np.array([dense(gradients[own] @ gradients[own].T) for own in places])
-        return _PENALTY * _dots(gradients, gradients, places).reshape(_shape(places))
-
-    def least_pair(self, own: Array) -> tuple[float, Array]:
-        """Estimate the least eigenvalue of one large block, and its vector, by Lanczos's method."""
-        direct, left, right = self._parts
-        direct = direct[own][:, own]
-        left = left[own]
-        right = right[:, own]
-        weights = self.weights[own]
-
-        def times(d: Array) -> Array:
-            # The shift makes ARPACK's relative tolerance meaningful near zero.
-            return (
-                weights * (direct @ (weights * d) + left @ (right @ (weights * d))) + (1 + (weights == 0)) * d
-            )
-
-        start = np.random.default_rng(0).normal(size=len(own))
-        try:
-            operator = LinearOperator((len(own),) * 2, times, dtype=float)
-            values, vectors = eigsh(operator, 1, which="SA", v0=start, tol=_EIGENVALUE_TOL, maxiter=50)
-        except ArpackNoConvergence:
-            return 0.0, start
-        return float(values[0]) - 1, vectors[:, 0]
+        return PENALTY * _dots(gradients, gradients, places).reshape(_shape(places))
 
 
 def is_large(group: Group) -> bool:
-    """Tell whether these players' blocks are too large to write down."""
-    return group.places.shape[1] > _DENSE
+    """Tell whether these players' blocks are left to `inertia`."""
+    return group.places.shape[1] > _BATCHED
 
 
 def chunks(group: Group) -> Iterator[Group]:

@@ -20,6 +20,10 @@ _STOPPED = {
     Status.TIME_LIMIT: "The time limit was reached.",
     Status.INTERRUPTED: "The solve was interrupted.",
 }
+AT_INFINITY = (
+    "No solution was found. The conditions hold only in a limit, as variables or multipliers go to zero or "
+    "infinity and terms of the model are lost in rounding."
+)
 _WORTH_NAMING = 1e-2  # of the worst row's error
 _RUN_OFF = 100  # typical sizes
 _RIVALS_WITHIN = 1e3  # typical sizes: further out, a best response is lost in rounding
@@ -109,6 +113,13 @@ def undefined(instance: Instance, v: Array) -> str:
     return f"At the start, {row_name(instance, row)} is not finite. {advice}"
 
 
+def indeterminate(instance: Instance, v: Array) -> str | None:
+    """Name a term whose value at these parameters is an accident of floating point."""
+    with CASADI_LOCK:
+        term = instance.indeterminate_term(v[: instance.variables])
+    return term and f"The term {term} is undefined at these parameter values. State its limit there instead."
+
+
 def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, str]:
     """Explain why every attempt failed."""
     v = work.monitor.best
@@ -125,10 +136,14 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         for player in suspects[: _MOST_SUSPECTS if n < _LARGE_GAME else 1]:
             if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
                 return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, v).describe(declaration)
+    if not np.isfinite(instance.value(v)).all():
+        row = row_name(instance, int(np.argmin(np.isfinite(instance.value(v)))))
+        return Status.STALLED, f"No solution was found. The search ends at a pole, where {row} is not finite."
     if work.monitor.best_residual == 0:
         return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
-    far = np.flatnonzero(np.abs(v[:n]) > _RUN_OFF * units)
+    is_open = np.isinf(np.where(v > 0, instance.upper, instance.lower))[:n]
+    far = np.flatnonzero(is_open & (np.abs(v[:n]) > _RUN_OFF * units))
     if len(far):
         names = listing((declaration.symbols.names[k] for k in far), len(far))
         message += f"It falls only as {names} runs off to infinity. "

@@ -178,6 +178,9 @@ class _CuttingPlanes:
             samples.append(u)
             values.append(g)
             convex, linear = _shapes(cuts, np.array(samples).T, np.array(values).T)
+            # A row that is flat wherever it was seen may be on the tail of anything.
+            is_flat = np.ptp(values, axis=0) <= _CUT_NOISE * np.abs(g)
+            convex &= ~is_flat | self._instance.affine_rows()[self._rows]
             slopes, offsets, terms = zip(*cuts)
             kept = np.flatnonzero(np.tile(convex, len(cuts)) & np.isfinite(np.concatenate(offsets)))
             if not len(kept):

@@ -9,10 +9,12 @@ import numpy as np
 from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.solvers.monitor import Monitor
 
-FAR = 1e9  # typical sizes; a player who still gains out there is unbounded
+_AT_ROUNDING = "Search_Direction_Becomes_Too_Small"  # solved as far as the numbers allow
 _IPOPT: dict[str, object] = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or a file ipopt.opt in the working folder would change the verdict
+    "check_derivatives_for_naninf": "yes",  # or an overflow crashes its linear solver
     "tol": 1e-11,
     "constr_viol_tol": 1e-11,
     "bound_relax_factor": 0.0,
@@ -20,7 +22,7 @@ _IPOPT: dict[str, object] = {
     "bound_frac": 1e-4,
     "mu_init": 1e-3,
     "max_iter": 200,
-    "diverging_iterates_tol": 10 * FAR,
+    "diverging_iterates_tol": 1e10,  # typical sizes
     "nlp_scaling_method": "none",
 }
 
@@ -30,7 +32,7 @@ class Minimum(NamedTuple):
 
     x: Array
     multipliers: Array
-    has_converged: bool
+    failure: str  # its status, unless it converged
 
 
 def minimiser(
@@ -50,4 +52,6 @@ def run_minimiser(solver: ca.Function, **arguments: Array | float) -> Minimum:
     stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C
-    return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), stats["success"])
+    has_converged = stats["success"] or stats["return_status"] == _AT_ROUNDING
+    failure = "" if has_converged else stats["return_status"]
+    return Minimum(np.array(result["x"]).ravel(), np.array(result["lam_g"]).ravel(), failure)

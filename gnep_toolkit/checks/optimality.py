@@ -1,29 +1,36 @@
 """The check that each player is at a local optimum of a KKT point, in three ever dearer stages.
 
 Curvature clears most players at once. The rest are probed along their flat or falling directions. Only
-if a probe finds a way down is a better, feasible response sought, which is the proof.
+if a probe finds a way down is a better, feasible response sought, which is the proof. Where a function can
+jump, the far side of each jump is searched too.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.best_response import BestResponses, Response
+from gnep_toolkit.checks.best_response import BestResponses
+from gnep_toolkit.checks.jumps import Finding, Jumps
+from gnep_toolkit.checks.moves import Response
+from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.suspects import Screen, Suspect
+from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.linalg.matrices import nonzero_entries
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.problem import project
+from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.workspace import Workspace
 
 _GAIN = 1e-9  # relative
 _MOST_DESCENTS = 4
 _STRETCHES = (0.003, 0.03, 0.3, 1.0, 3.0, 10.0, 1e3, 1e6)
+_FAR = 1e4  # sizes: only the longest stretch goes so far
 _MOVERS_TIMES_SIZE = 2e6  # each move costs evaluations of the whole game
 _MOST_THOROUGH_MOVERS = 30
 _ROUNDING = 1e-12  # of the terms of a gradient
@@ -32,15 +39,24 @@ _PROBE_LENGTHS = (1e-4, 1e-2, 1e-1)  # typical sizes: the flatter the point, the
 
 
 class Deviation(NamedTuple):
-    """A point v at which `player`, and perhaps others, have moved to better responses."""
+    """A point v at which `player`, and perhaps others, have moved to better responses.
+
+    With a `doubt`, nobody is known to gain, but the search for this player's response failed.
+    """
 
     player: int
     gain: float
     v: Array
+    doubt: str = ""
 
     def describe(self, declaration: Declaration) -> str:
-        """Say why the point is no equilibrium."""
+        """Say why the point is not called an equilibrium."""
         name = declaration.player_names[self.player]
+        if self.doubt:
+            return (
+                f"The KKT conditions hold, but player '{name}' may be able to gain, and could not be checked "
+                f"({self.doubt})."
+            )
         if self.gain == np.inf:
             return (
                 f"Player '{name}' is unbounded: it can improve without limit. Check minimize= against "
@@ -53,42 +69,88 @@ class Deviation(NamedTuple):
 
 
 def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thorough: bool) -> Deviation | None:
-    """Return a profitable move, or None if every player is at a local optimum.
+    """Return a profitable move or a doubt, or None if every player is at a local optimum.
 
     A `thorough` move goes all the way to a best response, and brings its multipliers along.
     """
-    if instance.is_linear() and not _has_own_curvature(instance, found):
-        return None
     layout = instance.layout
-    x = found.v[: instance.variables]
+    inquiry = _Inquiry(instance, work, found, thorough)
     moved = found.v.copy()
-    responses, first = None, None
-    movers_left = _MOST_THOROUGH_MOVERS if thorough else max(20, int(_MOVERS_TIMES_SIZE / len(x)))
-    for suspect in Screen(instance, work, found).suspects():
-        work.monitor.check_time()
-        if not (starts := list(islice(_descents(instance, work, found, suspect), _MOST_DESCENTS))):
+    first = doubt = None
+    movers = set()
+    most_movers = _MOST_THOROUGH_MOVERS if thorough else max(20, int(_MOVERS_TIMES_SIZE / instance.variables))
+    for player, move in chain(inquiry.at_the_point(), inquiry.across_jumps()):
+        if not inquiry.is_gain(player, move):
+            if move.failure:
+                doubt = doubt or Deviation(player, 0.0, found.v, move.failure)
             continue
-        sizes = np.maximum(np.abs(x), 0.1 * work.scales.unknowns[: len(x)])
-        player = suspect.player
-        responses = responses or BestResponses.of(instance, x, sizes, work.monitor)
-        tries = (
-            _straight_moves(responses, instance, player, x, starts),
-            (responses.solve(player, x, s) for s in starts),
-        )
-        enough = _GAIN * responses.yardsticks.costs[player]
-        move = next((move for move in chain(*tries[:: -1 if thorough else 1]) if move.gain > enough), None)
-        if move is None:
+        if player in movers and not move.is_unbounded:
             continue
+        movers.add(player)
         own = layout.declaration.variables_of(player)
         moved[own] = move.x[own]
-        movers_left = movers_left - 1
         held = np.flatnonzero(np.isin(layout.player[: layout.general], (player, COMMON)))
         moved[instance.primal + held] = move.multipliers[layout.row[held]]
         if first is None or move.is_unbounded:
             first = Deviation(player, move.gain, moved)
-        if not movers_left or move.is_unbounded:
+        if len(movers) >= most_movers or move.is_unbounded:
             break
-    return first
+    return first or doubt
+
+
+class _Inquiry:
+    """The moves worth trying from one point."""
+
+    def __init__(self, instance: Instance, work: Workspace, found: Accuracy, thorough: bool) -> None:
+        self._instance = instance
+        self._work = work
+        self._found = found
+        self._thorough = thorough
+        self._x = found.v[: instance.variables]
+
+    @cached_property
+    def _scales(self) -> Scales:
+        v = self._found.v
+        return local_scales(self._instance, v, self._work.jacobian(v))
+
+    @cached_property
+    def _responses(self) -> BestResponses:
+        sizes = self._scales.unknowns[: len(self._x)]
+        return BestResponses.of(self._instance, self._x, sizes, self._work.monitor)
+
+    def is_gain(self, player: int, move: Response) -> bool:
+        return bool(move.gain > _GAIN * self._responses.moves.yardsticks.goals[player])
+
+    def at_the_point(self) -> Iterator[Finding]:
+        """Yield a move for each player whose curvature does not clear it, and who has a way down."""
+        instance, found = self._instance, self._found
+        if instance.is_linear() and not _has_own_curvature(instance, found):
+            return
+        for suspect in Screen(instance, found, self._work.jacobian(found.v), self._scales).suspects():
+            self._work.monitor.check_time()
+            if starts := list(
+                islice(_descents(instance, self._scales.unknowns, found, suspect), _MOST_DESCENTS)
+            ):
+                yield Finding(suspect.player, self._best_move(suspect.player, starts))
+
+    def _best_move(self, player: int, starts: list[Array]) -> Response:
+        """Return the first gain; failing that, a search that finished; failing that, one that did not."""
+        responses = self._responses
+        straight = _straight_moves(responses, player, self._x, starts)
+        searched = (responses.solve(player, self._x, start) for start in starts)
+        tries = []
+        for move in chain(searched, straight) if self._thorough else chain(straight, searched):
+            if self.is_gain(player, move):
+                return move
+            tries.append(move)
+        return min(tries, key=lambda move: bool(move.failure))
+
+    def across_jumps(self) -> Iterator[Finding]:
+        """Yield the moves across each jump."""
+        with CASADI_LOCK:
+            switches = self._instance.formulation.switches
+        if switches is not None:
+            yield from Jumps(switches, self._responses, self._x).findings(switches.pairs[:, 0])
 
 
 def _has_own_curvature(instance: Instance, found: Accuracy) -> bool:
@@ -100,25 +162,28 @@ def _has_own_curvature(instance: Instance, found: Accuracy) -> bool:
 
 
 def _straight_moves(
-    responses: BestResponses, instance: Instance, player: int, x: Array, starts: list[Array]
+    responses: BestResponses, player: int, x: Array, starts: list[Array]
 ) -> Iterator[Response]:
-    """Yield the best point on the line through each start."""
+    """Yield the best point on the line through each start, if it gains."""
+    moves = responses.moves
     for start in starts:
-        points = [project(x + stretch * (start - x), *instance.variable_bounds) for stretch in _STRETCHES]
-        gains = [responses.gain(player, x, point) for point in points]
-        if (best := int(np.argmax(gains))) == len(points) - 1:  # the player may be unbounded
+        best = moves.best_of(player, x, (x + stretch * (start - x) for stretch in _STRETCHES))
+        if not best.gain:
+            continue
+        if moves.is_endless(player, x, best.x):
+            yield best._replace(gain=np.inf)
+        if moves.length(best.x - x) > _FAR:  # a ray may lie in another direction
             yield responses.solve(player, x, start)
-        multipliers = np.zeros(len(instance.layout.declaration.equality))
-        yield Response(points[best], gains[best], gains[best] == np.inf, multipliers)
+        yield best._replace(failure="no local solve")
 
 
-def _descents(instance: Instance, work: Workspace, found: Accuracy, suspect: Suspect) -> Iterator[Array]:
+def _descents(instance: Instance, sizes: Array, found: Accuracy, suspect: Suspect) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
     own = instance.layout.declaration.variables_of(suspect.player)
     v = found.v
     directions = suspect.directions
-    units = work.scales.unknowns[own]
-    noise = _ROUNDING * (found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * work.scales.unknowns))[own]
+    units = sizes[own]
+    noise = _ROUNDING * (found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * sizes))[own]
 
     def shifted(move: Array) -> Array:
         point = v.copy()
@@ -136,8 +201,7 @@ def _descents(instance: Instance, work: Workspace, found: Accuracy, suspect: Sus
         for length in _PROBE_LENGTHS:
             point = shifted(length * direction)
             move, slopes = (point - v)[own], instance.value(point)[own]
-            if suspect.inverse is not None:  # follow a valley that bends
-                slopes = instance.value(shifted(move - suspect.inverse @ slopes))[own]
-            if slopes @ move < -(noise @ np.abs(move)):
+            in_the_valley = instance.value(shifted(move - suspect.inverse(slopes)))[own]  # which may bend
+            if np.fmin(slopes @ move, in_the_valley @ move) < -(noise @ np.abs(move)):
                 yield shifted(0.1 * direction)[: instance.variables]
                 break

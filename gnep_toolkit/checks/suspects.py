@@ -1,15 +1,18 @@
 """Which players of a KKT point the curvature does not show to be at a local optimum."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.checks.curvature import Curvature, Group, chunks, groups, is_large
+from gnep_toolkit.checks.inertia import Bends, OwnBlocks
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.workspace import Workspace
+from gnep_toolkit.solvers.scaling import Scales
 
 _CURVED = 1e-4  # scaled curvature above this is certainly positive
 _FLAT = 1e-9  # and within this of zero it is rounding
@@ -28,23 +31,22 @@ class Suspect(NamedTuple):
 
     player: int
     directions: Array
-    inverse: Array | None = None
+    inverse: Callable[[Array], Array]
 
 
 class Screen:
     """Clears players by their own Hessians."""
 
-    def __init__(self, instance: Instance, work: Workspace, found: Accuracy) -> None:
+    def __init__(self, instance: Instance, found: Accuracy, jacobian: Matrix, scales: Scales) -> None:
         self._instance = instance
         self._found = found
-        self._units = work.scales.unknowns
+        self._units = scales.unknowns
         n = instance.variables
         v = found.v
-        jacobian = work.jacobian(found.v)
         terms = found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * self._units)
         at_bound = (v == instance.lower) | (v == instance.upper)
         self._held = (at_bound & (np.abs(found.value) > _STRONG * terms))[:n]
-        self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / work.scales.rows[:n]))
+        self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / scales.rows[:n]))
         self._here = Curvature(instance, jacobian, self._weights)
         self._nearby = dict[float, Curvature]()
         # Where the gradient jumps, curvature says nothing.
@@ -52,50 +54,96 @@ class Screen:
         for side in (_KINK_PROBE, -_KINK_PROBE) if instance.may_have_kinks() else ():
             point = self._moved(side * np.maximum(np.abs(v), _LEAST_SIZE * self._units) * self._pattern())
             surprise = instance.value(point) - found.value - jacobian @ (point - v)
-            expected = _SMOOTH_ERROR * (terms + np.abs(found.value)) + _ROW_ROUNDING * work.scales.rows
+            expected = _SMOOTH_ERROR * (terms + np.abs(found.value)) + _ROW_ROUNDING * scales.rows
             self._kinked |= ~(np.abs(surprise) <= expected)[:n]
 
     def _pattern(self) -> Array:
         """A fixed, arbitrary direction in the variables."""
-        instance = self._instance
-        cache = self._instance.formulation.cache
-        if "pattern" not in cache:
-            random = np.random.default_rng(0)
-            pattern = np.zeros(len(instance.lower))
-            signs = random.choice([-1.0, 1.0], instance.variables)
-            pattern[: instance.variables] = signs * random.uniform(0.5, 1.0, instance.variables)
-            cache["pattern"] = pattern
-        return cache["pattern"]
+        size = len(self._units)
+        return np.asarray(patterns(size)[0] * (np.arange(size) < self._instance.variables))
 
     def _moved(self, move: Array) -> Array:
         return self._instance.settled(self._found.v + move)
 
-    def _hessians_nearby(self, share: float, places: Array) -> Array:
+    def _curvature_nearby(self, share: float) -> Curvature:
         if share not in self._nearby:
             instance = self._instance
             v = self._found.v
             move = share * self._units * self._pattern()
             move = np.where((v + move <= instance.upper) & (v + move >= instance.lower), move, -move)
             self._nearby[share] = Curvature(instance, instance.jacobian(self._moved(move)), self._weights)
-        return self._nearby[share].hessians(places)
+        return self._nearby[share]
+
+    @cached_property
+    def _active(self) -> Array:
+        """The multipliers whose constraints every doubtful direction keeps."""
+        instance = self._instance
+        holds = (np.abs(self._found.v) > _STRONG * self._units) | (instance.lower == -np.inf)
+        return instance.primal + np.flatnonzero(holds[instance.primal :])
 
     def suspects(self) -> Iterator[Suspect]:
         """Yield the players who are not cleared."""
+        large = []
         for group in groups(self._instance):
+            if is_large(group):
+                large.append(group.players)
+                continue
             for chunk in chunks(group):
-                yield from self._large(chunk) if is_large(group) else self._batch(chunk)
+                yield from self._batch(chunk)
+        if large:
+            yield from self._large(np.concatenate(large))
 
-    def _large(self, group: Group) -> Iterator[Suspect]:
-        for player, own in zip(*group):
-            least, direction = self._here.least_pair(own)
-            if least < _CURVED or self._kinked[own].any():
-                yield Suspect(
-                    player, (self._weights[own] * direction + self._kinked[own] * self._units[own])[:, None]
-                )
+    def _own_blocks(self, players: Array, curvature: Curvature) -> OwnBlocks:
+        owner = self._instance.layout.declaration.owner
+        return OwnBlocks(curvature.parts, owner, self._weights * np.isin(owner, players))
+
+    def _large(self, players: Array) -> Iterator[Suspect]:
+        declaration = self._instance.layout.declaration
+        is_kinked = np.bincount(declaration.owner, self._kinked) > 0
+        blocks = self._own_blocks(players, self._here)
+        if self._instance.is_linear():  # the quicker test then clears most
+            players = players[~blocks.exceed(-_FLAT, [])[players] | is_kinked[players]]
+        if len(players):
+            players = players[
+                ~blocks.exceed(_CURVED, blocks.constraints(self._active))[players] | is_kinked[players]
+            ]
+        if len(players):
+            players = players[~self._are_convex_quadratic(players)[players] | is_kinked[players]]
+        if not len(players):
+            return
+        blocks = self._own_blocks(players, self._here)
+        for bends in blocks.bends(players, _CURVED, blocks.constraints(self._active)):
+            yield self._unscaled(bends)
+
+    def _are_convex_quadratic(self, players: Array) -> Array:
+        owner = self._instance.layout.declaration.owner
+        here, nearby = (
+            self._own_blocks(players, c) for c in (self._here, self._curvature_nearby(_NEARBY[0]))
+        )
+        image = here.times(self._pattern()[: len(owner)])
+        change = np.abs(nearby.times(self._pattern()[: len(owner)]) - image)
+        is_constant = np.bincount(owner, change) <= _SAME_HESSIAN * np.bincount(owner, np.abs(image))
+        return np.asarray(is_constant & here.exceed(-_FLAT, []))
+
+    def _unscaled(self, bends: Bends) -> Suspect:
+        own = self._instance.layout.declaration.variables_of(bends.player)
+        weights = self._weights[own]
+        free = weights > 0
+        directions = np.zeros((len(free), bends.directions.shape[1]))
+        directions[free] = weights[free, None] * bends.directions
+        if self._kinked[own].any():
+            kinked = self._kinked[own] * self._units[own]
+            directions = np.column_stack([kinked, *(kinked * patterns(len(free))), directions])
+
+        def inverse(slopes: Array) -> Array:
+            step = np.zeros(len(free))
+            step[free] = weights[free] * bends.inverse((weights * slopes)[free])
+            return step
+
+        return Suspect(bends.player, directions, inverse)
 
     def _batch(self, group: Group) -> Iterator[Suspect]:
         players, places = group
-        instance = self._instance
         blocks = self._here.hessians(places)
         pinned = self._held[places][:, :, None] * np.eye(places.shape[1])
         least = _least_eigenvalues(blocks + pinned)
@@ -104,11 +152,15 @@ class Screen:
         flat = doubtful & is_smooth & (least >= -_FLAT)
         if flat.any():
             # A Hessian that is the same at an arbitrary other point is constant.
-            change = np.abs(self._hessians_nearby(_NEARBY[0], places[flat]) - blocks[flat]).max(axis=(1, 2))
+            change = np.abs(self._curvature_nearby(_NEARBY[0]).hessians(places[flat]) - blocks[flat]).max(
+                axis=(1, 2)
+            )
             doubtful[flat] = ~(change <= _SAME_HESSIAN * np.abs(blocks[flat]).max(axis=(1, 2)))
         flat = flat & doubtful
         if flat.sum() > _CROWD:
-            nearby = (self._hessians_nearby(share, places[flat]) + pinned[flat] for share in _NEARBY)
+            nearby = (
+                self._curvature_nearby(share).hessians(places[flat]) + pinned[flat] for share in _NEARBY
+            )
             doubtful[flat] = (
                 np.min([_least_eigenvalues(np.nan_to_num(block)) for block in nearby], axis=0) <= 0
             )
@@ -117,17 +169,16 @@ class Screen:
         players = players[doubtful]
         places = places[doubtful]
         blocks = (blocks + pinned)[doubtful]
-        holds = (np.abs(self._found.v) > _STRONG * self._units) | (instance.lower == -np.inf)
-        if len(active := instance.primal + np.flatnonzero(holds[instance.primal :])):
-            blocks = blocks + self._here.penalties(places, active)
+        if len(self._active):
+            blocks = blocks + self._here.penalties(places, self._active)
         values, vectors = np.linalg.eigh(blocks)
         for k in np.flatnonzero((values[:, 0] < _CURVED) | ~is_smooth[doubtful]):
             own = places[k]
             curved = values[k] >= _CURVED
             axes = self._weights[own][:, None] * vectors[k]
             directions = np.hstack([axes[:, ~curved], np.diag(self._units[own])[:, self._kinked[own]]])
-            inverse = (axes[:, curved] / values[k, curved]) @ axes[:, curved].T if curved.any() else None
-            yield Suspect(players[k], directions, inverse)
+            inverse = (axes[:, curved] / values[k, curved]) @ axes[:, curved].T
+            yield Suspect(players[k], directions, inverse.dot)
 
 
 def _least_eigenvalues(blocks: Array) -> Array:

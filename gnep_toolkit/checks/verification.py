@@ -1,26 +1,43 @@
 """Judging a point by best responses or by the gap function."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.tables import Report, Table
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.checks.best_response import BestResponses
-from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
-from gnep_toolkit.kkt.compiled import Compiled
-from gnep_toolkit.linalg.differences import Differences
+from gnep_toolkit.checks.diagnosis import indeterminate
+from gnep_toolkit.checks.gap import find_gap
+from gnep_toolkit.checks.jumps import Finding, Jumps
+from gnep_toolkit.checks.moves import Moves, Response
+from gnep_toolkit.checks.sizes import local_scales
+from gnep_toolkit.checks.yardsticks import DeclaredModel
+from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.model.functions import constraint_slopes
 
 Players = str | Iterable[str] | None  # whose best responses to compute; "all" is everyone
 
 _EVERYONE_UP_TO = 300  # players
-_SPREADS = (1.0, 10.0, 0.1)
+_WIDE = 10.0  # sizes: the spread of the starts from anywhere
+_NUDGE = 1e-3  # of the local start: IPOPT would stay on a saddle
+_FRACTIONS = 0.5 ** np.arange(1, 21)
+_DIAGONAL_POINTS = 9
+_NOISE = 0.1  # times tol
+
+
+class _Settings(NamedTuple):
+    tol: float
+    starts: int
+    seed: int
+    players: Players
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +47,7 @@ class Verification(Report):
     Attributes
     ----------
     ok : bool
-        Whether the point is feasible and nobody gains, both to the relative tolerance.
+        Whether the point is feasible, nobody gains, both to the relative tolerance, and no check failed.
     gains : dict from player to float
         What each player who was checked gains by a best response, in the objective's units; infinite for
         an unbounded player. Empty for models without players.
@@ -40,6 +57,9 @@ class Verification(Report):
     violation : float
         The largest violation of a constraint or bound, in its own units.
     message : str
+        The verdict in words.
+    unchecked : dict from player to str
+        Whose search for a best response failed, and why. For a model without players the key is "gap".
     """
 
     ok: bool
@@ -47,6 +67,10 @@ class Verification(Report):
     gap: float
     violation: float
     message: str
+    unchecked: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: Fields) -> None:
+        vars(self).update({"unchecked": {}} | state)  # older pickles lack it
 
     def __bool__(self) -> bool:
         return self.ok
@@ -62,6 +86,16 @@ class Verification(Report):
         return [self.message, summary, Table(["player", "gain"], rows[:20], len(rows))]
 
 
+class _Search(NamedTuple):
+    """What the search for better points found."""
+
+    gains: dict[str, float]
+    gap: float
+    complaint: str
+    unchecked: dict[str, str]
+    scope: str = ""
+
+
 def verify(
     compiled: Compiled,
     x: Array,
@@ -71,54 +105,97 @@ def verify(
     starts: int = 3,
     seed: int = 0,
     players: Players = None,
-    sizes: Array | None = None,
 ) -> Verification:
-    """Check a point. `sizes` are the typical sizes of the variables, if a solve has estimated them."""
+    """Check a point. The KKT system gives sizes and suggests moves; only the declared model judges them."""
+    settings = _Settings(positive("tol", tol), count("starts", starts), count("seed", seed), players)
     declaration = compiled.declaration
-    tol = positive("tol", tol)
-    starts = count("starts", starts)
-    random = np.random.default_rng(count("seed", seed))
     model = DeclaredModel(declaration, None if declaration.callbacks else compiled.scalars, parameters)
     with np.errstate(all="ignore"):
-        outside = np.maximum(np.maximum(model.lower - x, x - model.upper), 0.0)
-        inside = np.clip(x, model.lower, model.upper)
-        goals, broken, _ = model.evaluate(inside)
-        yardsticks = model.yardsticks(inside, sizes)
-        undefined = ~np.isfinite(goals) if declaration.is_game else np.isnan(goals)
-        if undefined.any() or np.isnan(broken).any():
-            return Verification(
-                False, {}, np.nan, np.nan, "Not an equilibrium: the model is undefined there."
-            )
-        violation = float(np.concatenate([outside, broken]).max())
-        faults = [f"'{declaration.row_name(k)}'" for k in np.flatnonzero(broken > tol * yardsticks.rows)[:50]]
-        crossed = np.flatnonzero(outside > tol * yardsticks.sizes)[:50]
-        faults += [f"a bound of {declaration.symbols.names[k]}" for k in crossed]
-        complaint = f"it violates {listing(faults)}" if faults else ""
-        gains: dict[str, float] = {}
-        if declaration.is_game:
-            chosen = _choose(declaration, players, random)
-            found = np.array([_best_gain(model, yardsticks, k, inside, starts, random) for k in chosen])
-            gains = dict(zip((declaration.player_names[k] for k in chosen), found.tolist()))
-            gainers = [
-                repr(name)
-                for name, gains_much in zip(gains, found > tol * yardsticks.costs[chosen])
-                if gains_much
-            ]
-            gap = float(found.sum())
-            if gainers and not complaint:
-                complaint = f"player {listing(gainers)} can gain"
-            scope = " The search for best responses is local, so a nonconvex player may have a better one."
-            if len(chosen) < len(declaration.sense):
-                scope += f" Only {len(chosen):,} of {len(declaration.sense):,} players were checked."
-        else:
-            gap, relative = _gap(model, yardsticks, inside)
-            if not (relative <= tol or complaint):
-                complaint = f"the gap is {gap:.3g}"
-            scope = ""
-    verdict = (
-        f"Not an equilibrium: {complaint}." if complaint else f"An equilibrium, to a relative {tol:.0e}."
+        instance = compiled.formulation().instance(parameters)
+        sizes = local_scales(instance, instance.point(np.clip(x, model.lower, model.upper))).unknowns[
+            : len(x)
+        ]
+        verdict = _verify(instance, model, x, sizes, settings)
+        # Near a solution of 0 no relative test can pass, so the smallest entries may be read as noise.
+        noise = _NOISE * settings.tol
+        clean = np.where(np.abs(x) <= noise, 0.0, x)
+        if (
+            not verdict.ok
+            and (clean != x).any()
+            and (other := _verify(instance, model, clean, sizes, settings))
+        ):
+            return replace(other, message=f"{other.message} Entries below {noise:.0e} were taken as 0.")
+    return verdict
+
+
+def _verify(
+    instance: Instance, model: DeclaredModel, x: Array, sizes: Array, settings: _Settings
+) -> Verification:
+    declaration = model.declaration
+    tol = settings.tol
+    outside = np.maximum(np.maximum(model.lower - x, x - model.upper), 0.0)
+    x = np.clip(x, model.lower, model.upper)
+    goals, broken, _ = model.evaluate(x)
+    if not np.isfinite(goals).all() or np.isnan(broken).any() or indeterminate(instance, x):
+        return Verification(False, {}, np.nan, np.nan, "Not an equilibrium: the model is undefined there.")
+    moves = Moves(model, model.yardsticks(x, sizes), tol)
+    search = (
+        _search_players(instance, moves, x, settings)
+        if declaration.is_game
+        else _search_gap(instance, moves, x)
     )
-    return Verification(not complaint, gains, gap, violation, verdict + scope)
+
+    faults = [
+        f"'{declaration.row_name(k)}'" for k in np.flatnonzero(broken > tol * moves.yardsticks.rows)[:50]
+    ]
+    faults += [
+        f"a bound of {declaration.symbols.names[k]}" for k in np.flatnonzero(outside > tol * sizes)[:50]
+    ]
+    complaint = f"it violates {listing(faults)}" if faults else search.complaint
+    if complaint:
+        verdict = f"Not an equilibrium: {complaint}."
+    elif search.unchecked:
+        names = listing(f"{name!r} ({reason})" for name, reason in search.unchecked.items())
+        verdict = f"Undecided: the check failed for {names}."
+    else:
+        verdict = f"An equilibrium, to a relative {tol:.0e}."
+    is_ok = not complaint and not search.unchecked
+    violation = float(np.concatenate([outside, broken]).max())
+    return Verification(is_ok, search.gains, search.gap, violation, verdict + search.scope, search.unchecked)
+
+
+def _search_gap(instance: Instance, moves: Moves, x: Array) -> _Search:
+    gap = find_gap(instance, moves, x)
+    return _Search({}, gap.size, gap.complaint, {"gap": gap.failure} if gap.failure else {})
+
+
+def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Settings) -> _Search:
+    declaration = moves.declaration
+    random = np.random.default_rng(settings.seed)
+    chosen = _choose(declaration, settings.players, random)
+    with CASADI_LOCK:
+        switches = instance.formulation.switches
+    findings = [
+        finding for player in chosen for finding in _findings(instance, moves, player, x, settings, random)
+    ]
+    if switches is not None:
+        findings += Jumps(switches, BestResponses(moves), x).findings(chosen)
+    gains = dict.fromkeys((declaration.player_names[player] for player in chosen), 0.0)
+    gainers, unchecked = {}, {}
+    for player, response in findings:
+        name = declaration.player_names[player]
+        gains[name] = max(gains[name], response.gain)
+        is_large = response.gain > moves.tol * moves.yardsticks.goals[player]
+        if is_large or (response.gain and moves.shows_distance(player, x, response.x)):
+            gainers[name] = repr(name)
+        elif response.failure:
+            unchecked[name] = response.failure
+    unchecked = {name: reason for name, reason in unchecked.items() if name not in gainers}
+    scope = " The search for best responses is local, so a nonconvex player may have a better one."
+    if len(chosen) < len(declaration.sense):
+        scope += f" Only {len(chosen):,} of {len(declaration.sense):,} players were checked."
+    complaint = f"player {listing(gainers.values())} can gain" if gainers else ""
+    return _Search(gains, float(sum(gains.values())), complaint, unchecked, scope)
 
 
 def _choose(declaration: Declaration, players: Players, random: np.random.Generator) -> Array:
@@ -132,51 +209,52 @@ def _choose(declaration: Declaration, players: Players, random: np.random.Genera
     return np.unique(np.hstack([np.zeros(0, dtype=np.intp), *map(declaration.players, listed)]))
 
 
-def _best_gain(
-    model: DeclaredModel,
-    yardsticks: Yardsticks,
-    player: int,
-    x: Array,
-    starts: int,
-    random: np.random.Generator,
-) -> float:
-    responses = BestResponses(model, yardsticks)
-    best = responses.solve(player, x).gain
+def _findings(
+    instance: Instance, moves: Moves, player: int, x: Array, settings: _Settings, random: np.random.Generator
+) -> Iterator[Finding]:
+    """Yield a player's responses. The local search must finish; the others can only add gains."""
+    responses = BestResponses(moves)
+    sizes = moves.yardsticks.sizes
+    local = responses.solve(player, x, moves.inside(x + _NUDGE * sizes * patterns(len(x))[0]))
+    yield Finding(player, local._replace(failure=""))
+    if not local.gain and moves.length(local.x - x) > moves.tol**0.5:
+        yield Finding(player, responses.solve_closely(player, x, local.x))
+    if local.failure:
+        is_rough = instance.may_have_kinks() or not np.isfinite(instance.value(instance.point(x))).all()
+        yield Finding(player, (responses.probe(player, x) if is_rough else None) or local)
+    if not settings.starts:
+        return
+    sampled = _best_on_lines(moves, player, x)
+    yield Finding(player, sampled)
+    starts = list(_seeded_starts(moves, x, settings.starts, random))
+    if sampled.gain:
+        starts.append(sampled.x)
+    for start in starts:
+        yield Finding(player, responses.solve(player, x, start)._replace(failure=""))
+
+
+def _seeded_starts(moves: Moves, x: Array, starts: int, random: np.random.Generator) -> Iterator[Array]:
+    """Yield in turn a start about one size away, one from anywhere, and the mirror image of the first."""
+    model = moves.model
+    sizes = moves.yardsticks.sizes
     width = model.upper - model.lower
-    for number in range(starts):
-        start = x + _SPREADS[number % 3] * yardsticks.sizes * random.normal(size=len(x))
-        if number % 3 == 1:
-            start = np.where(np.isfinite(width), model.lower + width * random.uniform(size=len(x)), start)
-        best = max(best, responses.solve(player, x, np.clip(start, model.lower, model.upper)).gain)
-    return best
+
+    def rounds() -> Iterator[Array]:
+        while True:
+            move = sizes * random.choice([-1.0, 1.0], len(x)) * random.uniform(0.5, 1.5, len(x))
+            yield x + move
+            far = x + _WIDE * sizes * random.normal(size=len(x))
+            yield np.where(np.isfinite(width), model.lower + width * random.uniform(size=len(x)), far)
+            yield x - move
+
+    return map(moves.inside, islice(rounds(), starts))
 
 
-def _gap(model: DeclaredModel, yardsticks: Yardsticks, x: Array) -> tuple[float, float]:
-    """Return the gap and its relative size. Moves are limited, or rounding would make it infinite."""
-    declaration = model.declaration
-    F = yardsticks.goal_values
-    sizes = yardsticks.sizes
-    if declaration.kind == "equations":
-        return float(np.abs(F).max()), float((np.abs(F) / yardsticks.goals).max())
-    below = np.maximum((model.lower - x) / sizes, -1.0)
-    above = np.minimum((model.upper - x) / sizes, 1.0)
-    if not declaration.constraints:
-        room = np.where(F > 0, below, above)
-        gaps = np.where(room == 0, 0.0, -F * room)
-        return float(gaps @ sizes), float((gaps / (yardsticks.goals + np.abs(F))).max())
-    if (callbacks := declaration.callbacks) is None:
-        gap = BestResponses(model, yardsticks).solve(0, x).gain
-        return gap, gap / yardsticks.costs[0]
-    from scipy.optimize import linprog  # slow to import
-
-    # Callbacks cannot go to IPOPT. Tangents enclose a convex set, so this gap is an upper bound.
-    schemes = [(rows, Differences(model.lower, model.upper, rows.pattern)) for rows in callbacks.constraints]
-    slopes = sp.vstack([sp.csr_array(constraint_slopes(callbacks, *scheme, x)) for scheme in schemes])
-    slopes = sp.csr_array(sp.diags_array(1 / yardsticks.rows) @ slopes @ sp.diags_array(sizes))
-    equal = declaration.equality
-    slack = np.maximum(-model.sides(x)[1] / yardsticks.rows, 0.0)
-    cost = F * sizes / yardsticks.costs[0]
-    bounds = np.column_stack([below, above])
-    result = linprog(cost, slopes[~equal], slack[~equal], slopes[equal], np.zeros(equal.sum()), bounds)
-    relative = max(-result.fun, 0.0) if result.success else np.inf
-    return float(relative * yardsticks.costs[0]), relative
+def _best_on_lines(moves: Moves, player: int, x: Array) -> Response:
+    """Try fractions of the player's point, in case it lies on a flat tail, and the diagonal of its bounds."""
+    own = moves.declaration.variables_of(player)
+    lower, upper = (
+        np.where(np.isfinite(side), side, x)[own] for side in (moves.model.lower, moves.model.upper)
+    )
+    choices = np.vstack([np.outer(_FRACTIONS, x[own]), np.linspace(lower, upper, _DIAGONAL_POINTS)])
+    return moves.best_of(player, x, (np.concatenate([x[: own.start], c, x[own.stop :]]) for c in choices))

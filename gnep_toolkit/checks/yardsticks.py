@@ -9,11 +9,14 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.program import Evaluator
 from gnep_toolkit.kkt.scalars import Scalars, Sides
+from gnep_toolkit.linalg import probes
+from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.functions import constraint_values
+from gnep_toolkit.solvers.problem import project
 
-_LEAST_SIZE = 1e-2  # of the largest variable
-_ALL_ZERO = 1e-7  # a point no larger says nothing of sizes
+_COST_PROBE = 0.1  # in sizes: long, as a cost is flat at its optimum
+_ROW_PROBE = 1e-3  # and short for F and the rows, or a steep one would seem huge
 _GOAL_LEVEL = 1e-6  # the share of its level in a goal's size: small, since a constant may be added
 _ROW_LEVEL = 1e-3  # and of its two sides in a row's
 
@@ -22,10 +25,18 @@ class Yardsticks(NamedTuple):
     """How much each quantity changes when the variables move by their typical `sizes`."""
 
     sizes: Array
-    goals: Array  # each objective, or each entry of F
-    costs: Array  # each player's objective, or F(x)'y
+    goals: Array  # each objective, 0 if it is flat; or each entry of F
+    costs: Array  # each player's objective, or F(x)'y; never 0
     rows: Array
     goal_values: Array
+
+
+class Values(NamedTuple):
+    """The model at one point."""
+
+    goals: Array
+    violations: Array
+    sides: Array  # |left| + |right| of each row
 
 
 class DeclaredModel:
@@ -56,47 +67,64 @@ class DeclaredModel:
                         bounds[own] = tighter(bounds[own], values[: block.size])
                         values = values[block.size :]
 
+    def _argument(self, x: Array, moved: Array | None) -> Array:
+        y = x if moved is None else moved
+        return np.append(x, y) if self.scalars is not None and self.scalars.y.numel() else y
+
     def sides(self, x: Array, moved: Array | None = None) -> Sides:
         """Return the objectives or F, and both sides of each row. In a QVI, `moved` is y."""
-        y = x if moved is None else moved
         if self.scalars is not None:
-            return self.scalars.split(self._evaluator.value(np.append(x, y) if self.scalars.y.numel() else y))
+            return self.scalars.split(self._evaluator.value(self._argument(x, moved)))
         callbacks = self.declaration.callbacks
         assert callbacks is not None
-        g = constraint_values(callbacks, y, x)
+        g = constraint_values(callbacks, x if moved is None else moved, x)
         return Sides(callbacks.operator.value(x), g, np.zeros(len(g)))
 
-    def evaluate(self, x: Array, moved: Array | None = None) -> tuple[Array, Array, Array]:
-        """Return the objectives or F, each row's violation, and the size of its sides."""
+    def evaluate(self, x: Array, moved: Array | None = None) -> Values:
+        """Return the objectives or F, and how far each row is violated."""
         goals, left, right = self.sides(x, moved)
         violation = np.where(self.declaration.equality, np.abs(left - right), np.maximum(left - right, 0.0))
-        return goals, violation, np.nan_to_num(np.abs(left) + np.abs(right), posinf=0.0)
+        return Values(goals, violation, finite_magnitudes(np.abs(left) + np.abs(right)))
 
-    def yardsticks(self, x: Array, sizes: Array | None = None) -> Yardsticks:
-        """Measure by a few seeded moves of up to a tenth of each size."""
-        if sizes is None:
-            largest = np.abs(x).max()
-            sizes = np.maximum(np.abs(x), _LEAST_SIZE * largest if largest > _ALL_ZERO else 1.0)
+    def _parameter_terms(self, x: Array, moved: Array | None = None) -> tuple[Array | float, Array | float]:
+        if self.scalars is None or not self.parameters.any():
+            return 0.0, 0.0
+        goals, left, right = self.scalars.split(self._evaluator.parameter_terms(self._argument(x, moved)))
+        return goals, left + right
+
+    def terms(self, x: Array, moved: Array) -> tuple[Array, Array]:
+        """Estimate the terms of the goals and of the rows after a move, the parameters' included."""
+        assert self.scalars is not None
+        in_variables = probes.terms(lambda point: self._evaluator.value(self._argument(x, point)), moved)
+        goals, left, right = self.scalars.split(in_variables)
+        in_goals, in_rows = self._parameter_terms(x, moved)
+        return goals + in_goals, left + right + in_rows
+
+    def yardsticks(self, x: Array, sizes: Array) -> Yardsticks:
+        """Measure by a few fixed moves."""
+        is_game = self.declaration.is_game
         goals, left, right = self.sides(x)
-        random = np.random.default_rng(0)
+        goal_probe = _COST_PROBE if is_game else _ROW_PROBE
         goal_change = np.zeros(len(goals))
         row_change = np.zeros(len(left))
-        for _ in range(3):
-            move = 0.1 * sizes * random.uniform(0.3, 1.0, len(x)) * random.choice([-1.0, 1.0], len(x))
-            for probe in np.clip([x + move, x - move], self.lower, self.upper):
-                goal_change = np.fmax(goal_change, _finite(self.sides(probe)[0] - goals))
-                _, moved_left, moved_right = self.sides(x, probe)
-                row_change = np.fmax(row_change, _finite(moved_left - moved_right - (left - right)))
-        goal_sizes = _positive(10 * goal_change + _GOAL_LEVEL * _finite(goals))
-        rows = _positive(10 * row_change + _ROW_LEVEL * _finite(np.abs(left) + np.abs(right)))
-        costs = goal_sizes
-        if not self.declaration.is_game:
-            costs = np.array([np.linalg.norm((goal_sizes + _finite(goals)) * sizes)])
+        moves = sizes * probes.patterns(len(x))
+        for move in (*moves, *-moves):
+            moved_goals = self.sides(project(x + goal_probe * move, self.lower, self.upper)).goals
+            goal_change = np.maximum(goal_change, finite_magnitudes(moved_goals - goals))
+            if len(left):
+                moved = self.sides(x, project(x + _ROW_PROBE * move, self.lower, self.upper))
+                row_change = np.maximum(
+                    row_change, finite_magnitudes(moved.left - moved.right - (left - right))
+                )
+        in_goals, in_rows = self._parameter_terms(x)
+        goal_sizes = goal_change / goal_probe + _GOAL_LEVEL * finite_magnitudes(goals)
+        sides = finite_magnitudes(np.abs(left) + np.abs(right))
+        rows = _positive(row_change / _ROW_PROBE + _ROW_LEVEL * (sides + in_rows))
+        costs = _positive(goal_sizes)
+        if not is_game:
+            goal_sizes = _positive(goal_sizes + in_goals)
+            costs = np.array([np.linalg.norm((goal_sizes + finite_magnitudes(goals)) * sizes)])
         return Yardsticks(sizes, goal_sizes, costs, rows, goals)
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
 def _positive(values: Array) -> Array:

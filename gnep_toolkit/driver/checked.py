@@ -7,6 +7,8 @@ import numpy as np
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks import diagnosis
+from gnep_toolkit.checks.cancellation import with_modest_multipliers
+from gnep_toolkit.checks.continuum import lies_at_infinity
 from gnep_toolkit.checks.feasibility import find_conflict
 from gnep_toolkit.checks.optimality import Deviation, find_deviation
 from gnep_toolkit.driver.best_responses import iterate_best_responses
@@ -38,7 +40,9 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
         status, message = search.run()
     except (Stop, KeyboardInterrupt) as stop:
         status, message = diagnosis.stopped(stop)
-    reported = search.last if status in (Status.SOLVED, Status.NOT_EQUILIBRIUM) else None
+        if isinstance(stop, Stop) and status == Status.EVALUATION_ERROR and not stop.message:
+            message = diagnosis.undefined(instance, search.first if monitor.best is None else monitor.best)
+    reported = search.last if status in (Status.SOLVED, Status.NOT_EQUILIBRIUM, Status.STALLED) else None
     if reported is not None:
         v = reported.v
         residual = reported.residual
@@ -47,8 +51,6 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
         v = search.first if monitor.best is None else monitor.best
         residual = monitor.best_residual
         value = np.zeros(len(v)) if status == Status.INTERRUPTED else np.nan_to_num(instance.value(v))
-    if status == Status.EVALUATION_ERROR:
-        message = diagnosis.undefined(instance, v)
     x = v[: instance.variables] + 0.0
     scales = getattr(search.work, "scales", None)
     return Outcome(
@@ -67,6 +69,7 @@ class _Search:
         self.timings = {"checks": 0.0}
         self._deviation: Deviation | None = None  # from the last point
         self._rejected: list[Array] = []
+        self._is_at_infinity = False  # whether any point was
         restarts = options.restarts
         if restarts is None:
             restarts = int(np.clip(_RESTARTED_UNKNOWNS / len(self.first), *_RESTART_RANGE))
@@ -99,9 +102,12 @@ class _Search:
                 if rejections >= (_MOST_UNBOUNDED if self._is_unbounded() else _MOST_REJECTIONS):
                     break
         if self._deviation is not None:
-            return Status.NOT_EQUILIBRIUM, self._deviation.describe(instance.layout.declaration)
+            status = Status.STALLED if self._deviation.doubt else Status.NOT_EQUILIBRIUM
+            return status, self._deviation.describe(instance.layout.declaration)
         if conflict is not None:
             return conflict.status, conflict.message
+        if self._is_at_infinity:
+            return Status.STALLED, diagnosis.AT_INFINITY
         return diagnosis.stalled(instance, self.work, self.first)
 
     def _is_unbounded(self) -> bool:
@@ -111,18 +117,16 @@ class _Search:
         """Check a KKT point, and follow the players who gain by leaving it."""
         if self._was_rejected(found):
             return None
-        if self._passes(found):
-            return found
-        if self.options.method != "auto":
-            return None
+        equilibrium = self._checked(found)
+        if equilibrium or self.options.method != "auto":
+            return equilibrium
         for escape in (*[self._auto.warm] * _NEWTON_ESCAPES, self._auto.descend):
-            assert self._deviation is not None
-            if self._is_unbounded():
+            if self._deviation is None or self._is_unbounded():
                 break
             moved = self.instance.settled(self._deviation.v)
             other = next((point for point in escape(moved) if not self._was_rejected(point)), None)
-            if other and self._passes(other):
-                return other
+            if other and (equilibrium := self._checked(other)):
+                return equilibrium
         return None
 
     def _was_rejected(self, found: Accuracy) -> bool:
@@ -131,15 +135,28 @@ class _Search:
             largest((found.v[:n] - x) / self.work.scales.unknowns[:n]) <= _SAME for x in self._rejected
         )
 
-    def _passes(self, found: Accuracy) -> bool:
+    def _checked(self, found: Accuracy) -> Accuracy | None:
+        """Return the point if it is an equilibrium."""
         began = perf_counter()
-        deviation = None
         try:
-            if self.instance.has_objectives():
-                deviation = find_deviation(self.instance, self.work, found, len(self._rejected) % 2 == 1)
+            return self._check(found)
         finally:
             self.timings["checks"] += perf_counter() - began
-        self.last, self._deviation = found, deviation
-        if deviation is not None:
-            self._rejected.append(found.v[: self.instance.variables])
-        return deviation is None
+
+    def _check(self, candidate: Accuracy) -> Accuracy | None:
+        instance = self.instance
+        if complaint := diagnosis.indeterminate(instance, candidate.v):
+            raise Stop(Status.EVALUATION_ERROR, complaint)
+        found = with_modest_multipliers(instance, self.work, candidate)
+        if found is None or lies_at_infinity(instance, found):
+            self._is_at_infinity = True
+            return None
+        deviation = None
+        if instance.has_objectives():
+            deviation = find_deviation(instance, self.work, found, thorough=len(self._rejected) % 2 == 1)
+        self.last = found
+        self._deviation = deviation
+        if deviation is None:
+            return found
+        self._rejected.append(found.v[: instance.variables])
+        return None

@@ -93,7 +93,7 @@ class JointDescent:
             self._work.monitor.check_time()
             previous = x
             x = np.clip(result.x * sizes, lower, upper)
-            if not result.has_converged:
+            if result.failure:
                 return
             yield instance.settled(instance.point(x, result.multipliers / (weight * rows)))
             if largest((x - previous) / sizes) <= _SETTLED:

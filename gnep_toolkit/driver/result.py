@@ -16,8 +16,6 @@ from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
 
-_LEAST_SIZE = 1e-2  # of its typical size: what a variable near 0 counts as in a verification
-
 
 def shaped(values: Array, shape: tuple[int, ...]) -> Values:
     """Return a float for a scalar, and otherwise an array."""
@@ -86,8 +84,5 @@ class Result:
         self, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Players = None
     ) -> Verification:
         """Check the point against the model as declared."""
-        x, scales = self.outcome.x, self.outcome.scales
-        sizes = None if scales is None else np.maximum(np.abs(x), _LEAST_SIZE * scales.unknowns[: len(x)])
-        return verify(
-            self.compiled, x, self.parameters, tol=tol, starts=starts, seed=seed, players=players, sizes=sizes
-        )
+        x = self.outcome.x
+        return verify(self.compiled, x, self.parameters, tol=tol, starts=starts, seed=seed, players=players)

@@ -150,6 +150,7 @@ def _ipopt(system: KKTSystem, settings: Fields) -> Callable[[Array], Answer]:
     tol = settings["tol"]
     ipopt = {"print_level": 0, "sb": "yes", "tol": tol, "constr_viol_tol": tol, "bound_relax_factor": 0.0}
     ipopt |= {
+        "option_file_name": "",
         "max_iter": settings["max_evaluations"],
         "max_wall_time": settings["time_limit"],
         "acceptable_iter": 0,

@@ -14,9 +14,15 @@ from gnep_toolkit.kkt.gradients import holders, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
 from gnep_toolkit.kkt.lifting import Lifted, lift, unlifted
 from gnep_toolkit.kkt.program import Evaluator, Program
+from gnep_toolkit.kkt.residues import residues
 from gnep_toolkit.kkt.scalars import Scalars, Sides
+from gnep_toolkit.kkt.switches import Switches, find_switches
 from gnep_toolkit.linalg.matrices import dense
+from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
 from gnep_toolkit.model.dialect import Product
+
+_BESIDE = 1e-6  # a relative change of the parameters
+_JUMP = 100.0  # a value that is this many times as far from both neighbours as they are apart is no limit
 
 
 class SymbolicFormulation(Formulation):
@@ -178,6 +184,11 @@ class SymbolicFormulation(Formulation):
             first += block.size
         return np.concatenate(places)
 
+    @cached_property
+    def switches(self) -> Switches | None:
+        """Where a game's functions may jump."""
+        return find_switches(self.scalars) if self.layout.declaration.is_game else None
+
     def may_have_kinks(self) -> bool:
         if "kinks" not in self.cache:
             self.cache["kinks"] = terms.may_have_kinks(self.scalars.program.function)
@@ -210,10 +221,15 @@ class SymbolicInstance(Instance):
         self._players = len(layout.declaration.sense)
         offset = formulation.declared_offsets()
         self._bound_rows = layout.first_bound - layout.general
+        self._origin = np.zeros(scalars.program.unknowns.numel())
+        _, left, right = scalars.split(self._declared.value(self._origin))
+        sides = finite_magnitudes(np.abs(left) + np.abs(right))[layout.row[: layout.first_bound]]
+        primal = np.zeros(self._system.size - layout.general)
+        self._residues = residues(self._system, np.append(primal, sides[: layout.general]))
         if formulation.offset_program:
             self._offsets = Evaluator(formulation.offset_program, parameters)
-            self._origin = np.zeros(scalars.program.unknowns.numel())
-            values = self._offsets.value(self._origin)
+            bound_sides = np.append(sides[layout.general :], np.zeros(scalars.bounds.numel()))
+            values = self._offsets.value(self._origin) - residues(self._offsets, bound_sides)
             places = formulation.symbolic_bounds
             offset = np.concatenate([values[: self._bound_rows], offset])
             self._symbolic = -layout.slope[places] * values[self._bound_rows :]
@@ -224,7 +240,7 @@ class SymbolicInstance(Instance):
         super().__init__(formulation, parameters, offset)
 
     def value(self, v: Array) -> Array:
-        return self._system.value(v)
+        return self._system.value(v) - self._residues
 
     def jacobian(self, v: Array) -> Matrix:
         return self._system.jacobian(v)
@@ -245,6 +261,21 @@ class SymbolicInstance(Instance):
     def declared(self, x: Array) -> Sides:
         point = np.concatenate([x, x]) if self._has_trial else x
         return self.formulation.scalars.split(self._declared.value(point))
+
+    def affine_rows(self) -> Array:
+        return self.formulation.program.is_affine
+
+    def indeterminate_term(self, x: Array) -> str | None:
+        if not self.parameters.any():
+            return None
+        point = np.concatenate([x, x]) if self._has_trial else x
+        shift = _BESIDE * self.parameters * patterns(len(self.parameters))[0]
+        above, below = (self._declared.value_with(point, self.parameters + side * shift) for side in (1, -1))
+        jumps = np.abs(above + below - 2 * self._declared.value(point))
+        if not (jumps > _JUMP * np.abs(above - below) + _BESIDE * np.abs(above)).any():
+            return None
+        term = terms.first_infinite_power(self.formulation.scalars.program.function, self._declared.inputs)
+        return None if term is None else terms.text(term)
 
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
         offsets = np.zeros((len(self.offset), len(self.parameters)))

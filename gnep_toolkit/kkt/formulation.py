@@ -13,7 +13,9 @@ import numpy as np
 from gnep_toolkit._support.types import NO_INDICES, Array, Fields, Matrix
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.scalars import Sides
+from gnep_toolkit.kkt.switches import Switches
 from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
+from gnep_toolkit.solvers.accuracy import ROUNDING
 from gnep_toolkit.solvers.problem import Problem
 
 
@@ -26,6 +28,9 @@ class Instance(Problem):
         self.offset = offset
         layout = self.layout = formulation.layout
         lower, upper = layout.limits(offset)
+        crossed = np.flatnonzero(lower > upper)
+        touching = crossed[lower[crossed] - upper[crossed] < ROUNDING * np.abs(upper[crossed])]
+        lower[touching] = upper[touching]
         self.variable_bounds = lower, upper
         free = np.full(formulation.aggregates, np.inf)
         super().__init__(
@@ -44,6 +49,14 @@ class Instance(Problem):
 
     def has_objectives(self) -> bool:
         return self.layout.declaration.is_game
+
+    def affine_rows(self) -> Array:
+        """Tell which rows of G are known to be affine."""
+        return np.zeros(len(self.lower), dtype=bool)
+
+    def indeterminate_term(self, x: Array) -> str | None:
+        """Show a term like 1 ** (1 / 0), which has a value in floating point but not that of its limit."""
+        return None
 
     def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
         """Differentiate G and the limits' offsets in the parameters."""
@@ -75,6 +88,11 @@ class Formulation(ABC):
     aggregates: int = 0
     undetermined: Array = NO_INDICES  # variables that nothing of their player's involves
     cautions: tuple[str, ...] = ()
+
+    @cached_property
+    def switches(self) -> Switches | None:
+        """Where a game's functions may jump."""
+        return None
 
     @cached_property
     def analyses(self) -> Analyses:

@@ -1,7 +1,7 @@
 """Compiled evaluation of a column of expressions, and of its exact derivatives."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.kkt.derivatives import jacobian, stack, take
 from gnep_toolkit.linalg.matrices import Pattern, best_format, product
+from gnep_toolkit.linalg.probes import terms
 from gnep_toolkit.model.dialect import Product
 
 
@@ -23,10 +24,14 @@ class _Derivative:
         order = np.lexsort((entries.rows, entries.columns))
         self.pattern = Pattern(entries.rows[order], entries.columns[order], (rows.numel(), columns.numel()))
         self.function = program.compile(take(entries.values, order))
-        varying = self.function.jac_sparsity(0, 0).colind()[
-            program.inputs.numel() - program.parameters.numel()
-        ]
-        self.is_constant = varying == 0
+        self._uses = self.function.jac_sparsity(0, 0)
+        self._varying = self._uses.colind(program.inputs.numel() - program.parameters.numel())
+        self.is_constant = self._varying == 0
+        self._rows = entries.rows[order]
+
+    def varying_rows(self) -> Array:
+        """List the rows with a slope that depends on more than the parameters."""
+        return np.asarray(self._rows[self._uses.row()[: self._varying]])
 
 
 class Program:
@@ -63,6 +68,14 @@ class Program:
         """The same in the parameters."""
         return self._derivatives(self.parameters, None)
 
+    @cached_property
+    def is_affine(self) -> Array:
+        """Whether each row is known to be affine in the unknowns."""
+        *stages, last = self.in_unknowns
+        affine = np.full(self.rows.numel(), all(stage.is_constant for stage in stages))
+        affine[last.varying_rows()] = False
+        return affine
+
     def symbolic(self, unknowns: SX, parameters: Array | SX) -> SX:
         """Apply the program to other expressions, which must be MX if there are products."""
         kind = type(unknowns)
@@ -78,11 +91,12 @@ class Evaluator:
     """A program at given parameter values, with work space of its own: one for each solve."""
 
     def __init__(self, program: Program, parameters: Array) -> None:
-        self._program = program
-        self._size = program.unknowns.numel()
+        self.program = program
+        self.size = program.unknowns.numel()
         self.inputs = np.zeros(program.inputs.numel())
-        self.inputs[len(self.inputs) - len(parameters) :] = parameters
-        self._calls: dict[int, tuple] = {}
+        self._parameters = self.inputs[len(self.inputs) - len(parameters) :]
+        self._parameters[:] = parameters
+        self._calls: dict[int, tuple[Callable[[], None], Array, ca.FunctionBuffer]] = {}
         self._constant_slopes: list[Matrix] = []  # of the leading products that are affine
         self._constant_jacobian: Matrix | None = None
 
@@ -95,35 +109,53 @@ class Evaluator:
             buffer.set_arg(0, self.inputs.data)
             buffer.set_res(0, result.data)
             call = self._calls[id(function)] = (trigger, result, buffer)
-        call[0]()
-        return call[1]
+        trigger, result, buffer = call
+        trigger()
+        if buffer.ret():  # a failed evaluation leaves the last result in place
+            result[:] = np.nan
+        return result
 
     def load(self, unknowns: Array) -> None:
         """Set `inputs` to a point and its products."""
-        first = self._size
+        first = self.size
         self.inputs[:first] = unknowns
-        for argument, matrix in zip(self._program.arguments, self._program.matrices):
+        for argument, matrix in zip(self.program.arguments, self.program.matrices):
             self.inputs[first : first + matrix.shape[0]] = matrix @ self._run(argument)
             first += matrix.shape[0]
 
     def value(self, unknowns: Array) -> Array:
         """Evaluate the rows."""
         self.load(unknowns)
-        return self._run(self._program.function).copy()
+        return self._run(self.program.function).copy()
+
+    def value_with(self, unknowns: Array, parameters: Array) -> Array:
+        """Evaluate the rows at other parameter values."""
+        given = self._parameters.copy()
+        self._parameters[:] = parameters
+        try:
+            return self.value(unknowns)
+        finally:
+            self._parameters[:] = given
+
+    def parameter_terms(self, unknowns: Array) -> Array:
+        """Estimate how large the parameters' terms are in each row."""
+        if not self._parameters.any():
+            return np.zeros(self.program.rows.numel())
+        return terms(partial(self.value_with, unknowns), self._parameters.copy())
 
     def jacobian(self, unknowns: Array) -> Matrix:
         """Differentiate the rows in the unknowns. The result must not be changed."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        derivatives = self._program.in_unknowns
-        result = self._chain(unknowns, derivatives, self._size, self._constant_slopes)
+        derivatives = self.program.in_unknowns
+        result = self._chain(unknowns, derivatives, self.size, self._constant_slopes)
         if all(derivative.is_constant for derivative in derivatives):
             self._constant_jacobian = result
         return result
 
     def parameter_jacobian(self, unknowns: Array) -> Matrix:
         """Differentiate the rows in the parameters."""
-        return self._chain(unknowns, self._program.in_parameters, self._program.parameters.numel(), [])
+        return self._chain(unknowns, self.program.in_parameters, self.program.parameters.numel(), [])
 
     def _chain(
         self, unknowns: Array, derivatives: list[_Derivative], size: int, constant: list[Matrix]
@@ -143,7 +175,7 @@ class Evaluator:
         if len(derivatives) == 1:
             return derivatives[0].pattern.matrix(self._run(derivatives[0].function))
         for k in range(len(slopes), len(derivatives) - 1):
-            slopes.append(product(self._program.matrices[k], total(derivatives[k])))
+            slopes.append(product(self.program.matrices[k], total(derivatives[k])))
             if derivatives[k].is_constant and len(constant) == k:
                 constant.append(slopes[k])
         return best_format(total(derivatives[-1]))

@@ -59,3 +59,13 @@ def first_undefined(function: ca.Function, inputs: Array) -> SX | None:
         return None
     values = np.array(ca.Function("terms", function.sx_in(), [ca.vcat(nodes)])(inputs)).ravel()
     return None if np.isfinite(values).all() else nodes[int(np.argmin(np.isfinite(values)))]
+
+
+def first_infinite_power(function: ca.Function, inputs: Array) -> SX | None:
+    """Find a power whose exponent is infinite at a point."""
+    powers = [node for node in _nodes(function) if node.op() in (ca.OP_POW, ca.OP_CONSTPOW)]
+    if not powers:
+        return None
+    exponents = ca.vcat([power.dep(1) for power in powers])
+    is_infinite = np.isinf(np.array(ca.Function("terms", function.sx_in(), [exponents])(inputs)).ravel())
+    return powers[int(np.argmax(is_infinite))] if is_infinite.any() else None

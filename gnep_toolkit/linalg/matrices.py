@@ -87,6 +87,7 @@ def nonzero_entries(matrix: Matrix) -> tuple[Array, Array, Array]:
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return rows, columns, matrix[rows, columns]
+    matrix = matrix.tocsc()
     kept = matrix.data != 0
     return matrix.indices[kept], column_of_entries(matrix)[kept], matrix.data[kept]
 

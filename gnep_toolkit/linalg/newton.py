@@ -19,7 +19,9 @@ from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.linalg.matrices import (
     best_format,
     column_of_entries,
+    dense,
     plus_diagonal,
+    prefers_dense,
     same_pattern,
     with_values,
 )
@@ -120,7 +122,11 @@ class Fit(NamedTuple):
 def fit(matrix: Matrix, offset: Array) -> Fit:
     """Minimise ‖matrix @ x + offset‖ for a sparse matrix of any rank, with the residual as an unknown."""
     count, width = matrix.shape
-    system = best_format(sp.block_array([[sp.eye_array(count), -matrix], [matrix.T, None]]))
+    if prefers_dense((count + width,) * 2, 0):
+        matrix = dense(matrix)
+        system = np.block([[np.eye(count), -matrix], [matrix.T, np.zeros((width, width))]])
+    else:
+        system = best_format(sp.block_array([[sp.eye_array(count), -matrix], [matrix.T, None]]))
     solve = NewtonSolver().factor(system, np.zeros(count + width))
     solution = np.nan_to_num(solve(np.append(offset, np.zeros(width))))
     return Fit(solution[count:], solution[:count])

@@ -11,6 +11,7 @@ import casadi as ca
 import scipy.sparse as sp
 
 from gnep_toolkit._support.types import MX, SX, Matrix
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.model.dialect import Product
 
 _LONG_ROW = 16  # entries in a row of a matrix worth keeping apart
@@ -130,5 +131,22 @@ def _column_to_scalars(column: MX, symbols: list[MX], twins: list[SX]) -> SX:
     except RuntimeError:
         twin_of = {hash(symbol): twin for symbol, twin in zip(symbols, twins)}
         used = ca.symvar(column)
-        opaque = ca.Function("part", used, [column], {"never_inline": True})
-        return opaque.call([twin_of[hash(symbol)] for symbol in used])[0]
+        return _opaque_call(column, used, [twin_of[hash(symbol)] for symbol in used])
+
+
+def _opaque_call(column: MX, symbols: list[MX], twins: list[SX]) -> SX:
+    """Call a column from a scalar graph, with NaN where it fails.
+
+    Such a graph ignores the failure of a call, and reads the last results. So the column's function ends by
+    writing a stamp of its inputs, which is then stale.
+    """
+    count = sum(symbol.nnz() for symbol in symbols)
+    inputs, written = ca.SX.sym("inputs", count), ca.SX.sym("written")
+    stamp = ca.dot(ca.DM(patterns(count)[0]), ca.sin(inputs)) + ca.pi
+    stamp_of = ca.Function("stamp", [inputs], [stamp])
+    outputs = [column, stamp_of(ca.vcat([ca.vec(symbol.nz[:]) for symbol in symbols]))]
+    opaque = ca.Function("part", symbols, outputs, {"never_inline": True, "is_diff_out": [True, False]})
+    flat = {"never_inline": True, "is_diff_in": [False, False], "is_diff_out": [False]}
+    guard = ca.Function("guard", [inputs, written], [ca.if_else(written == stamp, 0, float("nan"))], flat)
+    value, last_stamp = opaque.call(twins)
+    return value + guard(ca.vcat([ca.vec(twin.nz[:]) for twin in twins]), last_stamp)

@@ -2,22 +2,23 @@
 
 A row whose unknown is on a bound must have the right sign, and any other must be zero, to `tol` times the
 size of the row's own terms at the point. So the test depends on neither the units nor the start.
+`active_set` adds that one more Newton step must be short.
 """
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import magnitudes
+from gnep_toolkit.linalg.probes import section
 from gnep_toolkit.solvers.problem import Problem, largest
 from gnep_toolkit.solvers.workspace import Workspace
 
 ROUNDING = 2e-14  # a relative residual that no step can improve
-_UNDERFLOW = 1e-290
-_NEAR, _FAR = (1e-2, 1e-6, 1e-10), np.geomspace(1e-9, 1e6, 80)  # how far off a flat row is probed
-_POLE_PROBE = 1e3  # and a steep one, in multiples of the tolerance
+_STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps of rounding
+_STRAIGHT = 0.25  # the share of its predicted change by which a row may depart from its tangent there
+NOISE_BAND = 4.0  # the largest noise, over the scatter of a few samples
 
 
 class Accuracy(NamedTuple):
@@ -28,11 +29,12 @@ class Accuracy(NamedTuple):
     misses: Array  # in the row's own unit
     terms: Array  # Σ |∂row/∂v_j| |v_j| + |row|
     slopes: Matrix  # |∂row/∂v_j|
+    noise: Array | float = 0.0  # a miss no larger counts as none
 
     @property
     def errors(self) -> Array:
         """The misses, relative to the terms."""
-        return np.where(self.misses == 0, 0.0, self.misses / self.terms)
+        return np.where(self.misses <= self.noise, 0.0, self.misses / self.terms)
 
     @property
     def residual(self) -> float:
@@ -61,36 +63,25 @@ def _misses(problem: Problem, v: Array, value: Array) -> Array:
     return misses
 
 
-def is_beside_a_pole(work: Workspace, accuracy: Accuracy) -> bool:
-    """Tell whether a row passes only because its slope is huge: it falls to both sides, unlike at a root."""
-    large = accuracy.misses > work.tol
-    if not large.any():
-        return False
-    problem = work.problem
-    v = accuracy.v
-    move = min(_POLE_PROBE * work.tol, _NEAR[0]) * v * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
-    sides = [point for point in map(problem.settled, (v + move, v - move)) if (point != v).any()]
-    farthest = np.max([np.abs(problem.value(point)) for point in sides], axis=0, initial=0.0)
-    return bool((farthest < 0.5 * accuracy.misses)[large].any())
+def with_noise(problem: Problem, accuracy: Accuracy, step: Array, tol: float) -> Accuracy:
+    """Measure the rounding noise of the rows, where a Newton step has failed to improve them.
 
-
-def is_flat_by_rounding(work: Workspace, accuracy: Accuracy) -> bool:
-    """Tell whether a row vanishes only by underflow, far out on a tail.
-
-    A smooth function that is zero all along one side of the point, but not everywhere, is not truly zero.
+    Constants are terms too, but no slope shows them: exp(x) - 1 - 1e-10 is known to 1e-16, not to 1e-26.
     """
-    problem = work.problem
     v = accuracy.v
-    sizes = np.maximum(np.abs(v), 1.0)
-    flat = accuracy.slopes @ sizes + np.abs(accuracy.value) < _UNDERFLOW
-    if not flat.any() or problem.is_linear() or problem.may_have_kinks():
-        return False
-    move = sizes * np.random.default_rng(0).uniform(0.5, 1.0, len(v))
-
-    def vanishes(point: Array) -> Array:
-        return ~(np.abs(problem.value(problem.settled(point))) > _UNDERFLOW)
-
-    sides = [side for side in (move, -move) if (problem.project(v + side) != v).any()]
-    flat &= np.any([np.all([vanishes(v + near * side) for near in _NEAR], axis=0) for side in sides], axis=0)
-    elsewhere = chain([0 * v], (v + far * side for far in _FAR for side in sides))
-    return bool(flat.any()) and not all(vanishes(point)[flat].all() for point in elsewhere)
+    noise = np.zeros(len(v))
+    for stretch in _STRETCHES:
+        move = stretch * step
+        if (problem.project(v + move) != v + move).any() or (problem.project(v - move) != v - move).any():
+            break
+        # Only noise makes a row stray from its tangent over a short move and keep to it over a long one.
+        strays = np.abs(problem.value(v + step)) + np.abs(problem.value(v - step) - 2 * accuracy.value)
+        is_rough = strays > _STRAIGHT * accuracy.misses
+        if not (is_rough | (accuracy.errors <= tol)).all():
+            break
+        found = section(problem.value, v, move)
+        expected = stretch * accuracy.value
+        surprise = np.abs(found.ahead + expected) + np.abs(found.behind - expected)
+        is_straight = surprise <= _STRAIGHT * np.abs(expected)
+        noise = np.where(is_rough & is_straight & (noise == 0), NOISE_BAND * found.noise, noise)
+    return accuracy._replace(noise=noise)

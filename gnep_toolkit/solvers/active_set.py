@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.solvers.accuracy import ROUNDING, Accuracy, is_beside_a_pole, is_flat_by_rounding, measure
+from gnep_toolkit.solvers.accuracy import ROUNDING, Accuracy, measure, with_noise
+from gnep_toolkit.solvers.mirages import is_beside_a_pole, is_flat_by_rounding
 from gnep_toolkit.solvers.problem import largest, project
 from gnep_toolkit.solvers.workspace import Scaled
 
@@ -50,7 +51,11 @@ def active_set(scaled: Scaled, u: Array, leeway: int = 1, bounds: Array | None =
     """
     found = _iterate(scaled, u, leeway, bounds)
     work = scaled.work
-    if found is None or is_beside_a_pole(work, found) or is_flat_by_rounding(work, found):
+    if (
+        found is None
+        or is_beside_a_pole(work.problem, found, work.tol)
+        or is_flat_by_rounding(work.problem, found)
+    ):
         return None
     work.monitor.record(found.v, found.residual, "newton")
     return found
@@ -107,6 +112,10 @@ def _iterate(scaled: Scaled, u: Array, leeway: int, bounds: Array | None) -> Acc
         is_rounding = np.abs(face.residual) * scaled.scales.rows <= ROUNDING * accuracy.terms
         error = largest(face.residual[~is_rounding])
         misses = 0 if error <= _GAIN * best_error else misses + 1
+        if misses and found is None and error <= _CLOSE and not is_linear:
+            noisy = with_noise(work.problem, accuracy, step * scaled.units, tol)
+            if noisy.residual <= tol:
+                return noisy
         if misses > leeway or not error < _SETBACK * max(best_error, _CLOSE):
             break
         best_error = min(best_error, error)

@@ -11,10 +11,10 @@ from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.attempt import Attempt
 from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.multipliers import with_multipliers
-from gnep_toolkit.solvers.problem import reflect
+from gnep_toolkit.solvers.problem import project, reflect
 from gnep_toolkit.solvers.proximal import proximal
 from gnep_toolkit.solvers.scaling import Scales, grown, guess_sizes
-from gnep_toolkit.solvers.starts import Guess, Origin, close_start, leap, sized_start, warm_start
+from gnep_toolkit.solvers.starts import Guess, Origin, close_start, leap, retreat, sized_start, warm_start
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
@@ -22,6 +22,7 @@ _NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts
 _WARM_LEEWAY = 2  # steps of the finish that need not pay, when it starts from another model's active set
 _SPREADS = (0.3, 3.0, 1.0, 10.0, 0.1)  # of the random restarts, in typical sizes
 _SEARCH_SPREADS = np.geomspace(1e-2, 1.0, 12)  # likewise, of the search for a point that is defined
+_SHRINKINGS = np.geomspace(1e-3, 1e-18, 6)  # and then towards the default start
 
 Outcomes = Iterator[Accuracy | None]
 Descent = Callable[[Array], Iterator[Array]]  # from variables to ever better points with multipliers
@@ -97,6 +98,10 @@ class Auto:
             yield self._run(close_start(far))
         # Newton's method is drawn to saddles and flat tails, which a player's objective tells from optima.
         yield from self.descend(guess.x)
+        # The run has left the answer behind, and ended on a flat tail.
+        if not self._problem.is_linear() and (nearer := retreat(self.work, self._best())) is not None:
+            yield from self.descend(nearer)
+            yield self._restart(nearer)
         # Interior steps jam where bound-aware ones go on.
         yield first.to_the_end()
         # The first scales no longer fit.
@@ -154,6 +159,11 @@ class Auto:
         sizes = guess_sizes(x, *self._bounds)
         for spread in _SEARCH_SPREADS:
             if guess := Guess.at(self.work, self._sample(random, x, spread * sizes)):
+                return guess
+        # In a very small unit, everything so far has overflowed.
+        home = project(np.zeros(len(x)), *self._bounds)
+        for share in _SHRINKINGS:
+            if guess := Guess.at(self.work, project(home + share * np.copysign(sizes, x), *self._bounds)):
                 return guess
         self.work.monitor.record(v, np.inf, "start")
         raise Stop(Status.EVALUATION_ERROR)

@@ -18,11 +18,13 @@ _NEAR = 1e-2  # the model is first evaluated this far inside its bounds, where i
 _PUSH = 0.1  # the close start's distance from its bounds
 _EQUATION_PUSH = 1e-6  # equations have no pairs to keep positive
 _FIRST = 0.3  # its multipliers and slacks
+_DISTANT = 30.0  # a bound further than this from it
 _LEAST_PRODUCT = 0.1  # in the sized start, a pair's product over the typical one
 _BOX_MARGIN = 0.3  # there, a variable's least distance from a bound over the typical one
 _WARM_PRODUCT = 10.0  # in the warm start, the sum of the products over the worth Σ |v_i G_i| of the errors
 _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the shift of its linear solve
+_RETREAT, _MOST_RETREATS = 0.8, 300  # the share of its way home that a variable keeps; in all 1e-29
 
 _DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
 _PROBE, _SURPRISE = 0.2, 0.25  # after this share of it, the linear model must hold to this share of the terms
@@ -128,7 +130,10 @@ def close_start(guess: Guess, push: float = _PUSH, first: float = _FIRST) -> Ori
         u = form.scaled.settled(u)
         G = form.scaled.value(u)
         if np.isfinite(G).all():
-            return Origin(form, np.concatenate([u, np.maximum(form.pairs.moves(G), 0.0) + first]))
+            # A distant bound gets a small slack, or centring would carry the point half the way there.
+            nearness = _DISTANT / np.maximum(form.pairs.distances(u), _DISTANT)
+            slacks = nearness * (np.maximum(form.pairs.moves(G), 0.0) + first)
+            return Origin(form, np.concatenate([u, slacks]))
     return None
 
 
@@ -247,3 +252,26 @@ def _leap_once(guess: Guess) -> Guess | None:
     if not np.isfinite(du).all():
         return None
     return Guess.at(guess.work, ((u + du) * problem.units)[: len(guess.x)])
+
+
+def retreat(work: Workspace, x: Array) -> Array | None:
+    """Walk from x towards the default start, and stop each variable where its row first pushes it back out.
+
+    Far out on a flat tail the rows say nothing, but a root lies where they change sign.
+    """
+    problem = work.problem
+    n = len(x)
+    home = project(np.zeros(n), problem.lower[:n], problem.upper[:n])
+    point = np.zeros(len(problem.lower))
+    point[:n] = x
+    is_moving = x != home
+    has_turned = np.zeros(n, dtype=bool)
+    for _ in range(_MOST_RETREATS):
+        nearer = point.copy()
+        nearer[:n] = np.where(is_moving, home + _RETREAT * (point[:n] - home), point[:n])
+        has_turned |= is_moving & (work.value(problem.settled(nearer))[:n] * (x - home) < 0)
+        is_moving &= ~has_turned
+        point = nearer
+        if not is_moving.any():
+            break
+    return np.where(has_turned, point[:n], x) if has_turned.any() else None

@@ -8,7 +8,7 @@ import sympy as sp
 from gnep_toolkit import QVI, VI
 from tests.support import power
 from tests.support.grids import FORMS
-from tests.support.pitfalls import two_players, unsolved, x1, x2
+from tests.support.pitfalls import two_players, unsolved, x, x1, x2
 from tests.support.programs import linear_mcp
 
 
@@ -45,3 +45,25 @@ def test_conflicts_are_named(model, names):
     assert solution.status == "infeasible"
     assert all(f"'{name}'" in solution.message for name in names)
     assert "'row1'" not in solution.message or "row1" in names
+
+
+@pytest.mark.filterwarnings("ignore::gnep_toolkit.ConvergenceWarning")
+@pytest.mark.parametrize("slope", [1e-8, 1e-9, 1e-10, 1e-14])
+def test_a_tiny_coefficient_is_not_zero(slope):
+    model = VI([x1, x2], [x1, x2 - 1], subject_to=x1 + slope * x2 >= 2, upper=[1, None])
+    assert model.solve(restarts=0).status != "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore::gnep_toolkit.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("row", "bounds"),
+    [
+        (x**3 - 3 * x >= 10, {"lower": -1.5, "upper": 9}),
+        (sp.exp(-((x - 100) ** 2)) >= 0.5, {}),
+        (sp.exp(-((x - 20) ** 2)) >= 0.5, {}),
+        (1 / (1 + 1e6 * (x - 700) ** 2) >= 0.5, {}),
+        (sp.tanh(x - 500) >= 0, {}),
+    ],
+)
+def test_a_row_that_is_not_convex_proves_nothing(row, bounds):
+    assert VI([x], [x + 1], subject_to=row, **bounds).solve(-1, restarts=0).status != "infeasible"

@@ -7,8 +7,10 @@ import sympy as sp
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import Game
-from tests.support import power
-from tests.support.pitfalls import two_players, unsolved, x1, x2
+from gnep_toolkit.checks import ipopt
+from gnep_toolkit.solvers.auto import Auto
+from tests.support import power, vehicles
+from tests.support.pitfalls import player, two_players, unsolved, x, x1, x2
 
 
 def test_an_auctioneer_who_faces_a_shortage_is_unbounded():
@@ -57,3 +59,42 @@ def test_matching_pennies_has_no_equilibrium():
     box = {"lower": -1, "upper": 1}
     solution = unsolved(two_players((), {"minimize": (x2 - x1) ** 2} | box, maximize=(x1 - x2) ** 2, **box))
     assert solution.status == "not_equilibrium" and "'one'" in solution.message
+
+
+def test_a_maximum_on_a_circle_that_is_stated_three_times():
+    rows = [sp.Eq(k * (x1**2 + x2**2), k) for k in (1, 2, 3)]
+    assert_allclose(player([x1, x2], minimize=x1, subject_to=rows).solve([1, 0]).x, [-1, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize(("horizon", "eagerness"), [(30, 0.2), (30, 0.3), (50, 0.2)])
+def test_cars_at_a_kerb_do_not_stand_still(horizon, eagerness):
+    scene = vehicles.kerb(horizon, eagerness)
+    solution = scene.game.solve(scene.start)
+    assert scene.is_right(solution.x, reach=0.1) and solution.objective("car0") < 4 * eagerness - 0.02
+
+
+def test_a_doubt_that_no_search_settles_is_no_success(monkeypatch):
+    monkeypatch.setitem(ipopt._IPOPT, "max_iter", 0)
+    game = player([x1, x2], minimize=x1, subject_to=sp.Eq(x1**2 + x2**2, 1))
+    monkeypatch.setattr(Auto, "_cold", lambda *_: iter(()))
+    solution = unsolved(game, [1, 0], restarts=0)
+    assert solution.status == "stalled" and "'only' may be able to gain" in solution.message
+
+
+@pytest.mark.parametrize(
+    ("statement", "is_unbounded"),
+    [
+        ({"maximize": sp.log(x), "lower": 1}, True),
+        ({"maximize": sp.exp(x)}, True),
+        ({"minimize": sp.log(x), "lower": 0, "upper": 1}, True),
+        ({"maximize": -1 / x, "lower": 1}, False),
+        ({"maximize": sp.atan(x)}, False),
+    ],
+)
+def test_unbounded_means_without_limit(statement, is_unbounded):
+    assert ("unbounded" in unsolved(player(x, **statement), restarts=0).message) == is_unbounded
+
+
+def test_a_distant_limit_ends_a_ray():
+    game = player([x1, x2], maximize=x1**2, subject_to=x1 + x2 <= 1e14, lower=0)
+    assert_allclose(game.solve([0, 0]).x, [1e14, 0])

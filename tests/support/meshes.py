@@ -4,8 +4,9 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit import QVI
+from gnep_toolkit import MCP, QVI
 from tests.support.economies import Case
+from tests.support.pitfalls import player
 from tests.support.power import constant
 
 
@@ -79,3 +80,18 @@ def impulse_control(points):
             break
     least = np.minimum.accumulate((value + z / 2)[:0:-1])[::-1]
     return Case(QVI(x, y, F, subject_to=rows), np.append(value, least))
+
+
+def beam(points, load=1000.0, form="MCP"):
+    """A beam on a floor, and its shape to O(h²)."""
+    z, place = ca.SX.sym("z", points), np.arange(1, points + 1) / (points + 1)
+    second = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(points, points)) * (points + 1) ** 2
+    force = constant(second @ second) @ z
+    s = np.minimum(1, np.minimum(place, 1 - place) / (24 / load) ** 0.25)
+    trial = ca.SX.sym("y", points)
+    model = {
+        "MCP": lambda: MCP(z, force - load, lower=None, upper=1),
+        "QVI": lambda: QVI(z, trial, force - load, subject_to=trial <= 1 + 0 * z),
+        "game": lambda: player(z, minimize=ca.dot(z, force / 2 - load), upper=1),
+    }[form]()
+    return Case(model, 2 * s - 2 * s**3 + s**4)

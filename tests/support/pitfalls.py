@@ -17,8 +17,14 @@ def two_players(shared=(), second=None, **first):
     return game
 
 
-def unsolved(model, *start):
+def unsolved(model, *start, **options):
     with pytest.warns(ConvergenceWarning):
-        solution = model.solve(*start)
+        solution = model.solve(*start, **options)
     assert not solution.success
     return solution
+
+
+def player(variables, **statement):
+    game = Game()
+    game.add_player("only", variables, **statement)
+    return game

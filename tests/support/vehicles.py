@@ -178,6 +178,18 @@ def corridor(aversion, horizon=30, step=0.2):
     return scene.declare(costs, [-np.inf] * 4 + [-2, -2], [np.inf] * 4 + [2, 2])
 
 
+def kerb(horizon, eagerness):
+    """Two cars at rest, each with its goal to one side. Standing still is a degenerate saddle."""
+    step = 4 / horizon
+    scene = Scene([(0, 0, 0, 0), (6, 0, 0, 0)], horizon, step, unicycle)
+    costs = [
+        step * ca.sumsqr(u) + eagerness * ca.sumsqr(x[:2, -1] - ca.DM(goal))
+        for x, u, goal in zip(scene.states, scene.inputs, [(0, 2), (6, -2)])
+    ]
+    limits = [scene.states[0][1, :], -scene.states[1][1, :]]
+    return scene.declare(costs, [-np.inf] * 4 + [-2, -2], [np.inf] * 4 + [2, 2], limits, distance=1)
+
+
 def closed_loop(scene, steps, start_from):
     """Yield each step's solution and first states. `start_from` turns a solution into the next start."""
     first, start = scene.first, scene.start

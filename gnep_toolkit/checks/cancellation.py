@@ -1,0 +1,60 @@
+"""Multipliers of dependent constraints can grow and cancel, until any gradient is lost beside their terms."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._support.types import Array
+from gnep_toolkit.checks.sizes import local_scales
+from gnep_toolkit.kkt.condensing import condense
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.newton import fit
+from gnep_toolkit.linalg.probes import terms
+from gnep_toolkit.solvers.accuracy import Accuracy
+from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.multipliers import with_multipliers
+from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.workspace import Scaled, Workspace
+
+_SWAMPED = 1e-3  # a player's own terms, over those of its multipliers
+_BLURRED = 1e-4  # times that: rounding then blurs the curvature, so other multipliers are sought
+_TINY = 1e-100
+_UNBALANCED = 1e-4  # of its own terms: what the best multipliers may leave of its gradient
+
+
+def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy) -> Accuracy | None:
+    """If multipliers swamp a player's terms, judge the point by the shortest ones. None if it then fails."""
+    n = instance.variables
+    v = found.v
+    held = instance.primal + np.flatnonzero(v[instance.primal :])
+    if len(held) < 2:
+        return found
+    bare = instance.point(v[:n])
+    gradient = instance.value(bare)
+    free = np.flatnonzero(((v > instance.lower) & (v < instance.upper))[:n])
+    owner = instance.layout.declaration.owner[free]
+
+    def worths(rows: Array, sizes: Array = v) -> Array:
+        """Sum over each player's variables, in the unit of its objective."""
+        return np.bincount(owner, np.abs(sizes[free] * rows[free]))
+
+    swamp = _SWAMPED * worths(found.slopes @ np.abs(v - bare))
+    if not (worths(gradient) < swamp).any():
+        return found
+    own_terms = np.abs(gradient) + terms(instance.value, bare)
+    is_swamped = (worths(own_terms) < swamp) & (worths(gradient) > 0)
+    if not is_swamped.any():
+        return found
+
+    problem = Scaled(work, local_scales(instance, bare))
+    sizes = problem.units
+    slopes = sp.csr_array(condense(instance, work.jacobian(v)).block(free, held))
+    weights = sizes[free] / (worths(own_terms, sizes)[owner] + _TINY) * is_swamped[owner]
+    slopes = sp.diags_array(weights) @ slopes
+    lengths = np.maximum(abs(slopes).max(axis=0).toarray(), _TINY)
+    shortest = fit(slopes @ sp.diags_array(1 / lengths), weights * gradient[free])
+    if largest(shortest.residual) > _UNBALANCED:
+        return None
+    if (worths(own_terms) > _BLURRED * swamp)[is_swamped].all():
+        return found
+    modest = with_multipliers(problem, bare)
+    return (None if modest is None else active_set(problem, modest / sizes)) or found

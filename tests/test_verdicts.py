@@ -1,0 +1,14 @@
+"""A few hundred of the models of `python -m benchmarks reliability`."""
+
+import pytest
+
+from tests.support.verdicts import FAMILIES, judge
+
+EACH = 24
+
+
+@pytest.mark.parametrize("number", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])
+def test_no_verdict_is_false(number):
+    judgements = {seed: judge(seed) for seed in range(number, EACH * len(FAMILIES), len(FAMILIES))}
+    assert not {seed: found.falsehoods for seed, found in judgements.items() if found.falsehoods}
+    assert sum(found.is_solvable and not found.is_solved for found in judgements.values()) <= 2
