@@ -2,12 +2,15 @@
 
 import argparse
 import os
+import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.harness import measure, table
 from benchmarks.outside import grids, markets, programs, vehicles
+from tests.support.verdicts import FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns, or 10,000 for those with dense rows.
 QVI_SIZES = {
@@ -27,6 +30,7 @@ QVI_SIZES = {
     "traffic-averaged": 1430,
     "gradient-bound": 70,
 }
+VERDICT_MODELS, VERDICT_BATCH = 20_000, 500
 GRIDS = ("implicit-obstacle", "gradient-bound")
 BEST_KNOWN = {
     "SiouxFalls": 4231335.28710744,
@@ -140,7 +144,28 @@ def libraries(_):
     table(["Collection", "Slowest run", "Build and solve, s", "Largest peak, MB"], rows)
 
 
+def _verdict_rows():
+    def batch(first):
+        return measure("ours:verdicts", first, VERDICT_BATCH, cap=1500)["judgements"]
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        batches = pool.map(batch, range(0, VERDICT_MODELS, VERDICT_BATCH))
+        found = [Judgement(*judgement) for judgements in batches for judgement in judgements]
+    for seed, judgement in enumerate(found):
+        if judgement.falsehoods:
+            print(f"seed {seed}: {', '.join(judgement.falsehoods)}", file=sys.stderr)
+    for family in (*(family.__name__ for family in FAMILIES), "all"):
+        own = [judgement for judgement in found if family in (judgement.family, "all")]
+        solvable = [judgement.is_solved for judgement in own if judgement.is_solvable]
+        false = sum(bool(judgement.falsehoods) for judgement in own)
+        yield [family.replace("_", " "), f"{len(own):,}", f"{sum(solvable):,} of {len(solvable):,}", false]
+
+
 def reliability(_):
+    table(["Family", "Models", "Solvable ones solved", "With a false verdict"], _verdict_rows())
+
+
+def planted(_):
     games, starts = measure("ours:random_games", 2000, cap=1500), measure("ours:random_starts", 20)
     rows = [
         ["Random starts on the 30 games solved", f"{starts['solved']} of {starts['runs']}"],
@@ -149,7 +174,7 @@ def reliability(_):
             "Infeasible or unbounded games given the right status",
             f"{games['named']} of {2000 - games['sound']}",
         ],
-        ['False "solved", judged by `verify`', games["false"]],
+        ['False "solved", judged by separate gradients', games["false"]],
         ["Seconds for a hopeless game: median, longest", f"{games['median']:.1f}, {games['longest']:.1f}"],
     ]
     table(["Measure", "Result"], rows)
@@ -217,6 +242,7 @@ if __name__ == "__main__":
             programs,
             vehicles,
             reliability,
+            planted,
             sweeps,
             traffic,
         )

@@ -15,6 +15,7 @@ from gnep_toolkit.experiments.contenders import prepare
 from tests.support import markets
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
+from tests.support.verdicts import judge
 
 
 def _timed(declare, again=False):
@@ -112,13 +113,17 @@ def random_games(count):
         solution = game.solve(variational=seed % 4 < 2)
         tally["sound"] += fault is None
         tally["solved"] += solution.success
-        tally["false"] += solution.success and (fault is not None or not solution.verify(starts=0).ok)
+        tally["false"] += bool(solution.success and (fault is not None or kkt_error(game, solution) > 1e-6))
         if fault:
             tally["named"] += (
                 solution.status == {"infeasible": "infeasible", "unbounded": "not_equilibrium"}[fault]
             )
             hopeless.append(solution.timings["total"])
     return tally | {"median": np.median(hopeless), "longest": max(hopeless)}
+
+
+def verdicts(first, count):
+    return {"judgements": [judge(seed) for seed in range(first, first + count)]}
 
 
 def random_starts(each):

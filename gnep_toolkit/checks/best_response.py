@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.ipopt import minimiser, run_minimiser
-from gnep_toolkit.checks.moves import LARGEST_GAIN, ROW_TOL, Moves, Response
+from gnep_toolkit.checks.ipopt import SLACK, Limits, minimiser, run_minimiser
+from gnep_toolkit.checks.moves import LARGEST_GAIN, Moves, Response
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
@@ -38,15 +38,17 @@ class _Search(NamedTuple):
     reach: float  # in sizes
     nudge: float
     unit: float = 1.0  # of the cost, as a share of its size
+    pull: float = 0.0  # towards the start
 
 
 # The second is tried if the first fails. IPOPT needs independent equations, an interior, finite slopes at
 # its start and a bounded set of optima.
-_SEARCHES = (_Search(0.0, np.inf, 0.0), _Search(0.1 * ROW_TOL, 3.0, _NUDGE))
+_SEARCHES = (_Search(0.0, np.inf, 0.0), _Search(SLACK, 3.0, _NUDGE))
 
 
 # On a fine mesh, all that a smooth move can gain is below IPOPT's tolerance in the usual unit.
 _CLOSER = _Search(0.0, 3.0, 0.0, unit=1e-6)
+_NEAREST = _Search(SLACK, 3.0, 0.0, unit=1e6, pull=1.0)
 
 
 class _OwnProblem(NamedTuple):
@@ -80,7 +82,8 @@ class BestResponses:
         own = declaration.variables_of(player)
         u = kind.sym("u", own.stop - own.start)
         given = kind.sym("x", declaration.size)
-        damping, unit = kind.sym("damping"), kind.sym("unit")
+        first = kind.sym("first", u.numel())
+        damping, unit, pull = map(kind.sym, ("damping", "unit", "pull"))
         move = u * ca.DM(yardsticks.sizes[own])
         moved = ca.vertcat(given[: own.start, 0], given[own] + move, given[own.stop :, 0])
         point = ca.vertcat(given, moved) if scalars.y.numel() else moved
@@ -99,7 +102,8 @@ class BestResponses:
             cost = float(declaration.sense[player]) * goals[player] + 0.5 * damping * ca.sumsqr(move)
         else:
             cost = ca.dot(ca.DM(yardsticks.goal_values), move)
-        problem = {"x": u, "p": ca.vertcat(given, damping, unit), "f": cost / unit, "g": g}
+        cost = cost / unit + 0.5 * pull * ca.sumsqr(u - first)
+        problem = {"x": u, "p": ca.vertcat(given, first, damping, unit, pull), "f": cost, "g": g}
         return _OwnProblem(minimiser(problem, {}, self._monitor), rows)
 
     def solve(
@@ -119,6 +123,11 @@ class BestResponses:
                 return tries[0] if tries else response
             tries.append(response)
         return max(reversed(tries), key=lambda response: response.gain)
+
+    def nearest(self, player: int, x: Array, start: Array) -> Response:
+        """Move to the feasible point nearest to `start`. Under degenerate rows, saddles attract IPOPT."""
+        response = self._search(player, x, start, 0.0, None, _NEAREST)
+        return response._replace(multipliers=0 * response.multipliers)
 
     def solve_closely(self, player: int, x: Array, start: Array) -> Response:
         """Search again in a finer unit of cost, which IPOPT may be unable to finish."""
@@ -144,23 +153,14 @@ class BestResponses:
             solver, rows = self._problems[key]
             least = np.where(declaration.equality[rows], -search.slack, -np.inf)
             most = np.full(len(rows), search.slack)
-            if np.count_nonzero(least == most) >= np.count_nonzero(lower < upper) > 0:
-                # IPOPT would ignore the cost, though the equations may be dependent.
-                return Response(x, 0.0, np.zeros(len(declaration.equality)), "too many equations")
             if fence is not None:
                 least, most = (
                     np.append(least, fence.lower / fence.size),
                     np.append(most, fence.upper / fence.size),
                 )
-            result = run_minimiser(
-                solver,
-                x0=first,
-                p=np.append(x, [damping, unit]),
-                lbx=np.clip(centre - reach, lower, upper),
-                ubx=np.clip(centre + reach, lower, upper),
-                lbg=least,
-                ubg=most,
-            )
+            box = Limits(np.clip(centre - reach, lower, upper), np.clip(centre + reach, lower, upper))
+            given = np.concatenate([x, first, [damping, unit, search.pull]])
+            result = run_minimiser(solver, first, given, box, Limits(least, most))
         if self._monitor is not None:
             self._monitor.check_time()
         moved = x.copy()

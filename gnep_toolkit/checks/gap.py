@@ -89,8 +89,9 @@ def _row_by_row(moves: Moves, x: Array, lower: Array, upper: Array) -> _Measure:
     room = np.ones(len(x)) if is_equation else np.abs(np.where(F > 0, below, above))
     errors = np.abs(F) * room / (yardsticks.goals + np.abs(F))
     if errors.max() > moves.tol:  # hidden constants may make F noisy
-        move = yardsticks.sizes * np.minimum(_NOISE_PROBE, np.minimum(-below, above)) * patterns(len(x))[0]
-        noise = section(lambda point: moves.model.sides(point).goals, x, move).noise
+        probes = yardsticks.sizes * np.minimum(_NOISE_PROBE, np.minimum(-below, above)) * patterns(len(x))
+        sections = [section(lambda point: moves.model.sides(point).goals, x, probe) for probe in probes]
+        noise = np.max([found.noise for found in sections], axis=0)
         errors[np.abs(F) <= np.minimum(NOISE_BAND * noise, _NOISE_PROBE * yardsticks.goals)] = 0.0
     size = np.abs(F).max() if is_equation else (np.abs(F) * room) @ yardsticks.sizes
     return _Measure(float(size), float(errors.max()))

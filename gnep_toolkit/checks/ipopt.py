@@ -9,6 +9,7 @@ import numpy as np
 from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.solvers.monitor import Monitor
 
+SLACK = 1e-10  # by which rows are widened where IPOPT needs an interior
 _AT_ROUNDING = "Search_Direction_Becomes_Too_Small"  # solved as far as the numbers allow
 _IPOPT: dict[str, object] = {
     "print_level": 0,
@@ -25,6 +26,13 @@ _IPOPT: dict[str, object] = {
     "diverging_iterates_tol": 1e10,  # typical sizes
     "nlp_scaling_method": "none",
 }
+
+
+class Limits(NamedTuple):
+    """Lower and upper limits, of the unknowns or of the rows."""
+
+    lower: Array
+    upper: Array
 
 
 class Minimum(NamedTuple):
@@ -46,9 +54,14 @@ def minimiser(
     return ca.nlpsol("minimiser", "ipopt", problem, options | {"no_nlp_grad": True})
 
 
-def run_minimiser(solver: ca.Function, **arguments: Array | float) -> Minimum:
+def run_minimiser(solver: ca.Function, x0: Array, p: Array, box: Limits, rows: Limits) -> Minimum:
     """Call IPOPT. The caller holds `CASADI_LOCK`."""
-    result = solver(**arguments)
+    least, most = rows
+    is_equation = least == most
+    if np.count_nonzero(is_equation) >= np.count_nonzero(box.lower < box.upper):
+        # IPOPT would ignore the cost or refuse to start, though the equations may be dependent.
+        least, most = least - SLACK * is_equation, most + SLACK * is_equation
+    result = solver(x0=x0, p=p, lbx=box.lower, ubx=box.upper, lbg=least, ubg=most)
     stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # which is how CasADi reports Ctrl-C

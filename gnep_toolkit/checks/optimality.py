@@ -28,6 +28,7 @@ from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.workspace import Workspace
 
 _GAIN = 1e-9  # relative
+_NO_SOLVE = "no local solve"
 _MOST_DESCENTS = 4
 _STRETCHES = (0.003, 0.03, 0.3, 1.0, 3.0, 10.0, 1e3, 1e6)
 _FAR = 1e4  # sizes: only the longest stretch goes so far
@@ -138,12 +139,15 @@ class _Inquiry:
         responses = self._responses
         straight = _straight_moves(responses, player, self._x, starts)
         searched = (responses.solve(player, self._x, start) for start in starts)
+        nearest = (responses.nearest(player, self._x, start)._replace(failure=_NO_SOLVE) for start in starts)
         tries = []
-        for move in chain(searched, straight) if self._thorough else chain(straight, searched):
+        for move in (
+            chain(searched, straight, nearest) if self._thorough else chain(straight, searched, nearest)
+        ):
             if self.is_gain(player, move):
                 return move
             tries.append(move)
-        return min(tries, key=lambda move: bool(move.failure))
+        return min(tries, key=lambda move: (bool(move.failure), move.failure == _NO_SOLVE))
 
     def across_jumps(self) -> Iterator[Finding]:
         """Yield the moves across each jump."""
@@ -174,7 +178,7 @@ def _straight_moves(
             yield best._replace(gain=np.inf)
         if moves.length(best.x - x) > _FAR:  # a ray may lie in another direction
             yield responses.solve(player, x, start)
-        yield best._replace(failure="no local solve")
+        yield best._replace(failure=_NO_SOLVE)
 
 
 def _descents(instance: Instance, sizes: Array, found: Accuracy, suspect: Suspect) -> Iterator[Array]:

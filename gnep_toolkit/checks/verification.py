@@ -230,7 +230,10 @@ def _findings(
     if sampled.gain:
         starts.append(sampled.x)
     for start in starts:
-        yield Finding(player, responses.solve(player, x, start)._replace(failure=""))
+        response = responses.solve(player, x, start)
+        if not response.gain and len(moves.carried_rows(player)):
+            response = responses.nearest(player, x, start)
+        yield Finding(player, response._replace(failure=""))
 
 
 def _seeded_starts(moves: Moves, x: Array, starts: int, random: np.random.Generator) -> Iterator[Array]:

@@ -1,5 +1,6 @@
 """Methods whose answer is checked: candidates are tried until one is an equilibrium."""
 
+from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
@@ -11,6 +12,7 @@ from gnep_toolkit.checks.cancellation import with_modest_multipliers
 from gnep_toolkit.checks.continuum import lies_at_infinity
 from gnep_toolkit.checks.feasibility import find_conflict
 from gnep_toolkit.checks.optimality import Deviation, find_deviation
+from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.joint_descent import JointDescent
 from gnep_toolkit.driver.options import Options
@@ -27,8 +29,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
-_NEWTON_ESCAPES = 2  # in a row, before the players descend together
-_SAME = 1e-6  # in typical sizes
+_SAME = 1e-6  # in sizes
 _RESTARTED_UNKNOWNS = 6000  # restarts times unknowns: a restart of a large model costs many of a small one
 _RESTART_RANGE = (2, 40)
 
@@ -68,7 +69,7 @@ class _Search:
         self.last: Accuracy | None = None
         self.timings = {"checks": 0.0}
         self._deviation: Deviation | None = None  # from the last point
-        self._rejected: list[Array] = []
+        self._rejected: list[tuple[Array, Array]] = []  # points, with their sizes
         self._is_at_infinity = False  # whether any point was
         restarts = options.restarts
         if restarts is None:
@@ -120,7 +121,7 @@ class _Search:
         equilibrium = self._checked(found)
         if equilibrium or self.options.method != "auto":
             return equilibrium
-        for escape in (*[self._auto.warm] * _NEWTON_ESCAPES, self._auto.descend):
+        for escape in (self._auto.warm, self._warm_in_local_scales, self._auto.descend):
             if self._deviation is None or self._is_unbounded():
                 break
             moved = self.instance.settled(self._deviation.v)
@@ -129,11 +130,12 @@ class _Search:
                 return equilibrium
         return None
 
+    def _warm_in_local_scales(self, v: Array) -> Iterator[Accuracy]:
+        return self._auto.warm(v, local_scales(self.instance, v))
+
     def _was_rejected(self, found: Accuracy) -> bool:
         n = self.instance.variables
-        return any(
-            largest((found.v[:n] - x) / self.work.scales.unknowns[:n]) <= _SAME for x in self._rejected
-        )
+        return any(largest((found.v - v)[:n] / sizes[:n]) <= _SAME for v, sizes in self._rejected)
 
     def _checked(self, found: Accuracy) -> Accuracy | None:
         """Return the point if it is an equilibrium."""
@@ -158,5 +160,5 @@ class _Search:
         self._deviation = deviation
         if deviation is None:
             return found
-        self._rejected.append(found.v[: instance.variables])
+        self._rejected.append((found.v, local_scales(instance, found.v).unknowns))
         return None

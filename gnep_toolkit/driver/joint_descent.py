@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.ipopt import minimiser, run_minimiser
+from gnep_toolkit.checks.ipopt import Limits, minimiser, run_minimiser
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.compiled import CASADI_LOCK
@@ -76,19 +76,17 @@ class JointDescent:
         sizes = np.maximum(np.abs(x), 0.1 * self._work.scales.unknowns[: len(x)])
         x = reflect(x + _NUDGE * sizes * self._random.normal(size=len(x)), lower, upper)
         is_constant = self._scalars.is_constant[layout.row[: layout.general]]
+        limits = Limits(
+            np.where(layout.equality & ~is_constant, 0.0, -np.inf), np.where(is_constant, np.inf, 0.0)
+        )
         for _ in range(_MOST_ROUNDS):
             yardsticks = model.yardsticks(x, sizes)
             rows = yardsticks.rows[layout.row[: layout.general]]
             weight = 1 / yardsticks.costs.sum()
+            given = np.concatenate([x, sizes, rows, [weight]])
             with CASADI_LOCK:
                 result = run_minimiser(
-                    self._solver,
-                    x0=x / sizes,
-                    p=np.concatenate([x, sizes, rows, [weight]]),
-                    lbx=lower / sizes,
-                    ubx=upper / sizes,
-                    lbg=np.where(layout.equality & ~is_constant, 0.0, -np.inf),
-                    ubg=np.where(is_constant, np.inf, 0.0),
+                    self._solver, x / sizes, given, Limits(lower / sizes, upper / sizes), limits
                 )
             self._work.monitor.check_time()
             previous = x

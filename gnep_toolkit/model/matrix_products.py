@@ -145,8 +145,9 @@ def _opaque_call(column: MX, symbols: list[MX], twins: list[SX]) -> SX:
     stamp = ca.dot(ca.DM(patterns(count)[0]), ca.sin(inputs)) + ca.pi
     stamp_of = ca.Function("stamp", [inputs], [stamp])
     outputs = [column, stamp_of(ca.vcat([ca.vec(symbol.nz[:]) for symbol in symbols]))]
-    opaque = ca.Function("part", symbols, outputs, {"never_inline": True, "is_diff_out": [True, False]})
-    flat = {"never_inline": True, "is_diff_in": [False, False], "is_diff_out": [False]}
-    guard = ca.Function("guard", [inputs, written], [ca.if_else(written == stamp, 0, float("nan"))], flat)
+    opaque = ca.Function("part", symbols, outputs, {"never_inline": True})
+    guard = ca.Function(
+        "guard", [inputs, written], [ca.if_else(written == stamp, 0, float("nan"))], {"never_inline": True}
+    )
     value, last_stamp = opaque.call(twins)
     return value + guard(ca.vcat([ca.vec(twin.nz[:]) for twin in twins]), last_stamp)

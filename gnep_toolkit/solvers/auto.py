@@ -14,7 +14,15 @@ from gnep_toolkit.solvers.multipliers import with_multipliers
 from gnep_toolkit.solvers.problem import project, reflect
 from gnep_toolkit.solvers.proximal import proximal
 from gnep_toolkit.solvers.scaling import Scales, grown, guess_sizes
-from gnep_toolkit.solvers.starts import Guess, Origin, close_start, leap, retreat, sized_start, warm_start
+from gnep_toolkit.solvers.starts import (
+    Guess,
+    Origin,
+    close_start,
+    leap,
+    sign_changes,
+    sized_start,
+    warm_start,
+)
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
@@ -74,11 +82,13 @@ class Auto:
             yield from self._cold(plain)
         yield from self._random(guess)
 
-    def warm(self, v: Array) -> Iterator[Accuracy]:
+    def warm(self, v: Array, scales: Scales | None = None) -> Iterator[Accuracy]:
         """Solve from v with its multipliers. If the active set hardly changes, the finish is enough."""
-        if found := self.refine(v):
+        if found := self.refine(v, scales):
             yield found
-        if found := Attempt(warm_start(self.work, v, self.work.scales), self._settings).until_jammed():
+        if found := Attempt(
+            warm_start(self.work, v, scales or self.work.scales), self._settings
+        ).until_jammed():
             yield found
 
     def _cold(self, guess: Guess) -> Outcomes:
@@ -98,10 +108,10 @@ class Auto:
             yield self._run(close_start(far))
         # Newton's method is drawn to saddles and flat tails, which a player's objective tells from optima.
         yield from self.descend(guess.x)
-        # The run has left the answer behind, and ended on a flat tail.
-        if not self._problem.is_linear() and (nearer := retreat(self.work, self._best())) is not None:
-            yield from self.descend(nearer)
-            yield self._restart(nearer)
+        # The run has ended on a flat tail or at a pole.
+        if not self._problem.is_linear() and (bracket := sign_changes(guess)):
+            yield self.refine(bracket.near, bracket.scales)
+            yield self._run(close_start(bracket))
         # Interior steps jam where bound-aware ones go on.
         yield first.to_the_end()
         # The first scales no longer fit.
@@ -128,9 +138,9 @@ class Auto:
         origin = (self._problem.is_linear() and sized_start(guess).origin) or close_start(guess)
         return Attempt(origin, self._settings, "restart").to_the_end()
 
-    def refine(self, v: Array) -> Accuracy | None:
+    def refine(self, v: Array, scales: Scales | None = None) -> Accuracy | None:
         """Run the finish alone, from a point that has multipliers."""
-        scaled = Scaled(self.work, self.work.scales)
+        scaled = Scaled(self.work, scales or self.work.scales)
         u = scaled.settled(v / scaled.units)
         return None if np.isnan(scaled.value(u)).any() else active_set(scaled, u, _WARM_LEEWAY)
 

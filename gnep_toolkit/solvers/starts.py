@@ -24,7 +24,7 @@ _BOX_MARGIN = 0.3  # there, a variable's least distance from a bound over the ty
 _WARM_PRODUCT = 10.0  # in the warm start, the sum of the products over the worth Σ |v_i G_i| of the errors
 _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the shift of its linear solve
-_RETREAT, _MOST_RETREATS = 0.8, 300  # the share of its way home that a variable keeps; in all 1e-29
+_SWEEP, _SWEEP_STEPS = 0.8, 300  # the factor of a step in the search for a change of sign; in all 1e-29
 
 _DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
 _PROBE, _SURPRISE = 0.2, 0.25  # after this share of it, the linear model must hold to this share of the terms
@@ -254,24 +254,25 @@ def _leap_once(guess: Guess) -> Guess | None:
     return Guess.at(guess.work, ((u + du) * problem.units)[: len(guess.x)])
 
 
-def retreat(work: Workspace, x: Array) -> Array | None:
-    """Walk from x towards the default start, and stop each variable where its row first pushes it back out.
+def sign_changes(guess: Guess) -> Guess | None:
+    """Scale the variables towards the default start and then away, and stop each where its row changes sign.
 
-    Far out on a flat tail the rows say nothing, but a root lies where they change sign.
+    On a flat tail or beside a pole, a row's slope leads away from its root.
     """
+    work = guess.work
     problem = work.problem
-    n = len(x)
-    home = project(np.zeros(n), problem.lower[:n], problem.upper[:n])
-    point = np.zeros(len(problem.lower))
-    point[:n] = x
-    is_moving = x != home
-    has_turned = np.zeros(n, dtype=bool)
-    for _ in range(_MOST_RETREATS):
-        nearer = point.copy()
-        nearer[:n] = np.where(is_moving, home + _RETREAT * (point[:n] - home), point[:n])
-        has_turned |= is_moving & (work.value(problem.settled(nearer))[:n] * (x - home) < 0)
-        is_moving &= ~has_turned
-        point = nearer
-        if not is_moving.any():
-            break
-    return np.where(has_turned, point[:n], x) if has_turned.any() else None
+    n = len(guess.x)
+    home = problem.project(np.zeros(len(problem.lower)))
+    point = guess.near.copy()
+    is_open = (np.arange(len(point)) < n) & (point != home)
+    for factor in (_SWEEP, 1 / _SWEEP):
+        signs = np.sign(guess.value)
+        for _ in range(_SWEEP_STEPS):
+            if not is_open.any():
+                break
+            point = problem.settled(np.where(is_open, home + factor * (point - home), point))
+            found = np.sign(np.nan_to_num(work.value(point)))
+            is_open &= found * signs >= 0
+            signs = np.where(found == 0, signs, found)
+        point = np.where(is_open, guess.near, point)
+    return Guess.at(work, point[:n]) if (point != guess.near)[:n].any() else None

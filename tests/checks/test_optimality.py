@@ -77,6 +77,7 @@ def test_a_doubt_that_no_search_settles_is_no_success(monkeypatch):
     monkeypatch.setitem(ipopt._IPOPT, "max_iter", 0)
     game = player([x1, x2], minimize=x1, subject_to=sp.Eq(x1**2 + x2**2, 1))
     monkeypatch.setattr(Auto, "_cold", lambda *_: iter(()))
+    monkeypatch.setattr(Auto, "descend", lambda *_: iter(()))
     solution = unsolved(game, [1, 0], restarts=0)
     assert solution.status == "stalled" and "'only' may be able to gain" in solution.message
 

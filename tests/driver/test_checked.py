@@ -1,12 +1,10 @@
-import warnings
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gnep_toolkit import ConvergenceWarning
 from tests.support import economies, vehicles
+from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
 
 seeds = st.integers(0, 10**6)
@@ -41,7 +39,7 @@ def test_symmetric_starts_leave_the_saddle():
 
 
 @given(seeds)
-def test_success_implies_a_verified_equilibrium(seed):
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        solution = planted_game(seed)[0].solve()
-    assert not solution.success or solution.verify(starts=1).ok
+def test_random_games_are_solved_and_verified(seed):
+    game = planted_game(seed)[0]
+    solution = game.solve()
+    assert kkt_error(game, solution) <= 1e-7 and solution.verify(starts=1).ok

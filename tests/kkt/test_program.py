@@ -1,4 +1,5 @@
 import casadi as ca
+import numpy as np
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP

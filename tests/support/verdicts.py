@@ -17,6 +17,7 @@ from scipy.special import lambertw
 from gnep_toolkit import MCP, VI, Game
 from tests.support.power import constant
 
+FEW_RESTARTS = 2  # for models without a solution, which would otherwise take most of the time
 RIGHT, WRONG = 1e-3, 0.2  # relative distances from the answer
 
 
@@ -361,7 +362,7 @@ def judge(seed):
     puzzle, model = case.puzzle, case.model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        solution = model.solve(case.start)
+        solution = model.solve(case.start, restarts=None if puzzle.answer is not None else FEW_RESTARTS)
         is_right = puzzle.accepts(case.natural(solution.x))
         said = {
             "solved": solution.success and not is_right,
