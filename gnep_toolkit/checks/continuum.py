@@ -13,11 +13,12 @@ from gnep_toolkit.linalg.matrices import column_maxima, finite, scaled
 from gnep_toolkit.linalg.newton import fit
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.accuracy import ROUNDING, Accuracy
-from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
+from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import Scales
-from gnep_toolkit.solvers.workspace import Scaled, Workspace
+from gnep_toolkit.solvers.workspace import Workspace
 
 _SINGULAR = 1e-4  # the least share of an arbitrary direction that the Jacobian must lose
 _TOL = 1e-10  # of the solutions that are compared
@@ -57,16 +58,15 @@ def freedom(instance: Instance, v: Array) -> Freedom | None:
     """Find what can change, by reaching another solution close by."""
     work = Workspace(instance, Monitor(), _TOL)
     work.scales = scales = local_scales(instance, v, work.jacobian(v))
-    problem = Scaled(work, scales)
+    auto = Auto(work, AUTO_SETTINGS, seed=0, restarts=0)
     for direction in _free_directions(instance, work, v):
-        here = active_set(problem, v / scales.unknowns)
+        here = auto.refine(v)
         if here is None:
             return None
         for side in (_NUDGE, -_NUDGE):
-            nudged = instance.settled(here.v + side * direction * scales.unknowns)
-            there = active_set(problem, nudged / scales.unknowns)
-            move = np.zeros(len(v)) if there is None else np.abs(there.v - here.v) / scales.unknowns
-            if there is not None and largest(move) > _KEPT * _NUDGE:
+            there = next(auto.warm(instance.settled(here.v + side * direction * scales.unknowns)), here)
+            move = np.abs(there.v - here.v) / scales.unknowns
+            if largest(move) > _KEPT * _NUDGE:
                 places = np.flatnonzero(move > _INVOLVED * largest(move))
                 variables = places[places < instance.variables]
                 factors = there.v[variables] / here.v[variables]

@@ -16,7 +16,7 @@ from gnep_toolkit.model.functions import constraint_slopes
 from gnep_toolkit.solvers.accuracy import NOISE_BAND, measure
 from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.auto import Auto
-from gnep_toolkit.solvers.mirages import is_beside_a_pole, is_flat_by_rounding
+from gnep_toolkit.solvers.mirages import is_flat_by_rounding
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -59,8 +59,6 @@ def find_gap(instance: Instance, moves: Moves, x: Array) -> Gap:
     accuracy = measure(work, instance.point(x))
     if is_flat_by_rounding(instance, accuracy):
         return Gap(gap.size, "F vanishes there only by rounding")
-    if is_box and is_beside_a_pole(instance, accuracy, moves.tol):
-        return Gap(gap.size, "F has a pole beside it")
     is_exact = gap.relative <= _EXACT and is_box
     solution = None if is_exact else _solution_from(work, accuracy.v)
     if solution is not None and moves.shows_distance(0, x, solution):

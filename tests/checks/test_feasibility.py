@@ -4,8 +4,10 @@ import casadi as ca
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.sparse import csr_array
 
 from gnep_toolkit import QVI, VI
+from gnep_toolkit.solvers.violation import LinearRows, proof_near
 from tests.support import power
 from tests.support.grids import FORMS
 from tests.support.pitfalls import two_players, unsolved, x, x1, x2
@@ -67,3 +69,11 @@ def test_a_tiny_coefficient_is_not_zero(slope):
 )
 def test_a_row_that_is_not_convex_proves_nothing(row, bounds):
     assert VI([x], [x + 1], subject_to=row, **bounds).solve(-1, restarts=0).status != "infeasible"
+
+
+@pytest.mark.parametrize(("offset", "is_proof"), [(-1.001, True), (-1.0, False), (-0.999, False)])
+def test_a_certificate_is_tested_on_the_numbers(offset, is_proof):
+    """x + offset >= 0 over 0 <= x <= 1."""
+    one, yes = np.ones(1), np.ones(1, dtype=bool)
+    rows = LinearRows(csr_array([[1.0]]), offset * one, yes, ~yes, 0 * one, one)
+    assert (proof_near(rows, one, one) is not None) == is_proof

@@ -12,11 +12,13 @@ from gnep_toolkit.solvers.workspace import Workspace
 from tests.support.pitfalls import player
 from tests.support.power import constant
 
+SIZE = 250
+
 
 def planted(seed, curvature, with_total):
     """A player at a KKT point of 0. On its constraints, its least curvature has the given sign."""
-    random, n = np.random.default_rng(seed), 60
-    rows = random.normal(size=(10, n)) * (random.random((10, n)) < 0.1) + np.eye(10, n)
+    random, n = np.random.default_rng(seed), SIZE
+    rows = random.normal(size=(10, n)) * (random.random((10, n)) < 0.02) + np.eye(10, n)
     hessian = np.diag(random.uniform(1, 2, n)) - 3 * rows.T @ rows
     weights = random.uniform(0.5, 1, n) * with_total
     basis = null_space(rows)
@@ -36,7 +38,8 @@ def test_sparse_and_dense_tests_agree_with_the_reduced_hessian(
 ):
     monkeypatch.setattr("gnep_toolkit.checks.curvature._BATCHED", largest_dense)
     instance = planted(seed, curvature, with_total)._compiled.formulation().instance(np.zeros(0))
-    v = instance.point(np.zeros(60))
+    assert bool(instance.aggregates) == with_total
+    v = instance.point(np.zeros(SIZE))
     work = Workspace(instance, Monitor(), 1e-8)
     with np.errstate(all="ignore"):
         found = measure(work, v)

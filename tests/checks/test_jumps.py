@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from gnep_toolkit import Game
 from gnep_toolkit.checks import jumps
+from gnep_toolkit.checks.best_response import BestResponses
 from tests.support.pitfalls import player, unsolved, x, x1, x2
 
 
@@ -72,3 +73,13 @@ def test_many_switches_without_a_jump(monkeypatch):
     assert_allclose(market(0).solve().x, 1)
     solution = unsolved(market(1), restarts=0)
     assert solution.status == "stalled" and "too many jumps" in solution.message
+
+
+def test_a_far_side_that_cannot_be_searched_is_no_pass(monkeypatch):
+    solve = BestResponses.solve
+
+    def failing(self, *arguments, fence=None):
+        return solve(self, *arguments, fence=fence)._replace(failure="stuck" if fence else "")
+
+    monkeypatch.setattr(BestResponses, "solve", failing)
+    assert player(x, minimize=(x - 3) ** 2 + sp.Heaviside(x - 5)).verify(3).unchecked == {"only": "stuck"}

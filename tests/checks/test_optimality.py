@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from gnep_toolkit import Game
 from gnep_toolkit.checks import ipopt
 from gnep_toolkit.solvers.auto import Auto
-from tests.support import power, vehicles
+from tests.support import power, vehicles, verdicts
 from tests.support.pitfalls import player, two_players, unsolved, x, x1, x2
 
 
@@ -89,6 +89,7 @@ def test_a_doubt_that_no_search_settles_is_no_success(monkeypatch):
         ({"maximize": sp.exp(x)}, True),
         ({"minimize": sp.log(x), "lower": 0, "upper": 1}, True),
         ({"maximize": -1 / x, "lower": 1}, False),
+        ({"maximize": -(x**-0.05), "lower": 1}, False),
         ({"maximize": sp.atan(x)}, False),
     ],
 )
@@ -99,3 +100,23 @@ def test_unbounded_means_without_limit(statement, is_unbounded):
 def test_a_distant_limit_ends_a_ray():
     game = player([x1, x2], maximize=x1**2, subject_to=x1 + x2 <= 1e14, lower=0)
     assert_allclose(game.solve([0, 0]).x, [1e14, 0])
+
+
+def test_an_inflection_is_left_from_any_start():
+    assert player(x, minimize=(x - 1) ** 3, lower=-1).solve(1 + 1e-9).x == pytest.approx(-1)
+
+
+def test_a_symmetry_that_holds_to_rounding_is_broken():
+    game = player([x1, x2], minimize=(x1 - 1) ** 2 + (x2 - 1e-17) ** 4 - (x2 - 1e-17) ** 2)
+    assert abs(game.solve([1, 1e-17]).x[1]) == pytest.approx(0.5**0.5)
+
+
+@pytest.mark.parametrize("seed", [2300, 2354, 2732])
+def test_saddles_under_rows_without_an_interior(seed):
+    assert verdicts.judge(seed) == ("saddles", True, True, [])
+
+
+def test_a_large_player_whose_hessian_is_flat_only_at_the_point():
+    v = ca.SX.sym("v", 60)
+    game = player(v, minimize=ca.sumsqr(v[1:] - 1) + (v[0] - 2) ** 3, lower=-1)
+    assert game.solve([2] + [1] * 59).x[0] == pytest.approx(-1)

@@ -1,6 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+import sympy as sp
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP, Game
@@ -46,3 +47,9 @@ def test_a_small_difference_of_data_is_kept():
     model = MCP(x, x - (a - 1), lower=None)
     model.add_parameter(a, 1 + 2.0**-33)
     assert_allclose(model.solve().x, 2.0**-33)
+
+
+def test_a_residue_that_fades_with_the_variable_is_kept():
+    model = MCP(x, (a - 0.3) * sp.exp(-x) + 1e-25 * x * (x - 50), lower=40)
+    model.add_parameter(a, 0.1 + 0.2)
+    assert model.solve(60).x == pytest.approx(50)

@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 from gnep_toolkit import MCP, VI, Game, ModelWarning, solve_box
+from tests.support import power
 from tests.support.pitfalls import two_players, x, x1, x2
 
 
@@ -36,3 +37,8 @@ def test_a_double_root_is_singular_but_not_open():
 def test_callbacks_get_notes_too():
     solution = solve_box(lambda v: np.array([1, 2]) * (v @ v - 1), [2.0, 1.0])
     assert "not unique" in solution.notes[0]
+
+
+def test_ties_on_a_large_grid():
+    grid = power.with_shedding(power.random_grid(1000, 0))
+    assert all("not unique" in state(grid).solve().notes[0] for state in (power.nodal_game, power.nodal_mcp))

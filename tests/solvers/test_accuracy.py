@@ -4,6 +4,9 @@ import sympy as sp
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP, solve_box
+from gnep_toolkit.solvers.accuracy import measure, with_noise
+from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.workspace import Workspace
 from tests.support import meshes
 from tests.support.pitfalls import a, player, two_players, unsolved, x, x1, x2
 
@@ -53,6 +56,7 @@ def test_noise_at_a_root_of_zero():
     "model",
     [
         MCP(x, 1 / x),
+        MCP(x, 1e-3 * (2 + sp.sin(1e9 * x)) + 1e-9 * x**2, lower=None),
         MCP(x, x - 1 + 1e-6 * sp.Piecewise((1, x >= 1), (-1, True))),
         MCP.from_callbacks(lambda v: -np.exp(-v), 1),
         MCP.from_callbacks(lambda v: (v - 1) ** 2 + 1e-7, 1, lower=None),
@@ -65,7 +69,7 @@ def test_near_solutions_are_refused(model):
 def test_a_singular_power_is_no_solution():
     model = MCP(x, x - (2 ** (1 - a) / 2 + 8 ** (1 - a) / 2) ** (1 / (1 - a)))
     model.add_parameter(a, 1.0)
-    assert "undefined" in unsolved(model).message
+    assert "undefined" in unsolved(model).message and not model.verify(1).ok
 
 
 @pytest.mark.parametrize(
@@ -80,3 +84,13 @@ def test_a_small_residual_on_a_fine_mesh_is_not_enough(points, start):
 def test_an_error_that_rounding_nearly_hides_is_removed():
     model, answer, _ = meshes.beam(3001)
     assert np.abs(model.solve(0.99 * answer).x - answer).max() < 1e-3
+
+
+def test_a_start_beside_a_pole_is_no_root():
+    unsolved(MCP(x, 1 / (x - 1) ** 2, lower=None), 1 + 1e-15, restarts=0)
+
+
+def test_a_rough_row_that_does_not_cross_zero_is_not_noise():
+    instance = MCP(x, 2 + sp.sin(1e9 * x), lower=None)._compiled.formulation().instance(np.zeros(0))
+    accuracy = measure(Workspace(instance, Monitor(), 1e-8), np.array([1e-9]))
+    assert with_noise(instance, accuracy, np.array([-5e-9]), 1e-8).residual > 0.5
