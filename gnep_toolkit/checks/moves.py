@@ -89,6 +89,10 @@ class Moves:
             allowed = allowed + ROW_TOL * in_rows * is_long
         return gain if (after.violations[rows] <= allowed[rows]).all() else 0.0
 
+    def is_large(self, player: int, gain: float) -> bool:
+        """Tell whether a gain exceeds `tol` times what the player's objective changes over a typical move."""
+        return bool(gain > self.tol * self.yardsticks.goals[player])
+
     def best_of(self, player: int, x: Array, points: Iterable[Array]) -> Response:
         """Return the move to the best of some points, or no move if none gains."""
         best = Response(x, 0.0, np.zeros(len(self.declaration.equality)))

@@ -12,6 +12,7 @@ _SHARE = 0.1  # of the move that outweighs a row's terms: what an unknown near 0
 _ROUNDS = 3  # rows without terms get them from the sizes found so far
 _SURPRISE = 0.25  # of a row's terms: a size is cut until a move of it departs from the tangent by less
 _FAINT = 1e-8  # of the wanted worth
+_NOISE = 1e-6  # of the largest variable
 _PASSES = 8  # each halves the imbalance, on a logarithmic scale
 _BEND_PROBE = 1e-2  # in sizes
 _CUT, _MOST_CUTS = 0.125, 100
@@ -77,9 +78,13 @@ def _by_worth(instance: Instance, constants: Array, slopes: Matrix, sizes: Array
     )
     wanted = _SHARE**2 * largest_worths[np.maximum(players, -1)]
     is_faint = worths < _FAINT * wanted
+    # A variable's worth is faint also where only its multipliers are, so it must look like noise as well.
+    is_measured = ~is_guessed & (np.arange(len(sizes)) < n)
+    most = np.where(is_measured, known[:n].max(), np.inf)
+    is_faint &= sizes < _NOISE * most
     for _ in range(_PASSES if is_faint.any() else 0):
         worths = sizes * (constants + slopes @ sizes)
-        sizes = np.where(is_faint & (worths > 0), sizes * np.sqrt(wanted / worths), sizes)
+        sizes = np.where(is_faint & (worths > 0), np.minimum(sizes * np.sqrt(wanted / worths), most), sizes)
     return sizes
 
 

@@ -185,7 +185,7 @@ def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Setti
     for player, response in findings:
         name = declaration.player_names[player]
         gains[name] = max(gains[name], response.gain)
-        is_large = response.gain > moves.tol * moves.yardsticks.goals[player]
+        is_large = moves.is_large(player, response.gain)
         if is_large or (response.gain and moves.shows_distance(player, x, response.x)):
             gainers[name] = repr(name)
         elif response.failure:
@@ -231,7 +231,7 @@ def _findings(
         starts.append(sampled.x)
     for start in starts:
         response = responses.solve(player, x, start)
-        if not response.gain and len(moves.carried_rows(player)):
+        if not moves.is_large(player, response.gain) and len(moves.carried_rows(player)):
             response = responses.nearest(player, x, start)
         yield Finding(player, response._replace(failure=""))
 

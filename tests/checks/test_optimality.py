@@ -111,7 +111,7 @@ def test_a_symmetry_that_holds_to_rounding_is_broken():
     assert abs(game.solve([1, 1e-17]).x[1]) == pytest.approx(0.5**0.5)
 
 
-@pytest.mark.parametrize("seed", [2300, 2354, 2732])
+@pytest.mark.parametrize("seed", [563, 2300, 2354, 2732, 5828])
 def test_saddles_under_rows_without_an_interior(seed):
     assert verdicts.judge(seed) == ("saddles", True, True, [])
 

@@ -8,6 +8,7 @@ import problem_library as library
 from gnep_toolkit import MCP, VI, ConvergenceWarning, Game, solve_box
 from gnep_toolkit.checks import ipopt
 from tests.conftest import x, y
+from tests.support import vehicles
 from tests.support.markets import cournot
 from tests.support.meshes import beam
 from tests.support.pitfalls import player
@@ -189,3 +190,9 @@ def test_a_flat_row_gives_its_variable_no_huge_size():
     model = MCP(x, 1e-20 * x - 1 + x**4)
     assert model.verify(1).ok and not model.verify(-0.1).ok
     assert "a bound of x" in MCP(x, 1 + 1e-20 * x + x**4).verify(-0.1).message
+
+
+@pytest.mark.parametrize("build", [vehicles.crossing, vehicles.ramp_merge, vehicles.race])
+def test_local_equilibria_of_vehicles_pass_the_local_search(build):
+    scene = build(3, 0)
+    assert scene.game.solve(scene.start).verify(starts=0).ok
