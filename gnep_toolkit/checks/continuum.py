@@ -105,6 +105,9 @@ def lies_at_infinity(instance: Instance, found: Accuracy) -> bool:
     if direction is None or largest(direction[: instance.variables]) < _FAINT:
         return False
     direction *= np.sign(v)
+    ends = (v * np.exp(far * np.round(direction, 3)) for far in (_FAR, -_FAR))
+    if all((instance.project(end) != end).any() for end in ends):  # bounds close both ways
+        return False
     first_errors = instance.value(instance.project(v * np.exp(_FIRST_STRIDE * direction))) / rows
     if not largest(first_errors[~at_bound]) < _LOST:  # the curve is no change of level
         return False
@@ -145,7 +148,7 @@ class _Walk:
                 stride /= _GROWTH**2
             else:
                 break
-            if abs(place[leader]) >= _FAR or distance >= _FARTHEST:
+            if error > _VISIBLE or abs(place[leader]) >= _FAR or distance >= _FARTHEST:
                 break
         if error > _VISIBLE:
             return "blocked"

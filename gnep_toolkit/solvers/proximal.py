@@ -10,7 +10,7 @@ import numpy as np
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.active_set import MOST_STEPS, active_set
 from gnep_toolkit.solvers.interior import InteriorFirst
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import push_inside
@@ -35,6 +35,7 @@ def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
     if origin is None:
         return None
     scaled = origin.form.scaled
+    history = scaled.work.monitor.history
     weight = 1.0
     anchor = origin.form.split(origin.x)[0]
     for _ in range(_ROUNDS):
@@ -43,11 +44,13 @@ def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
             weight *= _HEAVIER
             if weight > _HEAVIEST:
                 break
-        elif found := active_set(scaled, solution):
+            continue
+        before = len(history)
+        found = active_set(scaled, solution)
+        if found or len(history) - before >= MOST_STEPS - 1:  # Newton's method is running down a tail
             return found
-        else:
-            anchor = solution
-            weight = _LIGHTER * weight
+        anchor = solution
+        weight = _LIGHTER * weight
     return None
 
 
