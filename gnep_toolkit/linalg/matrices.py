@@ -56,9 +56,15 @@ class Pattern:
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
         self.shape = shape
         self._is_dense = prefers_dense(shape, len(rows))
-        self._flat = rows * shape[1] + columns
-        self._indices = rows.astype(np.int32)
-        self._indptr = np.searchsorted(columns, np.arange(shape[1] + 1)).astype(np.int32)
+        self._flat = rows.astype(np.intp) * shape[1] + columns if self._is_dense else None
+        self.rows = rows.astype(np.int32)
+        self._indptr = np.append(0, np.cumsum(np.bincount(columns, minlength=shape[1]))).astype(np.int32)
+
+    @classmethod
+    def of(cls, rows: Array, columns: Array, shape: tuple[int, int]) -> tuple["Pattern", Array]:
+        """Take distinct positions in any order. Also return the order in which values must be given."""
+        order = np.argsort(columns * shape[0] + rows, kind="stable")
+        return cls(rows[order], columns[order], shape), order
 
     def column_counts(self) -> Array:
         """Count the entries of each column."""
@@ -66,7 +72,7 @@ class Pattern:
 
     def sparse(self, values: Array) -> Matrix:
         """Return a CSC array that takes over `values`."""
-        return sp.csc_array((values, self._indices, self._indptr), shape=self.shape)
+        return sp.csc_array((values, self.rows, self._indptr), shape=self.shape)
 
     def matrix(self, values: Array) -> Matrix:
         """Return a new matrix in the better format."""

@@ -1,0 +1,126 @@
+"""The scalar algebra, for SymPy and SX models and for MX models with short arrays."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
+from gnep_toolkit.algebra.base import Adjoints, Algebra, Entries, Kernel, Lifted, Restriction, bound_call
+from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
+
+
+class ScalarKernel(Kernel):
+    """An SX function."""
+
+    def __init__(self, inputs: SX, rows: SX) -> None:
+        self._function = ca.Function("rows", [inputs], [ca.densify(rows)], {"allow_free": True})
+
+    def bind(self, inputs: Array) -> Callable[[], Array]:
+        return bound_call(self._function, inputs)
+
+    @property
+    def function(self) -> ca.Function:
+        return self._function
+
+    @property
+    def operations(self) -> int:
+        return int(self._function.n_instructions())
+
+    @cached_property
+    def may_have_kinks(self) -> bool:
+        return terms.may_have_kinks(self._function)
+
+
+class ScalarAlgebra(Algebra):
+    """Columns are dense SX columns."""
+
+    kind = ca.SX
+
+    def symbol(self, name: str, size: int) -> SX:
+        return ca.SX.sym(name, size)
+
+    def constant(self, values: Array) -> SX:
+        if len(values) and (values == values[0]).all():
+            return ca.SX(ca.Sparsity.dense(len(values), 1), float(values[0]))
+        return ca.SX(ca.DM(values))
+
+    def stack(self, *columns: SX) -> SX:
+        return derivatives.stack(*columns)
+
+    def take(self, column: SX, places: Array) -> SX:
+        return derivatives.take(column, places)
+
+    def add_up(self, values: SX, targets: Array, size: int) -> SX:
+        return derivatives.add_up(values, targets, size)
+
+    def substitute(self, rows: SX, symbols: SX, values: SX) -> SX:
+        return ca.substitute(rows, symbols, values) if symbols.numel() else rows
+
+    def numbers(self, rows: SX) -> Array:
+        return np.array(ca.evalf(rows).nonzeros())
+
+    def depends(self, rows: SX, symbols: SX) -> Array:
+        return derivatives.depends(rows, symbols)
+
+    def stranger(self, kernel: Kernel, rows: SX) -> tuple[list[str], Array]:
+        if not kernel.function.has_free():
+            return [], NO_INDICES
+        strangers = kernel.function.free_sx()
+        return [symbol.name() for symbol in strangers], np.flatnonzero(self.depends(rows, strangers[0]))
+
+    def wide_rows(self, rows: SX, symbols: SX) -> Array:
+        return derivatives.wide_rows(rows, symbols)
+
+    def narrow_pattern(self, rows: SX, symbols: SX) -> Matrix:
+        return derivatives.pattern(rows, symbols, np.zeros(rows.numel(), dtype=bool))
+
+    def directional(self, rows: SX, symbols: SX, direction: SX) -> SX:
+        return ca.densify(ca.jtimes(rows, symbols, direction))
+
+    def jacobian(self, rows: SX, symbols: SX, wide: Array | None = None) -> Entries:
+        return derivatives.jacobian(rows, symbols, wide)
+
+    def adjoints(self, lifted: Lifted, variables: SX) -> Adjoints:
+        rows, wide = lifted.rows, lifted.wide
+        if not lifted.symbols.numel():
+            return Adjoints(self.jacobian(rows, variables, wide), [])
+        size = variables.numel()
+        # One reverse sweep serves all players' own variables, unless aggregates tie their rows together.
+        if size > 2 * rows.numel():
+            direct, shared = (self.jacobian(rows, symbols, wide) for symbols in (variables, lifted.symbols))
+        else:
+            both = self.jacobian(rows, self.stack(variables, lifted.symbols), wide)
+            direct, shared = (
+                Entries(both.rows[kept], both.columns[kept] - first, self.take(both.values, kept))
+                for kept, first in (
+                    (np.flatnonzero(both.columns < size), 0),
+                    (np.flatnonzero(both.columns >= size), size),
+                )
+            )
+        return Adjoints(direct, [(shared, self.jacobian(lifted.resolved, variables))])
+
+    def lift(self, rows: SX, variables: SX, merge_copies: bool) -> Lifted:
+        return lifting.lift(rows, variables, merge_copies)
+
+    def lift_early(self, rows: SX, variables: SX) -> Lifted:
+        return lifting.lift(rows, variables, merge_copies=True)
+
+    def switches(self, rows: SX) -> tuple[SX, Array]:
+        return terms.switches(rows)
+
+    def guarded(self, rows: SX, variables: SX) -> SX:
+        return terms.guarded(rows, variables)
+
+    def restricted(self, rows: SX, inputs: SX, places: Array) -> Restriction:
+        is_given = np.array(ca.which_depends(rows, inputs, 1, False) or np.zeros(inputs.numel()), dtype=bool)
+        is_given[places] = False
+        given = self.take(inputs, np.flatnonzero(is_given))
+        return Restriction(ca.Function("own", [self.take(inputs, places), given], [rows]), given, ca.SX)
+
+    def compile(self, inputs: SX, rows: SX) -> Kernel:
+        return ScalarKernel(inputs, rows)
+
+
+SCALARS = ScalarAlgebra()

@@ -1,0 +1,103 @@
+"""Visiting the single terms of a graph: to name one in a message, or to find and guard those of a kind."""
+
+import casadi as ca
+import numpy as np
+
+from gnep_toolkit._support.errors import shorten
+from gnep_toolkit._support.types import SX, Array
+from gnep_toolkit.algebra.operations import KINKS, ROUNDINGS, SWITCHES, Guarded, guard, switch_argument
+from gnep_toolkit.algebra.scalars.derivatives import take
+
+MOST_NODES = 300_000  # visited from Python
+_MOST_SCANNED = 2000
+
+
+def apply(operation: int, *operands: SX) -> SX:
+    """Apply an elementary operation."""
+    return (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(operation, *operands)
+
+
+def _operands(node: SX) -> list[SX]:
+    return [node.dep(k) for k in range(node.n_dep())]
+
+
+def text(term: SX, depth: int = 5) -> str:
+    """Show a term, down to a depth that a reader can take in."""
+    if term.is_leaf():
+        return str(term)
+    if depth == 0 or term.op() in (ca.OP_CALL, -1):
+        return "..."
+    operands = [text(term.dep(k), depth - 1) for k in range(term.n_dep())]
+    return shorten(ca.print_operator(term, operands), 60)
+
+
+def _nodes(function: ca.Function) -> list[SX]:
+    """List the operations in order of evaluation, or none if there are too many."""
+    if function.n_instructions() > MOST_NODES:
+        return []
+    return [node for node in function.instructions_sx().nonzeros() if not node.is_leaf()]
+
+
+def may_have_kinks(function: ca.Function) -> bool:
+    """Tell whether any operation has a kink. A long function is assumed to, which is cheaper than looking."""
+    count = function.n_instructions()
+    return count > _MOST_SCANNED or any(function.instruction_id(k) in KINKS for k in range(count))
+
+
+def first_kink(function: ca.Function) -> SX | None:
+    """Find a term that is not differentiable everywhere."""
+    return next((node for node in _nodes(function) if node.op() in KINKS), None)
+
+
+def first_undefined(function: ca.Function, inputs: Array) -> SX | None:
+    """Find the innermost term that is not finite at a point."""
+    nodes = [node for node in _nodes(function) if node.op() != ca.OP_CALL]
+    if not nodes:
+        return None
+    values = np.array(ca.Function("terms", function.sx_in(), [ca.vcat(nodes)])(inputs)).ravel()
+    return None if np.isfinite(values).all() else nodes[int(np.argmin(np.isfinite(values)))]
+
+
+def first_infinite_power(function: ca.Function, inputs: Array) -> SX | None:
+    """Find a power whose exponent is infinite at a point."""
+    powers = [node for node in _nodes(function) if node.op() in (ca.OP_POW, ca.OP_CONSTPOW)]
+    if not powers:
+        return None
+    exponents = ca.vcat([power.dep(1) for power in powers])
+    is_infinite = np.isinf(np.array(ca.Function("terms", function.sx_in(), [exponents])(inputs)).ravel())
+    return powers[int(np.argmax(is_infinite))] if is_infinite.any() else None
+
+
+def _function_of(rows: SX) -> ca.Function:
+    return ca.Function("rows", [], [rows], {"allow_free": True})
+
+
+def switches(rows: SX) -> tuple[SX, Array]:
+    """Return the argument of each operation that can jump, and whether it does at every whole number."""
+    if rows.is_smooth():  # CasADi counts abs, min and max as smooth
+        return ca.SX(0, 1), np.zeros(0, dtype=bool)
+    function = _function_of(rows)
+    count = function.n_instructions()
+    operations = np.fromiter(map(function.instruction_id, range(count)), dtype=int, count=count)
+    places = np.flatnonzero(np.isin(operations, list(SWITCHES)))
+    nodes = take(function.instructions_sx(), places).nonzeros()
+    arguments = ca.vcat([ca.SX(0, 1), *(switch_argument(node.op(), _operands(node)) for node in nodes)])
+    return ca.densify(arguments), np.isin(operations[places], list(ROUNDINGS))
+
+
+def guarded(rows: SX, variables: SX) -> SX:
+    """Rewrite products by the rule of `guard`. A graph that is too long to visit stays as it is."""
+    nodes = _nodes(_function_of(rows))
+    if not nodes:
+        return rows
+    known = {symbol.element_hash(): Guarded(symbol, ca.SX(0)) for symbol in variables.nonzeros()}
+
+    def twin(node: SX) -> Guarded:
+        return known.get(node.element_hash()) or Guarded(node, ca.SX(node.is_leaf()))
+
+    for node in nodes:
+        if node.op() not in (ca.OP_CALL, -1):
+            known[node.element_hash()] = guard(
+                apply, node.op(), [twin(operand) for operand in _operands(node)]
+            )
+    return ca.vcat([twin(row).value for row in rows.nonzeros()])
