@@ -1,0 +1,113 @@
+"""Cutting an array graph down to the entries that a few variables can move and that some rows need."""
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._support.types import NO_INDICES, Array
+from gnep_toolkit.algebra.arrays.nodes import (
+    Call,
+    Constant,
+    Elementwise,
+    Node,
+    Product,
+    Stack,
+    Symbol,
+    Take,
+    in_order,
+    interleave,
+    parts_of,
+    product,
+    stack,
+    take,
+)
+from gnep_toolkit.algebra.arrays.sweeps import moved
+from gnep_toolkit.algebra.arrays.tape import Tape
+from gnep_toolkit.algebra.base import Restriction
+
+_MOST_SCALARS = 100_000  # operations, up to which IPOPT is served faster by SX
+
+
+def restricted(rows: Node, inputs: Node, places: Array) -> Restriction:
+    """Cut rows down to what the inputs at `places`, which are in order, can move."""
+    cut = _Cut(rows, inputs, places)
+    small = cut.entries(rows, np.arange(rows.size))
+    given = stack(*cut.frozen.values())
+    tape = Tape(stack(*cut.own, *cut.frozen), small)
+    kind = ca.SX if tape.operations <= _MOST_SCALARS else ca.MX
+    symbols = [kind.sym("own", len(places)), kind.sym("given", given.size)]
+    return Restriction(ca.Function("own", symbols, [tape.written(ca.vcat(symbols))]), given, kind)
+
+
+def _needs(node: Node, live: Array) -> list[Array]:
+    """List the entries of each operand that these entries of a node are computed from."""
+    if isinstance(node, Take):
+        return [node.places[live]]
+    if isinstance(node, Stack):
+        parts = np.split(live, np.searchsorted(live, node.starts[1:-1]))
+        return [part - first for part, first in zip(parts, node.starts)]
+    if isinstance(node, Product):
+        return [node.matrix[live].indices]
+    if isinstance(node, Call):
+        return [np.arange(node.operands[0].size)]
+    return [live] * len(node.operands)
+
+
+class _Cut:
+    """The small graph. Its symbols are the `own` variables, and those that stand for `frozen` nodes."""
+
+    def __init__(self, rows: Node, inputs: Node, places: Array) -> None:
+        symbols = parts_of(inputs)
+        is_own = np.zeros(inputs.size, dtype=bool)
+        is_own[places] = True
+        seeds = dict(zip(symbols, np.split(is_own, np.cumsum([symbol.size for symbol in symbols]))))
+        order = in_order([rows])
+        self._moved = moved(order, seeds)
+        self._live = self._live_entries(order) | {symbol: np.flatnonzero(seeds[symbol]) for symbol in symbols}
+        self.own = [Symbol("own", len(self._live[symbol])) for symbol in symbols]
+        self.frozen: dict[Node, Node] = {}
+        self._small: dict[Node, Node] = dict(zip(symbols, self.own))
+        for node in order:
+            if node.operands and len(self._live.get(node, NO_INDICES)):
+                self._small[node] = self._rebuilt(node, self._live[node])
+
+    def _live_entries(self, order: list[Node]) -> dict[Node, Array]:
+        wanted = {order[-1]: [np.arange(order[-1].size)]}
+        live = {}
+        for node in reversed(order):
+            if node in wanted and node in self._moved:
+                entries = np.concatenate(wanted.pop(node))
+                live[node] = np.unique(entries[self._moved[node][entries]])
+                for operand, needed in zip(node.operands, _needs(node, live[node])):
+                    wanted.setdefault(operand, []).append(needed)
+        return live
+
+    def _freeze(self, node: Node) -> Node:
+        if isinstance(node, Constant):
+            return node
+        symbol = Symbol("given", node.size)
+        self.frozen[symbol] = node
+        return symbol
+
+    def entries(self, node: Node, places: Array) -> Node:
+        """Return entries of a node of the large graph in the small one."""
+        if node not in self._small:
+            return self._freeze(take(node, places))
+        is_live = self._moved[node][places]
+        live = take(self._small[node], np.searchsorted(self._live[node], places[is_live]))
+        return interleave(is_live, live, self._freeze(take(node, places[~is_live])))
+
+    def _rebuilt(self, node: Node, live: Array) -> Node:
+        if isinstance(node, Product):
+            operand = node.operands[0]
+            rows = node.matrix[live]
+            others = sp.csr_array(rows, copy=True)
+            others.data[self._moved[operand][others.indices]] = 0.0
+            own = product(rows[:, self._live[operand]], self._small[operand])
+            return own + self._freeze(product(others, operand))
+        operands = [self.entries(*pair) for pair in zip(node.operands, _needs(node, live))]
+        if isinstance(node, Call):
+            return take(node.rebuilt(*operands), live)
+        if isinstance(node, Stack):
+            return stack(*operands)
+        return node.rebuilt(*operands) if isinstance(node, Elementwise) else operands[0]

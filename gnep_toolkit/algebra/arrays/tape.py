@@ -1,0 +1,109 @@
+"""Evaluating an array graph in NumPy, and writing it back in CasADi for IPOPT."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._support.types import MX, SX, Array
+from gnep_toolkit.algebra.arrays.nodes import (
+    Call,
+    Constant,
+    Elementwise,
+    Node,
+    Product,
+    Stack,
+    Symbol,
+    Take,
+    in_order,
+    parts_of,
+)
+from gnep_toolkit.algebra.base import Kernel
+from gnep_toolkit.algebra.operations import KINKS
+
+
+class Tape(Kernel):
+    """The nodes in order of evaluation. Each value is dropped after its last use."""
+
+    def __init__(self, inputs: Node, rows: Node) -> None:
+        self._inputs = inputs
+        self._rows = rows
+        symbols = parts_of(inputs)
+        self._nodes = [node for node in in_order([rows]) if not isinstance(node, Symbol)]
+        self.strangers = [n for n in in_order([rows]) if isinstance(n, Symbol) and n not in symbols]
+        self._ends = np.cumsum([symbol.size for symbol in symbols], dtype=int)
+        slots = {node: k for k, node in enumerate([*symbols, *self.strangers, *self._nodes])}
+        last_users = {operand: node for node in self._nodes for operand in node.operands}
+        self._steps = [
+            (
+                node.compute,
+                [slots[operand] for operand in node.operands],
+                [slots[operand] for operand in node.operands if last_users[operand] is node],
+            )
+            for node in self._nodes
+        ]
+        self._result = slots[rows]
+
+    def bind(self, inputs: Array) -> Callable[[], Array]:
+        given = np.split(inputs, self._ends)[:-1]
+        given += [np.broadcast_to(np.nan, stranger.size) for stranger in self.strangers]
+        spent = np.zeros(0)
+
+        def call() -> Array:
+            values = list(given)
+            with np.errstate(all="ignore"):
+                for compute, operands, last_uses in self._steps:
+                    values.append(compute(*[values[slot] for slot in operands]))
+                    for slot in last_uses:
+                        values[slot] = spent
+            return values[self._result]
+
+        return call
+
+    @cached_property
+    def function(self) -> ca.Function:
+        inputs = ca.MX.sym("inputs", self._inputs.size)
+        return ca.Function("rows", [inputs], [self.written(inputs)])
+
+    def written(self, inputs: SX | MX) -> SX | MX:
+        """Apply the rows to CasADi expressions."""
+        known = dict(zip(parts_of(self._inputs), ca.vertsplit(inputs, [0, *self._ends.tolist()])))
+        for node in self._nodes:
+            known[node] = _written(node, [known[operand] for operand in node.operands], type(inputs))
+        return known[self._rows]
+
+    @cached_property
+    def operations(self) -> int:
+        return sum(map(_operations, self._nodes))
+
+    @cached_property
+    def may_have_kinks(self) -> bool:
+        return any(
+            isinstance(node, Call) or (isinstance(node, Elementwise) and node.operation in KINKS)
+            for node in self._nodes
+        )
+
+
+def _operations(node: Node) -> int:
+    if isinstance(node, Product):
+        return int(2 * node.matrix.nnz)
+    if isinstance(node, Call):
+        return int(node.function.n_instructions())
+    return node.size if isinstance(node, Elementwise) else 0
+
+
+def _written(node: Node, operands: list[SX | MX], kind: type[SX | MX]) -> SX | MX:
+    if isinstance(node, Constant):
+        is_varied = node.level is None and node.size
+        return kind(ca.DM(node.values)) if is_varied else (node.level or 0.0) * kind.ones(node.size, 1)
+    if isinstance(node, Elementwise):
+        return (kind.unary if len(operands) == 1 else kind.binary)(node.operation, *operands)
+    if isinstance(node, Take):
+        return ca.vec(operands[0].nz[node.run or node.places.tolist()])
+    if isinstance(node, Stack):
+        return ca.vcat(operands)
+    if isinstance(node, Product):
+        return ca.densify(ca.DM(sp.csc_matrix(node.matrix).sorted_indices()) @ operands[0])
+    return node.function(*operands) if isinstance(node, Call) else operands[0]
