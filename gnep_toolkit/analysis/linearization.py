@@ -9,7 +9,7 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.options import read_options
 from gnep_toolkit.driver.result import Result
 from gnep_toolkit.driver.run import run
-from gnep_toolkit.linalg.matrices import dense, finite, scaled
+from gnep_toolkit.linalg.matrices import finite, scaled
 from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.solvers.problem import largest
 
@@ -73,15 +73,17 @@ class Linearization:
         """Return how G moves along a direction of v."""
         return np.asarray(self._jacobian @ direction)
 
-    @cached_property
-    def _in_parameters(self) -> tuple[Array, Array]:
-        """How G and the bounds that are touched move with each parameter."""
-        layout = self.instance.layout
-        of_value, of_offsets = self.instance.parameter_slopes(self.v)
-        touched = layout.binding(self.instance.offset, self.v, self.inward)
-        of_bounds = np.zeros((len(self.v), of_offsets.shape[1]))
-        of_bounds[layout.variable[touched]] = -of_offsets[touched] / layout.slope[touched, None]
-        return dense(of_value), of_bounds
+    def _in_parameter(self, parameter: int) -> tuple[Array, Array]:
+        """Return how G and the bounds that are touched move with a parameter."""
+        instance = self.instance
+        layout = instance.layout
+        of_value, of_offsets = instance.parameter_slopes(
+            self.v, np.eye(1, len(instance.parameters), parameter)[0]
+        )
+        touched = layout.binding(instance.offset, self.v, self.inward)
+        of_bounds = np.zeros(len(self.v))
+        of_bounds[layout.variable[touched]] = -of_offsets[touched] / layout.slope[touched]
+        return of_value, of_bounds
 
     def _one_way(self, push: Array, bound: Array) -> Array:
         """Solve the linearised complementarity problem by switching the weakly active constraints."""
@@ -105,7 +107,7 @@ class Linearization:
 
     def slope(self, parameter: int) -> Slope:
         """Differentiate for an increase of one parameter."""
-        push, bound = (matrix[:, parameter] for matrix in self._in_parameters)
+        push, bound = self._in_parameter(parameter)
         step = self._one_way(push, bound)
         kinks = np.zeros(0, dtype=np.intp)
         if self._weak.any():

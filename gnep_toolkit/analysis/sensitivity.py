@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.errors import listing
-from gnep_toolkit._support.types import MX, Array, Expression
+from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.driver.result import Result
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.kkt.multipliers import select
+from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 
 _UNDETERMINED = 1e-6  # a quantity's change along a null direction, over its change along any
 
@@ -83,16 +83,22 @@ def _change_of(result: Result, near: Linearization, quantity: Quantity) -> tuple
         return _change_of_multiplier(result, near, quantity.multiplier, quantity.player)
     if quantity.objective is not None:
         players = result.declaration.players(quantity.objective)
-        program = result.compiled.scalars.program
-        rows = np.ravel(players).tolist()
-        return _through(lambda z: program.symbolic(z[:size], z[size:])[rows], result), np.shape(players)
+        model = Evaluator(result.compiled.expressions.program, result.parameters)
+        x = result.outcome.x
+        return lambda dv, _, dp: model.slopes_along(x, dv[:size], dp)[np.ravel(players)], np.shape(players)
     if quantity.of is None:
         return lambda dv, _, __: dv[:size], (size,)
     if symbols.is_symbol(quantity.of):
         places, shape = symbols.find(quantity.of)
         return lambda dv, _, dp: np.append(dv[:size], dp)[places], shape
-    function, places, shape = symbols.function(quantity.of)
-    return _through(lambda z: function(z[places.tolist()] if len(places) else ca.MX(0, 1)), result), shape
+    formula = symbols.formula(quantity.of)
+    evaluator = evaluator_of(formula)
+
+    def change(dv: Array, _: Array, dp: Array) -> Array:
+        direction = np.append(dv[:size], dp)[formula.places]
+        return evaluator.slopes_along(result.symbol_values[formula.places], direction, np.zeros(0))
+
+    return change, formula.shape
 
 
 def _change_of_multiplier(
@@ -108,13 +114,3 @@ def _change_of_multiplier(
         return selection.factor * np.concatenate([dv[near.instance.primal :], of_limits])[selection.entries]
 
     return change, selection.shape
-
-
-def _through(build: Callable[[MX], MX], result: Result) -> Change:
-    """Differentiate a function of the variables and parameters along a direction."""
-    values = result.symbol_values
-    size = len(result.outcome.x)
-    point = ca.MX.sym("point", len(values))
-    direction = ca.MX.sym("direction", len(values))
-    forward = ca.Function("forward", [point, direction], [ca.jtimes(build(point), point, direction)])
-    return lambda dv, _, dp: np.array(forward(values, np.append(dv[:size], dp))).ravel()

@@ -21,5 +21,5 @@ class Equilibria(Report, list[Solution]):
 
     def _parts(self) -> list[str | Table]:
         rows = [solution.x[:_MOST_COLUMNS].tolist() for solution in self[:_MOST_ROWS]]
-        names = result_of(self[0]).declaration.symbols.names[: len(rows[0])] if rows else []
+        names = list(result_of(self[0]).declaration.symbols.names[: len(rows[0])]) if rows else []
         return [self.message, Table(names, rows, len(self))]

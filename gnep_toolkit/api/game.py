@@ -12,7 +12,7 @@ from gnep_toolkit.api.model import Model
 from gnep_toolkit.api.solution import Solution, result_of
 from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
-from gnep_toolkit.model.declaration import Constraint, Declaration, member_names
+from gnep_toolkit.model.declaration import Constraint, Declaration, Roster
 from gnep_toolkit.model.dialects import dialect_of
 from gnep_toolkit.model.reading import Bounds
 from gnep_toolkit.reports import plots
@@ -43,7 +43,7 @@ class Game(Model):
 
     def _adopt(self, declaration: Declaration) -> None:
         super()._adopt(declaration)
-        self._taken_players = {n for b in declaration.blocks for n in (b.name, *member_names(b))}
+        self._roster = Roster(declaration.blocks)
         self._constraint_is_shared = {c.name: c.block is None for c in declaration.constraints}
 
     def add_player(
@@ -145,9 +145,8 @@ class Game(Model):
             sense=-1.0 if minimize is None else 1.0,
             family=family,
         )
-        names = {name, *member_names(block)}
-        if taken := names & self._taken_players:
-            raise ModelError(f"There is a player '{min(taken)}' already.")
+        if taken := self._roster.clash(block):
+            raise ModelError(f"There is a player '{taken}' already.")
         constraints = reading.read_constraints(dialect, subject_to, name, len(declared.blocks), family)
         for constraint in constraints:
             if self._constraint_is_shared.get(constraint.name):
@@ -155,7 +154,7 @@ class Game(Model):
                     f"Constraint '{constraint.name}' of {player} has a shared constraint's name."
                 )
         self._claim(dialect, symbols, f"a variable of {player}")
-        self._taken_players |= names
+        self._roster.add(block)
         self._constraint_is_shared.update((constraint.name, False) for constraint in constraints)
         self._change(
             dialect=dialect,

@@ -84,7 +84,7 @@ class Model:
     @property
     def variable_names(self) -> list[str]:
         """The names of the variables, in the order of ``solution.x``."""
-        return self._declaration.symbols.names[: self._declaration.size]
+        return list(self._declaration.symbols.names[: self._declaration.size])
 
     def add_parameter(self, symbol: Expression, value: ArrayLike) -> None:
         """Declare symbols that keep a value during a solve.
@@ -261,7 +261,9 @@ class Model:
         if failed := [k for k, result in enumerate(results) if not result.success]:
             _warn(f"Not solved: point {listing(failed)} of the sweep. {results[failed[0]].outcome.message}")
         declared = self._declaration
-        return Sweep(list(map(Solution, results)), declared.symbols.names, declared.size, places, interrupted)
+        return Sweep(
+            list(map(Solution, results)), list(declared.symbols.names), declared.size, places, interrupted
+        )
 
     def equilibria(
         self, *, starts: int = 50, seed: int = 0, executor: Executor | None = None, **solve_options: object

@@ -42,7 +42,7 @@ class Sweep(Report, Sequence[Solution]):
     def __setstate__(self, state: Fields) -> None:
         if state.pop("version", 1) == 1:
             declaration = state.pop("_declaration")
-            state |= {"_names": declaration.symbols.names, "_size": declaration.size}
+            state |= {"_names": list(declaration.symbols.names), "_size": declaration.size}
         vars(self).update(state)
 
     def __len__(self) -> int:

@@ -10,8 +10,9 @@ from gnep_toolkit.checks.ipopt import SLACK, Limits, minimiser, run_minimiser
 from gnep_toolkit.checks.moves import LARGEST_GAIN, Moves, Response
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.parts import Part
 from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.monitor import Monitor
@@ -54,6 +55,7 @@ _NEAREST = _Search(SLACK, 3.0, 0.0, unit=1e6, pull=1.0)
 class _OwnProblem(NamedTuple):
     solver: ca.Function
     rows: Array  # the declared rows that the player can move
+    part: Part
 
 
 class BestResponses:
@@ -69,42 +71,53 @@ class BestResponses:
     def of(cls, instance: Instance, x: Array, sizes: Array, monitor: Monitor) -> "BestResponses":
         """Set up for the game of a running solve."""
         assert isinstance(instance.formulation, SymbolicFormulation)
-        model = DeclaredModel(instance.layout.declaration, instance.formulation.scalars, instance.parameters)
+        model = DeclaredModel(
+            instance.layout.declaration, instance.formulation.expressions, instance.parameters
+        )
         return cls(Moves(model, model.yardsticks(x, sizes), _SOLVE_TOL), monitor)
 
     def _build(self, player: int, fence: Fence | None) -> _OwnProblem:
         """The unknown is the move from the given point, in typical sizes."""
         declaration = self._declaration
         model, yardsticks = self.moves.model, self.moves.yardsticks
-        scalars = model.scalars
-        assert scalars is not None
-        kind = ca.MX if scalars.products else ca.SX
+        expressions = model.expressions
+        assert expressions is not None
+        algebra = expressions.algebra
         own = declaration.variables_of(player)
-        u = kind.sym("u", own.stop - own.start)
-        given = kind.sym("x", declaration.size)
-        first = kind.sym("first", u.numel())
+        places = np.arange(own.start, own.stop) + expressions.y.numel()
+        rows = self.moves.carried_rows(player)
+        rows = rows[~expressions.is_constant[rows]]
+        parts = [
+            algebra.take(expressions.goal, np.array([player]))
+            if declaration.is_game
+            else algebra.constant(np.zeros(1)),
+            algebra.take(expressions.g, rows),
+            algebra.stack() if fence is None else algebra.take(fence.program.rows, np.array([fence.row])),
+        ]
+        part = Part(expressions.program, algebra.stack(*parts), places, model.parameters)
+        kind = part.kind
+        u, here, first = (kind.sym(name, len(places)) for name in ("u", "here", "first"))
+        given = kind.sym("given", part.given_size)
         damping, unit, pull = map(kind.sym, ("damping", "unit", "pull"))
         move = u * ca.DM(yardsticks.sizes[own])
-        moved = ca.vertcat(given[: own.start, 0], given[own] + move, given[own.stop :, 0])
-        point = ca.vertcat(given, moved) if scalars.y.numel() else moved
-        goals, left, right = scalars.split(scalars.program.symbolic(point, model.parameters))
-        rows = self.moves.carried_rows(player)
-        rows = rows[~scalars.is_constant[rows]]
-        g = kind(0, 1)
-        if len(rows):
-            g = left[rows.tolist()] - right[rows.tolist()]
-            movable = np.flatnonzero(ca.which_depends(g, u, 1, True))
-            rows = rows[movable]
-            g = g[movable.tolist()] / ca.DM(yardsticks.rows[rows]) if len(rows) else kind(0, 1)
+        goal, g, fenced = ca.vertsplit(part.function(here + move, given), [0, 1, 1 + len(rows), part.size])
+        movable = np.flatnonzero(part.is_moved[1 : 1 + len(rows)])
+        rows = rows[movable]
+        g = g[movable.tolist()] / ca.DM(yardsticks.rows[rows]) if len(rows) else kind(0, 1)
         if fence is not None:
-            g = ca.vertcat(g, fence.program.symbolic(point, model.parameters)[fence.row] / fence.size)
+            g = ca.vertcat(g, fenced / fence.size)
         if declaration.is_game:
-            cost = float(declaration.sense[player]) * goals[player] + 0.5 * damping * ca.sumsqr(move)
+            cost = float(declaration.sense[player]) * goal + 0.5 * damping * ca.sumsqr(move)
         else:
             cost = ca.dot(ca.DM(yardsticks.goal_values), move)
         cost = cost / unit + 0.5 * pull * ca.sumsqr(u - first)
-        problem = {"x": u, "p": ca.vertcat(given, first, damping, unit, pull), "f": cost, "g": g}
-        return _OwnProblem(minimiser(problem, {}, self._monitor), rows)
+        problem = {
+            "x": u,
+            "p": ca.vertcat(given, here, first, damping, unit, pull),
+            "f": cost,
+            "g": ca.densify(g),
+        }
+        return _OwnProblem(minimiser(problem, {}, self._monitor), rows, part)
 
     def solve(
         self,
@@ -150,7 +163,7 @@ class BestResponses:
             key = player, None if fence is None else fence.row
             if key not in self._problems:
                 self._problems[key] = self._build(player, fence)
-            solver, rows = self._problems[key]
+            solver, rows, part = self._problems[key]
             least = np.where(declaration.equality[rows], -search.slack, -np.inf)
             most = np.full(len(rows), search.slack)
             if fence is not None:
@@ -159,7 +172,8 @@ class BestResponses:
                     np.append(most, fence.upper / fence.size),
                 )
             box = Limits(np.clip(centre - reach, lower, upper), np.clip(centre + reach, lower, upper))
-            given = np.concatenate([x, first, [damping, unit, search.pull]])
+            point = x if declaration.trial is None else np.tile(x, 2)
+            given = np.concatenate([part.given(point), x[own], first, [damping, unit, search.pull]])
             result = run_minimiser(solver, first, given, box, Limits(least, most))
         if self._monitor is not None:
             self._monitor.check_time()

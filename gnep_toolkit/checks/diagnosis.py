@@ -5,13 +5,12 @@ import numpy as np
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.optimality import Deviation
-from gnep_toolkit.kkt import terms
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.program import Evaluator
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -97,20 +96,25 @@ def undefined(instance: Instance, v: Array) -> str:
     advice = "Give a start where it is defined, or bounds that keep the variables there."
     values = np.concatenate(instance.declared(x))
     if isinstance(formulation, SymbolicFormulation):
-        scalars = formulation.scalars
-        faulty = np.isnan(values) | (np.isinf(values) & (np.arange(len(values)) < scalars.goal.numel()))
+        expressions = formulation.expressions
+        faulty = np.isnan(values) | (np.isinf(values) & (np.arange(len(values)) < expressions.goal.numel()))
         if faulty.any():
             row = int(np.argmax(faulty))
-            evaluator = Evaluator(scalars.program, instance.parameters)
-            evaluator.load(np.tile(x, 2) if scalars.y.numel() else x)
-            with CASADI_LOCK:
-                term = terms.first_undefined(
-                    scalars.program.compile(scalars.program.rows[row]), evaluator.inputs
-                )
-                cause = "" if term is None else f", because of the term {terms.text(term)}"
-            return f"At the start, {scalars.describe(row)} is undefined{cause}. {advice}"
+            cause = _undefined_term(instance, row, np.tile(x, 2) if expressions.y.numel() else x)
+            return f"At the start, {expressions.describe(row)} is undefined{cause}. {advice}"
     row = int(np.argmin(np.isfinite(instance.value(v))))
     return f"At the start, {row_name(instance, row)} is not finite. {advice}"
+
+
+def _undefined_term(instance: Instance, row: int, point: Array) -> str:
+    assert isinstance(instance.formulation, SymbolicFormulation)
+    with CASADI_LOCK:
+        program = instance.formulation.expressions.scalar_program
+        if program is None:
+            return ""
+        function = program.of(program.rows[row]).kernel.function
+        term = terms.first_undefined(function, np.append(point, instance.parameters))
+        return "" if term is None else f", because of the term {terms.text(term)}"
 
 
 def indeterminate(instance: Instance, v: Array) -> str | None:
@@ -145,14 +149,15 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
     is_open = np.isinf(np.where(v > 0, instance.upper, instance.lower))[:n]
     far = np.flatnonzero(is_open & (np.abs(v[:n]) > _RUN_OFF * units))
     if len(far):
-        names = listing((declaration.symbols.names[k] for k in far), len(far))
+        names = listing((declaration.symbols.names[k] for k in far.tolist()), len(far))
         message += f"It falls only as {names} runs off to infinity. "
     elif work.monitor.best_residual <= work.tol:
         message += "That is small beside the start, but not beside the terms at this point. "
     message += worst_rows(instance, errors)
     if isinstance(instance.formulation, SymbolicFormulation):
         with CASADI_LOCK:
-            if (kink := terms.first_kink(instance.formulation.scalars.program.function)) is not None:
+            program = instance.formulation.expressions.scalar_program
+            if program and (kink := terms.first_kink(program.kernel.function)) is not None:
                 message += (
                     f" The term {terms.text(kink)} has a kink; restate it with a variable and inequalities."
                 )

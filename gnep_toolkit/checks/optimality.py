@@ -18,9 +18,9 @@ from gnep_toolkit.checks.jumps import Finding, Jumps
 from gnep_toolkit.checks.moves import Response
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.suspects import Screen, Suspect
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.linalg.matrices import nonzero_entries
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.accuracy import Accuracy

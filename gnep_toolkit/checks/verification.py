@@ -18,8 +18,9 @@ from gnep_toolkit.checks.jumps import Finding, Jumps
 from gnep_toolkit.checks.moves import Moves, Response
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.yardsticks import DeclaredModel
-from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.model.declaration import Declaration
 
@@ -109,7 +110,7 @@ def verify(
     """Check a point. The KKT system gives sizes and suggests moves; only the declared model judges them."""
     settings = _Settings(positive("tol", tol), count("starts", starts), count("seed", seed), players)
     declaration = compiled.declaration
-    model = DeclaredModel(declaration, None if declaration.callbacks else compiled.scalars, parameters)
+    model = DeclaredModel(declaration, None if declaration.callbacks else compiled.expressions, parameters)
     with np.errstate(all="ignore"):
         instance = compiled.formulation().instance(parameters)
         sizes = local_scales(instance, instance.point(np.clip(x, model.lower, model.upper))).unknowns[

@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
+from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.program import Evaluator
-from gnep_toolkit.kkt.scalars import Scalars, Sides
 from gnep_toolkit.linalg import probes
 from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.model.declaration import Declaration
@@ -42,18 +40,17 @@ class Values(NamedTuple):
 class DeclaredModel:
     """Evaluates objectives and constraints with nothing from the KKT assembly."""
 
-    def __init__(self, declaration: Declaration, scalars: Scalars | None, parameters: Array) -> None:
+    def __init__(self, declaration: Declaration, expressions: Expressions | None, parameters: Array) -> None:
         self.declaration = declaration
-        self.scalars = scalars
+        self.expressions = expressions
         self.parameters = parameters
         self.lower = np.concatenate([block.lower for block in declaration.blocks])
         self.upper = np.concatenate([block.upper for block in declaration.blocks])
-        if scalars is None:
+        if expressions is None:
             return
-        self._evaluator = Evaluator(scalars.program, parameters)
-        if scalars.bounds.numel():
-            with CASADI_LOCK:
-                values = np.array(ca.Function("bounds", [scalars.p], [scalars.bounds])(parameters)).ravel()
+        self._evaluator = Evaluator(expressions.program, parameters)
+        if expressions.bounds.numel():
+            values = Evaluator(expressions.bounds_program, parameters).value(np.zeros(0))
             first = 0
             for block in declaration.blocks:
                 own = slice(first, first + block.size)
@@ -69,12 +66,12 @@ class DeclaredModel:
 
     def _argument(self, x: Array, moved: Array | None) -> Array:
         y = x if moved is None else moved
-        return np.append(x, y) if self.scalars is not None and self.scalars.y.numel() else y
+        return np.append(x, y) if self.expressions is not None and self.expressions.y.numel() else y
 
     def sides(self, x: Array, moved: Array | None = None) -> Sides:
         """Return the objectives or F, and both sides of each row. In a QVI, `moved` is y."""
-        if self.scalars is not None:
-            return self.scalars.split(self._evaluator.value(self._argument(x, moved)))
+        if self.expressions is not None:
+            return self.expressions.split(self._evaluator.value(self._argument(x, moved)))
         callbacks = self.declaration.callbacks
         assert callbacks is not None
         g = constraint_values(callbacks, x if moved is None else moved, x)
@@ -87,16 +84,16 @@ class DeclaredModel:
         return Values(goals, violation, finite_magnitudes(np.abs(left) + np.abs(right)))
 
     def _parameter_terms(self, x: Array, moved: Array | None = None) -> tuple[Array | float, Array | float]:
-        if self.scalars is None or not self.parameters.any():
+        if self.expressions is None or not self.parameters.any():
             return 0.0, 0.0
-        goals, left, right = self.scalars.split(self._evaluator.parameter_terms(self._argument(x, moved)))
+        goals, left, right = self.expressions.split(self._evaluator.parameter_terms(self._argument(x, moved)))
         return goals, left + right
 
     def terms(self, x: Array, moved: Array) -> tuple[Array, Array]:
         """Estimate the terms of the goals and of the rows after a move, the parameters' included."""
-        assert self.scalars is not None
+        assert self.expressions is not None
         in_variables = probes.terms(lambda point: self._evaluator.value(self._argument(x, point)), moved)
-        goals, left, right = self.scalars.split(in_variables)
+        goals, left, right = self.expressions.split(in_variables)
         in_goals, in_rows = self._parameter_terms(x, moved)
         return goals + in_goals, left + right + in_rows
 

@@ -14,9 +14,10 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.ipopt import Limits, minimiser, run_minimiser
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.parts import Part
 from gnep_toolkit.solvers.problem import largest, reflect
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -33,34 +34,47 @@ class JointDescent:
     def __init__(self, instance: Instance, work: Workspace, seed: int) -> None:
         assert isinstance(instance.formulation, SymbolicFormulation)
         self._instance, self._work = instance, work
-        self._scalars = instance.formulation.scalars
+        self._expressions = instance.formulation.expressions
         self._random = np.random.default_rng(seed)
+
+    @cached_property
+    def _parts(self) -> list[tuple[int, Array, Part]]:
+        """For the shared rows and then each player: the multipliers held, and the cost and those rows."""
+        instance, expressions = self._instance, self._expressions
+        algebra, layout = expressions.algebra, instance.layout
+        declaration = layout.declaration
+        every = np.arange(declaration.size)
+        parts = []
+        for player in (COMMON, *range(len(declaration.sense))):
+            held = np.flatnonzero(layout.player[: layout.general] == player)
+            cost = algebra.constant(np.zeros(1))
+            if player != COMMON:
+                cost = algebra.take(expressions.goal, np.array([player])) * float(declaration.sense[player])
+            rows = algebra.stack(cost, algebra.take(expressions.g, layout.row[held]))
+            places = every if player == COMMON else every[declaration.variables_of(player)]
+            parts.append((player, held, Part(expressions.program, rows, places, instance.parameters)))
+        return parts
 
     @cached_property
     def _solver(self) -> ca.Function:
         """The unknowns are the variables over their sizes. The rows are those that have multipliers."""
-        instance, scalars = self._instance, self._scalars
-        layout = instance.layout
-        declaration = instance.layout.declaration
-        kind = ca.MX if scalars.products else ca.SX
-        u, frozen, sizes = (kind.sym(name, declaration.size) for name in ("u", "frozen", "sizes"))
+        layout = self._instance.layout
+        declaration = layout.declaration
+        kind = ca.MX if any(part.kind is ca.MX for *_, part in self._parts) else ca.SX
+        u, sizes = (kind.sym(name, declaration.size) for name in ("u", "sizes"))
         weight = kind.sym("weight")
         x = u * sizes
-        rows, holders = layout.row[: layout.general], layout.player[: layout.general]
+        frozen = []
         cost = kind(0)
         g = kind.zeros(layout.general)
-        for player in (COMMON, *range(len(declaration.sense))):
-            point = x
-            if player != COMMON:
-                own = declaration.variables_of(player)
-                point = ca.vertcat(frozen[: own.start, 0], x[own], frozen[own.stop :, 0])
-            goals, left, right = scalars.split(scalars.program.symbolic(point, instance.parameters))
-            if player != COMMON:
-                cost += float(declaration.sense[player]) * goals[player]
-            if len(held := np.flatnonzero(holders == player)):
-                g[held.tolist()] = left[rows[held].tolist()] - right[rows[held].tolist()]
+        for player, held, part in self._parts:
+            frozen.append(kind.sym("frozen", part.given_size))
+            values = part.function(x if player == COMMON else x[declaration.variables_of(player)], frozen[-1])
+            cost += values[0]
+            if len(held):
+                g[held.tolist()] = values[1:]
         rows_sizes = kind.sym("rows", layout.general)
-        given = ca.vertcat(frozen, sizes, rows_sizes, weight)
+        given = ca.vertcat(*frozen, sizes, rows_sizes, weight)
         return minimiser(
             {"x": u, "p": given, "f": weight * cost, "g": g / rows_sizes}, _IPOPT, self._work.monitor
         )
@@ -69,13 +83,13 @@ class JointDescent:
         """Yield the point after each round, with its multipliers."""
         instance = self._instance
         declaration = self._instance.layout.declaration
-        if len(declaration.sense) * self._scalars.program.function.n_instructions() > _MOST_WORK:
+        if len(declaration.sense) * self._expressions.program.kernel.operations > _MOST_WORK:
             return
         layout, (lower, upper) = instance.layout, instance.variable_bounds
-        model = DeclaredModel(declaration, self._scalars, instance.parameters)
+        model = DeclaredModel(declaration, self._expressions, instance.parameters)
         sizes = np.maximum(np.abs(x), 0.1 * self._work.scales.unknowns[: len(x)])
         x = reflect(x + _NUDGE * sizes * self._random.normal(size=len(x)), lower, upper)
-        is_constant = self._scalars.is_constant[layout.row[: layout.general]]
+        is_constant = self._expressions.is_constant[layout.row[: layout.general]]
         limits = Limits(
             np.where(layout.equality & ~is_constant, 0.0, -np.inf), np.where(is_constant, np.inf, 0.0)
         )
@@ -83,8 +97,8 @@ class JointDescent:
             yardsticks = model.yardsticks(x, sizes)
             rows = yardsticks.rows[layout.row[: layout.general]]
             weight = 1 / yardsticks.costs.sum()
-            given = np.concatenate([x, sizes, rows, [weight]])
             with CASADI_LOCK:
+                given = np.concatenate([*(part.given(x) for *_, part in self._parts), sizes, rows, [weight]])
                 result = run_minimiser(
                     self._solver, x / sizes, given, Limits(lower / sizes, upper / sizes), limits
                 )

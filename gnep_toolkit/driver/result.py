@@ -9,10 +9,12 @@ from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Expression, Values
 from gnep_toolkit.checks.verification import Players, Verification, verify
 from gnep_toolkit.driver.outcome import Outcome
-from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout
-from gnep_toolkit.kkt.scalars import Sides
+from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.program import evaluator_of
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
 
@@ -77,8 +79,8 @@ class Result:
             if symbols.is_symbol(expression):
                 places, shape = symbols.find(expression)
                 return shaped(self.symbol_values[places], shape)
-            function, places, shape = symbols.function(expression)
-            return shaped(np.array(function(self.symbol_values[places])).ravel(), shape)
+            formula = symbols.formula(expression)
+            return shaped(evaluator_of(formula).value(self.symbol_values[formula.places]), formula.shape)
 
     def verify(
         self, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Players = None

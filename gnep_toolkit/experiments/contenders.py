@@ -26,6 +26,7 @@ PEERS = ("least_squares", "ipopt")
 _DENSE_UP_TO = 1500  # unknowns; SciPy's exact trust-region solver is its better one where it is affordable
 # Its own tests are switched off, so that it stops by the test that every method does.
 _NEVER_STOP = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10**9}
+_DENSE_ROW = 200  # operations for each equation, which only dense matrices give
 
 
 class Answer(NamedTuple):
@@ -146,7 +147,8 @@ def _ipopt(system: KKTSystem, settings: Fields) -> Callable[[Array], Answer]:
     formulation = form.instance.formulation
     if not isinstance(formulation, SymbolicFormulation):
         raise ModelError("IPOPT needs a symbolic model.")
-    x = (ca.MX if formulation.products else ca.SX).sym("x", len(system.lower))
+    is_dense = formulation.program.kernel.operations > _DENSE_ROW * len(system.lower)
+    x = (ca.MX if is_dense else ca.SX).sym("x", len(system.lower))
     tol = settings["tol"]
     ipopt = {"print_level": 0, "sb": "yes", "tol": tol, "constr_viol_tol": tol, "bound_relax_factor": 0.0}
     ipopt |= {
@@ -155,7 +157,7 @@ def _ipopt(system: KKTSystem, settings: Fields) -> Callable[[Array], Answer]:
         "max_wall_time": settings["time_limit"],
         "acceptable_iter": 0,
     }
-    if formulation.products:  # differentiating dense products twice would take minutes
+    if is_dense:  # differentiating dense products twice would take minutes
         ipopt["hessian_approximation"] = "limited-memory"
     problem = {"x": x, "f": 0, "g": form.symbolic(x, formulation.program, form.instance.parameters)}
     solver = ca.nlpsol(

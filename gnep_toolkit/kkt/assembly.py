@@ -1,25 +1,22 @@
 """Assembling the KKT conditions (3.24) of a symbolic game, QVI, VI or MCP."""
 
+from collections.abc import Callable
 from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.errors import ModelError, listing
-from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
-from gnep_toolkit.kkt import terms
-from gnep_toolkit.kkt.derivatives import Entries, add_up, depends, pattern, stack, take, wide_rows
+from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
+from gnep_toolkit.algebra.base import Entries, Lifted
+from gnep_toolkit.algebra.scalars import terms
+from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.gradients import holders, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
-from gnep_toolkit.kkt.lifting import Lifted, lift, unlifted
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.kkt.residues import residues
-from gnep_toolkit.kkt.scalars import Scalars, Sides
 from gnep_toolkit.kkt.switches import Switches, find_switches
-from gnep_toolkit.linalg.matrices import dense
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
-from gnep_toolkit.model.dialect import Product
 
 _BESIDE = 1e-6  # a relative change of the parameters
 _JUMP = 100.0  # a value that is this many times as far from both neighbours as they are apart is no limit
@@ -28,59 +25,74 @@ _JUMP = 100.0  # a value that is this many times as far from both neighbours as 
 class SymbolicFormulation(Formulation):
     """Differentiates and compiles a declaration."""
 
-    def __init__(self, scalars: Scalars, variational: bool, lifting: bool) -> None:
-        self.scalars = scalars
-        declaration = scalars.declaration
+    def __init__(
+        self, expressions: Expressions, variational: bool, lifting: bool, announce: Callable[[str], None]
+    ) -> None:
+        """`announce` is told of each stage before it begins, and may end the work by an exception."""
+        self.expressions = expressions
+        self._algebra = algebra = expressions.algebra
+        declaration = expressions.declaration
+        announce("forming the optimality conditions")
         rows, players = multiplier_rows(declaration, variational)
         self.layout = Layout.of(declaration, variational, rows, players, self._find_bounds(rows, players))
-        self.multipliers = ca.SX.sym("lambda", self.layout.general)
-        self.products = list(scalars.products)
-        lifting &= not self.products  # their Jacobian is dense anyway
+        self.multipliers = algebra.symbol("lambda", self.layout.general)
+        first = self._game(lifting) if declaration.is_game else self._inequality()
 
-        first, conditions = self._game(lifting) if declaration.is_game else self._inequality()
-        size = declaration.size
-        count = first.symbols.numel()
-        unknowns = stack(scalars.x, first.symbols, self.multipliers)
-        system = stack(conditions[:size], first.symbols - first.definitions, conditions[size:, 0])
+        announce("finding shared totals")
+        system = self._with_definitions(first, declaration.size)
+        unknowns = algebra.stack(expressions.x, first.symbols, self.multipliers)
         # Differentiation makes totals of its own, such as the sum in the gradient of sum(r / P).
-        second = lift(system, unknowns, merge_copies=not declaration.is_game) if lifting else unlifted(system)
-        aggregates = stack(first.symbols, second.symbols)
+        second = (
+            algebra.lift(system, unknowns, not declaration.is_game) if lifting else algebra.unlifted(system)
+        )
+        system = self._with_definitions(second, declaration.size + first.symbols.numel())
+        aggregates = algebra.stack(first.symbols, second.symbols)
         self.aggregates = aggregates.numel()
-        if second.symbols.numel():
-            head, tail = second.rows[: size + count], second.rows[size + count :, 0]
-            system = stack(head, second.symbols - second.definitions, tail)
-            unknowns = stack(scalars.x, aggregates, self.multipliers)
+        unknowns = algebra.stack(expressions.x, aggregates, self.multipliers)
         wide = None if second.symbols.numel() else second.wide
-        self.program = Program(system, unknowns, scalars.p, self.products, wide)
+        self.program = Program(algebra, system, unknowns, expressions.p, wide)
+
+        announce("forming the Jacobian")
         self._require_effect()
         self.aggregate_program = None
         if self.aggregates:
-            later = (
-                ca.substitute(second.resolved, first.symbols, first.resolved) if count else second.resolved
-            )
-            self.aggregate_program = Program(stack(first.resolved, later), unknowns, scalars.p, [])
+            later = algebra.substitute(second.resolved, first.symbols, first.resolved)
+            self.aggregate_program = self.program.of(algebra.stack(first.resolved, later))
         self.offset_program = self._offsets()
+
+    def _with_definitions(self, lifted: Lifted, place: int) -> Column:
+        """Insert the rows a - A that define the aggregates."""
+        if not lifted.symbols.numel():
+            return lifted.rows
+        head, tail = self._cut(lifted.rows, place)
+        return self._algebra.stack(head, lifted.symbols - lifted.definitions, tail)
+
+    def _cut(self, rows: Column, place: int) -> tuple[Column, Column]:
+        every = np.arange(rows.numel())
+        return self._algebra.take(rows, every[:place]), self._algebra.take(rows, every[place:])
 
     def _find_bounds(self, rows: Array, players: Array) -> tuple[Array, Array] | None:
         """Find the inequalities that only limit one of their player's variables, by a constant slope."""
-        scalars = self.scalars
-        declaration = self.scalars.declaration
+        algebra, expressions = self._algebra, self.expressions
+        declaration = expressions.declaration
         if not len(rows):
             return None
-        chosen = scalars.y if scalars.y.numel() else scalars.x
-        symbols = stack(chosen, scalars.results, *([scalars.x] if scalars.y.numel() else []))
-        narrow = np.flatnonzero(~wide_rows(scalars.g, symbols) & ~declaration.equality)
-        uses = pattern(take(scalars.g, narrow), symbols, np.zeros(len(narrow), dtype=bool))
+        g = expressions.g
+        chosen = expressions.y if expressions.y.numel() else expressions.x
+        symbols = algebra.stack(expressions.y, expressions.x)
+        narrow = np.flatnonzero(~algebra.wide_rows(g, symbols) & ~declaration.equality)
+        uses = algebra.narrow_pattern(algebra.take(g, narrow), symbols)
         single = np.flatnonzero(np.diff(uses.indptr) == 1)
         single = single[uses.indices[uses.indptr[single]] < declaration.size]
         if not single.size:
             return None
-        slopes = ca.densify(ca.jtimes(take(scalars.g, narrow[single]), chosen, ca.DM.ones(declaration.size)))
-        linear = np.flatnonzero(~depends(slopes, scalars.program.inputs))
-        variable = np.full(scalars.g.numel(), -1)
-        slope = np.zeros(scalars.g.numel())
+        ones = algebra.constant(np.ones(declaration.size))
+        slopes = algebra.directional(algebra.take(g, narrow[single]), chosen, ones)
+        linear = np.flatnonzero(~algebra.depends(slopes, expressions.program.inputs))
+        variable = np.full(g.numel(), -1)
+        slope = np.zeros(g.numel())
         variable[narrow[single[linear]]] = uses.indices[uses.indptr[single[linear]]]
-        slope[narrow[single[linear]]] = np.array(ca.evalf(take(slopes, linear))).ravel()
+        slope[narrow[single[linear]]] = algebra.numbers(algebra.take(slopes, linear))
         variable, slope = variable[rows], slope[rows]
         owner = declaration.owner[variable]
         own = owner == players
@@ -88,64 +100,56 @@ class SymbolicFormulation(Formulation):
             own[entry] = weights_of(declaration, constraint_of(declaration, rows[entry]))[owner[entry]] == 1
         return np.where(own & (slope != 0), variable, -1), slope
 
-    def _game(self, lifting: bool) -> tuple[Lifted, SX]:
-        """Return the aggregates and the column (H, -g)."""
-        scalars, layout = self.scalars, self.layout
+    def _game(self, lifting: bool) -> Lifted:
+        """Return the rows (H, -g)."""
+        algebra, expressions, layout = self._algebra, self.expressions, self.layout
         rows, players = layout.row[: layout.general], layout.player[: layout.general]
-        g = take(scalars.g, rows)
-        groups, holds, count = holders(scalars.declaration, rows, players)
-        sense = scalars.declaration.sense
-        costs = scalars.goal if (sense > 0).all() else scalars.goal * ca.DM(sense)
-        lagrangians = stack(costs, ca.SX.zeros(count - len(sense)))
+        g = algebra.take(expressions.g, rows)
+        groups, holds, count = holders(expressions.declaration, rows, players)
+        sense = expressions.declaration.sense
+        costs = expressions.goal if (sense > 0).all() else expressions.goal * algebra.constant(sense)
+        lagrangians = algebra.stack(costs, algebra.constant(np.zeros(count - len(sense))))
         if len(rows):
-            lagrangians += add_up(self.multipliers * g, groups, count)
-        stacked = stack(lagrangians, g)
-        first = unlifted(stacked) if self.products else lift(stacked, scalars.x, merge_copies=True)
-        stages = [Product(first.symbols, None, first.resolved)] if first.symbols.numel() else self.products
+            lagrangians += algebra.add_up(self.multipliers * g, groups, count)
+        first = algebra.lift_early(algebra.stack(lagrangians, g), expressions.x)
+        lagrangians, g = self._cut(first.rows, count)
         wide = None if first.wide is None else first.wide[:count]
-        H, involved, products = own_gradients(first.rows[:count], scalars.x, holds, stages, wide)
-        self.products += products
+        H, involved = own_gradients(
+            algebra, first._replace(rows=lagrangians, wide=wide), expressions.x, holds
+        )
         self.undetermined = np.flatnonzero(~involved)
-        conditions = stack(H, -first.rows[count:, 0])
-        if not lifting and first.symbols.numel():
-            conditions = ca.substitute(conditions, first.symbols, first.resolved)
-            first = unlifted(stacked)
-        return first, conditions
+        conditions = algebra.stack(H, -g)
+        if lifting:
+            return first._replace(rows=conditions)
+        return algebra.unlifted(algebra.substitute(conditions, first.symbols, first.resolved))
 
-    def _inequality(self) -> tuple[Lifted, SX]:
+    def _inequality(self) -> Lifted:
         """The same for a QVI, VI or MCP: differentiate in y alone, then set y = x."""
-        scalars = self.scalars
-        size = self.scalars.declaration.size
-        g = take(scalars.g, self.layout.row[: self.layout.general])
-        H = scalars.goal
+        algebra, expressions = self._algebra, self.expressions
+        size = expressions.declaration.size
+        g = algebra.take(expressions.g, self.layout.row[: self.layout.general])
+        H = expressions.goal
         if g.numel():
             everything = Entries(np.zeros(size, dtype=np.intp), np.arange(size), np.ones(size))
-            trial = scalars.y if scalars.y.numel() else scalars.x
-            forces, _, products = own_gradients(ca.dot(self.multipliers, g), trial, everything, self.products)
-            H, self.products = H + forces, self.products + products
-        conditions = stack(H, -g)
-        if scalars.y.numel():
-            parts = [conditions, *(stage.argument for stage in self.products)]
-            conditions, *arguments = ca.substitute(parts, [scalars.y], [scalars.x])
-            self.products = [stage._replace(argument=new) for stage, new in zip(self.products, arguments)]
-        return unlifted(conditions), conditions
+            trial = expressions.y if expressions.y.numel() else expressions.x
+            work = algebra.add_up(self.multipliers * g, np.zeros(g.numel(), dtype=np.intp), 1)
+            H = H + own_gradients(algebra, algebra.unlifted(work), trial, everything)[0]
+        return algebra.unlifted(algebra.substitute(algebra.stack(H, -g), expressions.y, expressions.x))
 
     def _require_effect(self) -> None:
         """Refuse a constraint that those who carry it can do nothing about."""
         layout = self.layout
         declaration = self.layout.declaration
         first = declaration.size + self.aggregates
-        uses = sum(
-            d.pattern.column_counts()[first : first + layout.general] for d in self.program.in_unknowns
-        )
-        effective = self.scalars.is_constant.copy()
+        uses = self.program.derivative.pattern.column_counts()[first : first + layout.general]
+        effective = self.expressions.is_constant.copy()
         effective[layout.row[layout.general : layout.first_bound]] = True
         effective[layout.row[: layout.general][uses > 0]] = True
         if effective.all():
             return
         for number, constraint in enumerate(declaration.constraints):
             rows = slice(*declaration.first_row[number : number + 2])
-            if effective[rows].all() or (effective[rows] & ~self.scalars.is_constant[rows]).any():
+            if effective[rows].all() or (effective[rows] & ~self.expressions.is_constant[rows]).any():
                 continue
             if declaration.is_game:
                 carriers = listing(
@@ -165,15 +169,15 @@ class SymbolicFormulation(Formulation):
 
     def _offsets(self) -> Program | None:
         """Compile the offsets of the rows that are bounds, and then of bounds that hold parameters."""
-        scalars, layout = self.scalars, self.layout
-        rows = take(scalars.g, layout.row[layout.general : layout.first_bound])
-        if rows.numel() + scalars.bounds.numel() == 0:
+        expressions, layout = self.expressions, self.layout
+        rows = self._algebra.take(expressions.g, layout.row[layout.general : layout.first_bound])
+        if rows.numel() + expressions.bounds.numel() == 0:
             return None
-        return Program(stack(rows, scalars.bounds), scalars.program.unknowns, scalars.p, [])
+        return expressions.program.of(self._algebra.stack(rows, expressions.bounds))
 
     @cached_property
     def symbolic_bounds(self) -> Array:
-        """The limits that `Scalars.bounds` give."""
+        """The limits that `Expressions.bounds` give."""
         declaration = self.layout.declaration
         places = [NO_INDICES]
         first = self.layout.first_bound - self.layout.general
@@ -187,12 +191,10 @@ class SymbolicFormulation(Formulation):
     @cached_property
     def switches(self) -> Switches | None:
         """Where a game's functions may jump."""
-        return find_switches(self.scalars) if self.layout.declaration.is_game else None
+        return find_switches(self.expressions) if self.layout.declaration.is_game else None
 
     def may_have_kinks(self) -> bool:
-        if "kinks" not in self.cache:
-            self.cache["kinks"] = terms.may_have_kinks(self.scalars.program.function)
-        return bool(self.cache["kinks"])
+        return self.expressions.program.kernel.may_have_kinks
 
     def instance(self, parameters: Array) -> Instance:
         return SymbolicInstance(self, parameters)
@@ -210,25 +212,26 @@ class SymbolicInstance(Instance):
     formulation: SymbolicFormulation
 
     def __init__(self, formulation: SymbolicFormulation, parameters: Array) -> None:
-        scalars, layout = formulation.scalars, formulation.layout
+        expressions, layout = formulation.expressions, formulation.layout
         self._system = Evaluator(formulation.program, parameters)
-        self._declared = Evaluator(scalars.program, parameters)
+        self._declared = Evaluator(expressions.program, parameters)
         self._aggregates = formulation.aggregate_program and Evaluator(
             formulation.aggregate_program, parameters
         )
         self._is_game = layout.declaration.is_game
-        self._has_trial = scalars.y.numel() > 0
+        self._has_derivatives = self._is_game or layout.general > 0
+        self._has_trial = expressions.y.numel() > 0
         self._players = len(layout.declaration.sense)
         offset = formulation.declared_offsets()
         self._bound_rows = layout.first_bound - layout.general
-        self._origin = np.zeros(scalars.program.unknowns.numel())
-        _, left, right = scalars.split(self._declared.value(self._origin))
+        self._origin = np.zeros(expressions.program.unknowns.numel())
+        _, left, right = expressions.split(self._declared.value(self._origin))
         sides = finite_magnitudes(np.abs(left) + np.abs(right))[layout.row[: layout.first_bound]]
         primal = np.zeros(self._system.size - layout.general)
         self._residues = residues(self._system, np.append(primal, sides[: layout.general]))
         if formulation.offset_program:
             self._offsets = Evaluator(formulation.offset_program, parameters)
-            bound_sides = np.append(sides[layout.general :], np.zeros(scalars.bounds.numel()))
+            bound_sides = np.append(sides[layout.general :], np.zeros(expressions.bounds.numel()))
             values = self._offsets.value(self._origin) - residues(self._offsets, bound_sides)
             places = formulation.symbolic_bounds
             offset = np.concatenate([values[: self._bound_rows], offset])
@@ -240,17 +243,28 @@ class SymbolicInstance(Instance):
         super().__init__(formulation, parameters, offset)
 
     def value(self, v: Array) -> Array:
-        return self._system.value(v) - self._residues
+        value = self._system.value(v)
+        if self._has_derivatives and np.isnan(value).any() and self._is_declared_finite(v):
+            value = self._system.guarded_value(v)
+        value -= self._residues
+        return value
+
+    def _is_declared_finite(self, v: Array) -> bool:
+        goals, left, right = self.declared(v[: self.variables])
+        return bool(np.isfinite(goals).all() and not np.isnan(left - right).any())
 
     def jacobian(self, v: Array) -> Matrix:
         return self._system.jacobian(v)
 
     def settle(self, v: Array) -> None:
         if self._aggregates:
-            v[self.variables : self.primal] = self._aggregates.value(v)
+            values = self._aggregates.value(v)
+            if np.isnan(values).any() and self._is_declared_finite(v):
+                values = self._aggregates.guarded_value(v)
+            v[self.variables : self.primal] = values
 
     def is_linear(self) -> bool:
-        return all(derivative.is_constant for derivative in self.formulation.program.in_unknowns)
+        return self.formulation.program.derivative.is_constant
 
     def is_defined(self, v: Array) -> bool:
         # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.
@@ -260,10 +274,10 @@ class SymbolicInstance(Instance):
 
     def declared(self, x: Array) -> Sides:
         point = np.concatenate([x, x]) if self._has_trial else x
-        return self.formulation.scalars.split(self._declared.value(point))
+        return self.formulation.expressions.split(self._declared.value(point))
 
     def affine_rows(self) -> Array:
-        return self.formulation.program.is_affine
+        return self.formulation.program.derivative.is_affine
 
     def indeterminate_term(self, x: Array) -> str | None:
         if not self.parameters.any():
@@ -274,15 +288,16 @@ class SymbolicInstance(Instance):
         jumps = np.abs(above + below - 2 * self._declared.value(point))
         if not (jumps > _JUMP * np.abs(above - below) + _BESIDE * np.abs(above)).any():
             return None
-        term = terms.first_infinite_power(self.formulation.scalars.program.function, self._declared.inputs)
+        program = self.formulation.expressions.scalar_program
+        term = program and terms.first_infinite_power(program.kernel.function, self._declared.inputs)
         return None if term is None else terms.text(term)
 
-    def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
-        offsets = np.zeros((len(self.offset), len(self.parameters)))
+    def parameter_slopes(self, v: Array, direction: Array) -> tuple[Array, Array]:
+        offsets = np.zeros(len(self.offset))
         if self.formulation.offset_program:
-            slopes = dense(self._offsets.parameter_jacobian(self._origin))
+            slopes = self._offsets.slopes_along(self._origin, self._origin, direction)
             places = self.formulation.symbolic_bounds
             offsets[: self._bound_rows] = slopes[: self._bound_rows]
             decides = -self.layout.slope[places] * (self.offset[places] == self._symbolic)
-            offsets[places] = decides[:, None] * slopes[self._bound_rows :]
-        return self._system.parameter_jacobian(v), offsets
+            offsets[places] = decides * slopes[self._bound_rows :]
+        return self._system.slopes_along(v, np.zeros(len(v)), direction), offsets

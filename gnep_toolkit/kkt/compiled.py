@@ -1,18 +1,16 @@
 """Everything that is built from one declaration, each part once."""
 
-import threading
+from collections.abc import Callable
 from weakref import WeakValueDictionary
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
+from gnep_toolkit.kkt.expressions import Expressions
 from gnep_toolkit.kkt.formulation import Formulation
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.kkt.numerical import NumericalFormulation
-from gnep_toolkit.kkt.scalars import Scalars
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.storage import dump_declaration, load_declaration
-
-# Neither CasADi's graph building nor IPOPT's linear solver may run in two threads at once.
-CASADI_LOCK = threading.RLock()
 
 
 class Compiled:
@@ -21,21 +19,23 @@ class Compiled:
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self._stored: bytes | None = None
-        self._scalars: Scalars | None = None
+        self._expressions: Expressions | None = None
         self._formulations: dict[tuple[bool, bool], Formulation] = {}
 
     @property
-    def scalars(self) -> Scalars:
+    def expressions(self) -> Expressions:
         """The model's own functions, for a symbolic model."""
         with CASADI_LOCK:
-            if self._scalars is None:
+            if self._expressions is None:
                 if not self.declaration.blocks:
                     raise ModelError("The game has no players. Use add_player.")
-                self._scalars = Scalars(self.declaration)
-            return self._scalars
+                self._expressions = Expressions(self.declaration)
+            return self._expressions
 
-    def formulation(self, variational: bool = True, lifting: bool = True) -> Formulation:
-        """Return the KKT conditions."""
+    def formulation(
+        self, variational: bool = True, lifting: bool = True, announce: Callable[[str], None] = lambda _: None
+    ) -> Formulation:
+        """Return the KKT conditions. `announce` is told of each stage of building them."""
         declaration = self.declaration
         if not variational and all(constraint.block is not None for constraint in declaration.constraints):
             variational = True
@@ -44,7 +44,7 @@ class Compiled:
             with CASADI_LOCK:
                 if key not in self._formulations:
                     self._formulations[key] = (
-                        SymbolicFormulation(self.scalars, *key)
+                        SymbolicFormulation(self.expressions, *key, announce)
                         if declaration.callbacks is None
                         else NumericalFormulation(declaration)
                     )

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gnep_toolkit._support.types import NO_INDICES, Array, Fields, Matrix
+from gnep_toolkit._support.types import NO_INDICES, Array, Fields
+from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.layout import Layout
-from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.kkt.switches import Switches
 from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
 from gnep_toolkit.solvers.accuracy import ROUNDING
@@ -58,9 +58,9 @@ class Instance(Problem):
         """Show a term like 1 ** (1 / 0), which has a value in floating point but not that of its limit."""
         return None
 
-    def parameter_slopes(self, v: Array) -> tuple[Matrix, Matrix]:
-        """Differentiate G and the limits' offsets in the parameters."""
-        return np.zeros((len(v), 0)), np.zeros((len(self.offset), 0))
+    def parameter_slopes(self, v: Array, direction: Array) -> tuple[Array, Array]:
+        """Differentiate G and the limits' offsets along a direction of the parameters."""
+        return np.zeros(len(v)), np.zeros(len(self.offset))
 
     def multipliers(self, v: Array, value: Array) -> Array:
         """Return every multiplier of the layout at a point where G = `value`."""

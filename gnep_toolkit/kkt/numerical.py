@@ -5,9 +5,9 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.arguments import read_matrix
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout, multiplier_rows
-from gnep_toolkit.kkt.scalars import Sides
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.matrices import best_format
 from gnep_toolkit.model.declaration import Declaration

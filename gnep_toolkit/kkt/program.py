@@ -1,90 +1,117 @@
 """Compiled evaluation of a column of expressions, and of its exact derivatives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.types import SX, Array, Matrix
-from gnep_toolkit.kkt.derivatives import jacobian, stack, take
+from gnep_toolkit._support.memory import require_memory
+from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
+from gnep_toolkit.algebra.base import Algebra, Kernel
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.linalg.matrices import Pattern, best_format, product
 from gnep_toolkit.linalg.probes import terms
-from gnep_toolkit.model.dialect import Product
+from gnep_toolkit.model.symbols import Formula
 
-
-class _Derivative:
-    """The Jacobian of some rows in (symbols, product results), compiled."""
-
-    def __init__(self, program: "Program", rows: SX, symbols: SX, wide: Array | None) -> None:
-        results = [stage.symbols for stage in program.products]
-        columns = stack(symbols, *results)
-        entries = jacobian(rows, columns, wide)
-        order = np.lexsort((entries.rows, entries.columns))
-        self.pattern = Pattern(entries.rows[order], entries.columns[order], (rows.numel(), columns.numel()))
-        self.function = program.compile(take(entries.values, order))
-        self._uses = self.function.jac_sparsity(0, 0)
-        self._varying = self._uses.colind(program.inputs.numel() - program.parameters.numel())
-        self.is_constant = self._varying == 0
-        self._rows = entries.rows[order]
-
-    def varying_rows(self) -> Array:
-        """List the rows with a slope that depends on more than the parameters."""
-        return np.asarray(self._rows[self._uses.row()[: self._varying]])
+_BYTES_PER_ENTRY = 50  # of a Jacobian, with its scaled copies
 
 
 class Program:
-    """`rows` as a function of `unknowns` and `parameters`, through dense matrix products if any."""
+    """`rows` as a function of `unknowns` and `parameters`."""
 
     def __init__(
-        self, rows: SX, unknowns: SX, parameters: SX, products: Sequence[Product], wide: Array | None = None
+        self, algebra: Algebra, rows: Column, unknowns: Column, parameters: Column, wide: Array | None = None
     ) -> None:
+        self.algebra = algebra
         self.rows = rows
         self.unknowns = unknowns
         self.parameters = parameters
-        self.products = products
         self._wide = wide
-        self.inputs = stack(unknowns, *(stage.symbols for stage in products), parameters)
-        self.arguments = [self.compile(stage.argument) for stage in products]
-        self.function = self.compile(rows)
-        self.matrices = [best_format(stage.matrix) for stage in products]
+        self.inputs = algebra.stack(unknowns, parameters)
+        self.kernel = algebra.compile(self.inputs, rows)
 
-    def compile(self, rows: SX) -> ca.Function:
-        """Compile any rows as a function of `inputs`."""
-        return ca.Function("rows", [self.inputs], [ca.densify(rows)], {"allow_free": True})
-
-    def _derivatives(self, symbols: SX, wide: Array | None) -> list[_Derivative]:
-        stages = [_Derivative(self, stage.argument, symbols, None) for stage in self.products]
-        return [*stages, _Derivative(self, self.rows, symbols, wide)]
+    def of(self, rows: Column) -> "Program":
+        """Compile other rows in the same symbols."""
+        return Program(self.algebra, rows, self.unknowns, self.parameters)
 
     @cached_property
-    def in_unknowns(self) -> list[_Derivative]:
-        """The derivatives of each product's argument and then of the rows."""
-        return self._derivatives(self.unknowns, self._wide)
+    def derivative(self) -> "_Derivative":
+        """The Jacobian in the unknowns."""
+        with CASADI_LOCK:
+            return _Derivative(self, self._wide)
 
     @cached_property
-    def in_parameters(self) -> list[_Derivative]:
-        """The same in the parameters."""
-        return self._derivatives(self.parameters, None)
+    def directional(self) -> "Program":
+        """The derivative along a direction of all the inputs, which follows the parameters."""
+        algebra = self.algebra
+        with CASADI_LOCK:
+            direction = algebra.symbol("direction", self.inputs.numel())
+            slopes = algebra.directional(self.rows, self.inputs, direction)
+            return Program(algebra, slopes, self.unknowns, algebra.stack(self.parameters, direction))
 
     @cached_property
-    def is_affine(self) -> Array:
-        """Whether each row is known to be affine in the unknowns."""
-        *stages, last = self.in_unknowns
-        affine = np.full(self.rows.numel(), all(stage.is_constant for stage in stages))
-        affine[last.varying_rows()] = False
-        return affine
+    def guarded(self) -> Kernel:
+        """The rows with 0 for each product of infinity and a lasting 0. A fall-back, as it costs more."""
+        with CASADI_LOCK:
+            if not (self.parameters.numel() or self.kernel.may_have_kinks):
+                return self.kernel
+            return self.algebra.compile(self.inputs, self.algebra.guarded(self.rows, self.unknowns))
 
-    def symbolic(self, unknowns: SX, parameters: Array | SX) -> SX:
-        """Apply the program to other expressions, which must be MX if there are products."""
+    def symbolic(self, unknowns: SX | MX, parameters: Array | SX) -> SX | MX:
+        """Apply the program to CasADi expressions."""
         kind = type(unknowns)
-        results = [kind.zeros(stage.symbols.numel()) for stage in self.products]
-        values = kind(parameters) if parameters.shape[0] else kind(0, 1)
-        for k, (stage, argument) in enumerate(zip(self.products, self.arguments)):
-            matrix = ca.DM(sp.csc_matrix(stage.matrix))
-            results[k] = ca.mtimes(matrix, argument(ca.vertcat(unknowns, *results, values)))
-        return self.function(ca.vertcat(unknowns, *results, values))
+        return self.kernel.function(
+            ca.vertcat(unknowns, kind(parameters) if parameters.shape[0] else kind(0, 1))
+        )
+
+
+class _Derivative:
+    """The Jacobian of a program. Rows and columns of the totals that are eliminated follow the others."""
+
+    def __init__(self, program: Program, wide: Array | None) -> None:
+        algebra, rows, columns = program.algebra, program.rows, program.unknowns
+        self._count, self._width = rows.numel(), columns.numel()
+        self._ends = []
+        if stages := algebra.stages(rows, columns):
+            rows, columns = algebra.stack(rows, stages.definitions), algebra.stack(columns, stages.totals)
+            self._ends = stages.ends
+        entries = algebra.jacobian(rows, columns, wide)
+        self.pattern, order = Pattern.of(entries.rows, entries.columns, (rows.numel(), columns.numel()))
+        self.values = program.of(algebra.take(entries.values, order))
+        is_curved = np.zeros(rows.numel(), dtype=bool)
+        is_curved[self.pattern.rows[algebra.depends(self.values.rows, program.unknowns)]] = True
+        self.is_constant = not is_curved.any()
+        self.is_affine = ~is_curved[: self._count] & ~is_curved[self._count :].any()
+        self._require_memory()
+
+    def _require_memory(self) -> None:
+        terms = np.bincount(self.pattern.rows, minlength=self.pattern.shape[0])[self._count :]
+        users = self.pattern.column_counts()[self._width :]
+        entries = min(terms.astype(float) @ users, self._count * self._width)
+        require_memory(
+            entries * _BYTES_PER_ENTRY,
+            f"A Jacobian with {entries:,.0f} entries",
+            'Method "auto" needs far fewer, as it makes shared totals unknowns of their own.',
+        )
+
+    def matrix(self, values: Array) -> Matrix:
+        """Return the Jacobian that has these values, with the chain rule applied through the totals."""
+        if not self._ends:
+            return self.pattern.matrix(values)
+        local = sp.csr_array(self.pattern.sparse(values.copy()))
+        width = self._width
+        slopes = sp.csr_array((0, width))  # of the totals so far
+
+        def chained(rows: Matrix) -> Matrix:
+            return rows[:, :width] + product(rows[:, width : width + slopes.shape[0]], slopes)
+
+        for end in self._ends:
+            slopes = sp.vstack(
+                [slopes, chained(local[self._count + slopes.shape[0] : self._count + end])], "csr"
+            )
+        return best_format(chained(local[: self._count]))
 
 
 class Evaluator:
@@ -93,40 +120,25 @@ class Evaluator:
     def __init__(self, program: Program, parameters: Array) -> None:
         self.program = program
         self.size = program.unknowns.numel()
-        self.inputs = np.zeros(program.inputs.numel())
-        self._parameters = self.inputs[len(self.inputs) - len(parameters) :]
+        self.inputs = np.zeros(self.size + len(parameters))
+        self._parameters = self.inputs[self.size :]
         self._parameters[:] = parameters
-        self._calls: dict[int, tuple[Callable[[], None], Array, ca.FunctionBuffer]] = {}
-        self._constant_slopes: list[Matrix] = []  # of the leading products that are affine
+        self._calls: dict[Kernel, Callable[[], Array]] = {}
         self._constant_jacobian: Matrix | None = None
 
-    def _run(self, function: ca.Function) -> Array:
-        """Evaluate into a buffer that the next call overwrites."""
-        call = self._calls.get(id(function))
-        if call is None:
-            buffer, trigger = function.buffer()
-            result = np.zeros(function.nnz_out(0))
-            buffer.set_arg(0, self.inputs.data)
-            buffer.set_res(0, result.data)
-            call = self._calls[id(function)] = (trigger, result, buffer)
-        trigger, result, buffer = call
-        trigger()
-        if buffer.ret():  # a failed evaluation leaves the last result in place
-            result[:] = np.nan
-        return result
-
-    def load(self, unknowns: Array) -> None:
-        """Set `inputs` to a point and its products."""
-        first = self.size
-        self.inputs[:first] = unknowns
-        for argument, matrix in zip(self.program.arguments, self.program.matrices):
-            self.inputs[first : first + matrix.shape[0]] = matrix @ self._run(argument)
-            first += matrix.shape[0]
+    def _run(self, kernel: Kernel, unknowns: Array) -> Array:
+        if kernel not in self._calls:
+            self._calls[kernel] = kernel.bind(self.inputs)
+        self.inputs[: self.size] = unknowns
+        return self._calls[kernel]()
 
     def value(self, unknowns: Array) -> Array:
         """Evaluate the rows."""
-        self.load(unknowns)
-        return self._run(self.program.function).copy()
+        return self._run(self.program.kernel, unknowns).copy()
+
+    def guarded_value(self, unknowns: Array) -> Array:
+        """Evaluate rows that are derivatives, where `value` has given NaN."""
+        return self._run(self.program.guarded, unknowns).copy()
 
     def value_with(self, unknowns: Array, parameters: Array) -> Array:
         """Evaluate the rows at other parameter values."""
@@ -147,35 +159,25 @@ class Evaluator:
         """Differentiate the rows in the unknowns. The result must not be changed."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        derivatives = self.program.in_unknowns
-        result = self._chain(unknowns, derivatives, self.size, self._constant_slopes)
-        if all(derivative.is_constant for derivative in derivatives):
+        derivative = self.program.derivative
+        values = self._run(derivative.values.kernel, unknowns)
+        if np.isnan(values).any():
+            values = self._run(derivative.values.guarded, unknowns)
+        result = derivative.matrix(values)
+        if derivative.is_constant:
             self._constant_jacobian = result
         return result
 
-    def parameter_jacobian(self, unknowns: Array) -> Matrix:
-        """Differentiate the rows in the parameters."""
-        return self._chain(unknowns, self.program.in_parameters, self.program.parameters.numel(), [])
+    def slopes_along(self, unknowns: Array, of_unknowns: Array, of_parameters: Array) -> Array:
+        """Differentiate the rows along a direction of the unknowns and the parameters."""
+        along = Evaluator(
+            self.program.directional, np.concatenate([self._parameters, of_unknowns, of_parameters])
+        )
+        slopes = along.value(unknowns)
+        return along.guarded_value(unknowns) if np.isnan(slopes).any() else slopes
 
-    def _chain(
-        self, unknowns: Array, derivatives: list[_Derivative], size: int, constant: list[Matrix]
-    ) -> Matrix:
-        self.load(unknowns)
-        slopes = list(constant)
 
-        def total(derivative: _Derivative) -> Matrix:
-            local = derivative.pattern.sparse(self._run(derivative.function).copy())
-            result = local[:, :size]
-            first = size
-            for slope in slopes:
-                result = result + product(local[:, first : first + slope.shape[0]], slope)
-                first += slope.shape[0]
-            return result
-
-        if len(derivatives) == 1:
-            return derivatives[0].pattern.matrix(self._run(derivatives[0].function))
-        for k in range(len(slopes), len(derivatives) - 1):
-            slopes.append(product(self.program.matrices[k], total(derivatives[k])))
-            if derivatives[k].is_constant and len(constant) == k:
-                constant.append(slopes[k])
-        return best_format(total(derivatives[-1]))
+def evaluator_of(formula: Formula) -> Evaluator:
+    """Compile an expression as a function of its own symbols."""
+    algebra = formula.algebra
+    return Evaluator(Program(algebra, formula.rows, formula.symbols, algebra.stack()), np.zeros(0))

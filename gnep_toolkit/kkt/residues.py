@@ -27,4 +27,4 @@ def residues(rows: Evaluator, sides: Array) -> Array:
         return np.zeros(len(constants))
     has_slope = magnitudes(rows.jacobian(origin)) @ np.ones(rows.size) != 0
     is_small &= ~has_slope | (np.abs(constants) < ROUNDING * data)
-    return np.where(is_small & rows.program.is_affine, constants, 0.0)
+    return np.where(is_small & rows.program.derivative.is_affine, constants, 0.0)

@@ -102,8 +102,7 @@ class ThesisForm:
         columns = np.concatenate(
             [self._of_v[inner[1]], self._of_limit, self._variable, slack, self.paired, slack]
         )
-        order = np.lexsort((rows, columns))
-        return key, Pattern(rows[order], columns[order], (len(self.lower),) * 2), order
+        return key, *Pattern.of(rows, columns, (len(self.lower),) * 2)
 
     def start(self, z: Array, multipliers: Array | None) -> Array:
         """Extend z by λ = 10 and w = max(10, 5 - g(z)), the start of Table 3.1, or by given multipliers."""

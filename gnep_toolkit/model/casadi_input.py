@@ -1,7 +1,7 @@
 """Reading CasADi's SX and MX expressions."""
 
-from collections.abc import Hashable
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -9,9 +9,13 @@ import numpy as np
 from gnep_toolkit._support.arguments import is_sequence
 from gnep_toolkit._support.errors import ModelError, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
+from gnep_toolkit.algebra.arrays import reading
+from gnep_toolkit.algebra.arrays.algebra import ARRAYS
+from gnep_toolkit.algebra.base import Algebra
+from gnep_toolkit.algebra.scalars.expansion import to_scalars
 from gnep_toolkit.model.dialect import (
     Dialect,
-    Product,
+    Numbering,
     Relation,
     constant,
     joint_shape,
@@ -20,7 +24,7 @@ from gnep_toolkit.model.dialect import (
     not_a_relation,
     strict_relation,
 )
-from gnep_toolkit.model.matrix_products import expand
+from gnep_toolkit.model.names import Names
 
 # MX operations that only move entries around.
 _REARRANGING = {
@@ -61,14 +65,13 @@ class _CasadiDialect(Dialect):
         return self.stack([ca.vec(s.T) if s.size2() > 1 else s for s in ca.symvar(column)])
 
     def take(self, column: Column, places: Array) -> Column:
-        return column[places.tolist()]
+        if not len(places):
+            return self.kind(0, 1)
+        return column if np.array_equal(places, np.arange(column.numel())) else column[places.tolist()]
 
     def holds_relation(self, column: Column) -> bool:
         first = column[0] if isinstance(column, ca.SX) else column
         return first.op() in (ca.OP_LE, ca.OP_LT, ca.OP_EQ)
-
-    def surely_distinct(self, symbols: Column) -> bool:
-        return symbols.numel() > _MANY_SYMBOLS and symbols.is_valid_input() and _is_input(symbols)
 
     def _sides(self, node: Expression, what: str) -> tuple[Expression, Expression, bool]:
         operation = node.op()
@@ -84,7 +87,7 @@ class _CasadiDialect(Dialect):
 
 
 class SXDialect(_CasadiDialect):
-    """Scalar CasADi graphs, which are the toolkit's own working form."""
+    """Scalar CasADi graphs."""
 
     name = "CasADi SX"
     kind = ca.SX
@@ -94,8 +97,11 @@ class SXDialect(_CasadiDialect):
             culprit = next(entry for entry in column.nonzeros() if not entry.is_symbolic())
             raise ModelError(f"{what} must be plain symbols, and {shorten(culprit)} is not one.")
 
-    def keys(self, symbols: Column) -> list[Hashable]:
-        return [entry.element_hash() for entry in symbols.nonzeros()]
+    def surely_distinct(self, symbols: Column) -> bool:
+        return symbols.numel() > _MANY_SYMBOLS and symbols.is_valid_input() and _is_input(symbols)
+
+    def numbering(self) -> Numbering:
+        return Numbering(lambda symbols: [entry.element_hash() for entry in symbols.nonzeros()])
 
     def names(self, symbols: Column) -> list[str]:
         return [entry.name() for entry in symbols.nonzeros()]
@@ -106,8 +112,8 @@ class SXDialect(_CasadiDialect):
         left, right, equality = ([side[k] for side in sides] for k in range(3))
         return Relation(self.stack(left), self.stack(right), np.array(equality, dtype=bool)), shape
 
-    def scalarize(self, columns: list[Column], variables: int = 0) -> tuple[list[SX], list[Product]]:
-        return columns, []
+    def scalarize(self, columns: list[Column]) -> list[SX]:
+        return [column if column.numel() else ca.SX(0, 1) for column in columns]
 
 
 class MXDialect(_CasadiDialect):
@@ -121,14 +127,24 @@ class MXDialect(_CasadiDialect):
             if not leaf.is_symbolic():
                 raise ModelError(f"{what} must be plain symbols, and {shorten(leaf)} is not one.")
 
-    def keys(self, symbols: Column) -> list[Hashable]:
-        return [(hash(source), position) for source, position in zip(*_origins(symbols))]
+    def numbering(self) -> Numbering:
+        return _NumberingBySource()
 
-    def names(self, symbols: Column) -> list[str]:
-        return [
-            source.name() if source.numel() == 1 else f"{source.name()}_{position}"
-            for source, position in zip(*_origins(symbols))
-        ]
+    def names(self, symbols: Column) -> Sequence[str]:
+        sources, which, positions = _origins(symbols)
+        stems = [source.name() for source in sources]
+        is_single = [source.numel() == 1 for source in sources]
+
+        def name_of(k: int) -> str:
+            return stems[which[k]] if is_single[which[k]] else f"{stems[which[k]]}_{positions[k]}"
+
+        def vector(name: str) -> Array | None:
+            if stems.count(name) != 1 or is_single[stems.index(name)]:
+                return None
+            places = np.flatnonzero(which == stems.index(name))
+            return places[np.argsort(positions[places], kind="stable")]
+
+        return Names(len(which), name_of, vector)
 
     def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
         column, shape = self.column(value, what)
@@ -139,10 +155,20 @@ class MXDialect(_CasadiDialect):
             ca.graph_substitute([column], leaves, [_like(side, leaf) for side, leaf in zip(part, leaves)])[0]
             for part in parts
         )
-        return Relation(left, right, np.array(ca.evalf(equality)).ravel() == 1), shape
+        return Relation(left, right, self.values(equality) == 1), shape
 
-    def scalarize(self, columns: list[Column], variables: int = 0) -> tuple[list[SX], list[Product]]:
-        return expand(columns, variables)
+    def scalarize(self, columns: list[Column]) -> list[SX]:
+        return [ca.densify(column) if column.numel() else ca.SX(0, 1) for column in to_scalars(columns)]
+
+    def translate(self, symbols: list[Column], columns: list[Column]) -> tuple[Algebra, list[Column]]:
+        sources = ca.symvar(ca.veccat(*symbols, *columns))
+        function = ca.Function("model", sources, columns)
+        if not reading.suits_arrays(function):
+            return super().translate(symbols, columns)
+        return ARRAYS, reading.translate(function, sources, symbols)
+
+    def values(self, column: Column) -> Array:
+        return reading.nonzeros(column)
 
 
 def _is_input(symbols: Column) -> bool:
@@ -177,16 +203,34 @@ def _leaves(column: Column) -> list[Expression]:
     return leaves
 
 
-def _origins(symbols: Column) -> tuple[list[Expression], list[int]]:
-    """For each entry, find the MX symbol that it is taken from and its place there."""
+class _Origins(NamedTuple):
+    sources: list[Expression]  # whole MX symbols
+    which: Array  # of them each entry is taken from
+    positions: Array  # and its place there
+
+
+def _origins(symbols: Column) -> _Origins:
+    if symbols.is_symbolic():
+        return _Origins([symbols], np.zeros(symbols.nnz(), dtype=np.intp), np.arange(symbols.nnz()))
     sources = ca.symvar(symbols)
-    if not sources:
-        return [], []
-    offsets = np.cumsum([0] + [source.nnz() for source in sources])
-    labels = [
-        ca.DM(source.sparsity(), ca.DM(np.arange(first, last, dtype=float)))
-        for source, first, last in zip(sources, offsets, offsets[1:])
-    ]
-    found = np.array(ca.Function("origins", sources, [symbols]).call(labels)[0]).ravel().astype(int)
-    which = np.searchsorted(offsets, found, side="right") - 1
-    return [sources[k] for k in which], (found - offsets[which]).tolist()
+    starts = np.cumsum([0] + [source.nnz() for source in sources])
+    found = reading.origins(symbols, sources)
+    which = np.searchsorted(starts, found, side="right") - 1
+    return _Origins(sources, which, found - starts[which])
+
+
+class _NumberingBySource(Numbering):
+    """Numbers all entries of an MX symbol at once."""
+
+    def __init__(self) -> None:
+        self._firsts: dict[int, tuple[int, Expression]] = {}
+        self._count = 0
+
+    def of(self, symbols: Column) -> Array:
+        sources, which, positions = _origins(symbols)
+        for source in sources:
+            if hash(source) not in self._firsts:
+                self._firsts[hash(source)] = self._count, source
+                self._count += source.nnz()
+        firsts = np.array([self._firsts[hash(source)][0] for source in sources], dtype=np.intp)
+        return firsts[which] + positions

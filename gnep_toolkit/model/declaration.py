@@ -1,5 +1,8 @@
 """A model exactly as it was declared. It never changes, so solutions can hold on to it."""
 
+import re
+from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +13,7 @@ from gnep_toolkit._support.errors import unknown
 from gnep_toolkit._support.types import Array, Column
 from gnep_toolkit.model.dialect import Dialect, Relation
 from gnep_toolkit.model.functions import Callbacks
+from gnep_toolkit.model.names import Names
 from gnep_toolkit.model.symbols import SymbolTable
 
 
@@ -80,9 +84,16 @@ class Declaration:
         return self.kind == "game"
 
     @cached_property
-    def player_names(self) -> list[str]:
+    def player_names(self) -> Names:
         """The players in order of declaration."""
-        return [name for block in self.blocks for name in member_names(block)]
+        first = self.first_player.tolist()
+
+        def name_of(player: int) -> str:
+            k = bisect_right(first, player) - 1
+            block = self.blocks[k]
+            return f"{block.name}[{player - first[k]}]" if block.family else block.name
+
+        return Names(first[-1], name_of)
 
     @cached_property
     def first_player(self) -> Array:
@@ -132,18 +143,16 @@ class Declaration:
         return SymbolTable(self.dialect, columns, self.size, by_name=self.unpickled)
 
     @cached_property
-    def _player_numbers(self) -> dict[str, int | Array]:
-        numbers: dict[str, int | Array] = {name: k for k, name in enumerate(self.player_names)}
-        for block, first in zip(self.blocks, self.first_player):
-            if block.family:
-                numbers[block.name] = np.arange(first, first + block.family)
-        return numbers
+    def _roster(self) -> "Roster":
+        return Roster(self.blocks if self.is_game else ())
 
     def players(self, name: str) -> Any:
         """Return the number of a player, or the numbers of a family's members."""
-        if not self.is_game or not isinstance(name, str) or name not in self._player_numbers:
-            raise unknown("player", name, self._player_numbers if self.is_game else ())
-        return self._player_numbers[name]
+        found = self._roster.find(name) if isinstance(name, str) else None
+        if found is None:
+            families = [block.name for block in self.blocks if block.family]
+            raise unknown("player", name, [*self.player_names, *families] if self.is_game else ())
+        return found
 
     def variables_of(self, player: int) -> slice:
         """Return where a player's variables lie."""
@@ -156,6 +165,39 @@ class Declaration:
         return f"{constraint.name}[{row - self.first_row[k]}]" if constraint.shape else constraint.name
 
 
-def member_names(block: Block) -> list[str]:
-    """Name the players of a block."""
-    return [f"{block.name}[{k}]" for k in range(block.family)] if block.family else [block.name]
+class Roster:
+    """Finds players by name, without spelling out the members of a family."""
+
+    _MEMBER = re.compile(r"(.+)\[(0|[1-9][0-9]*)\]", re.DOTALL)
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._blocks: dict[str, tuple[int, Block]] = {}  # with the number of the first player
+        self._count = 0
+        for block in blocks:
+            self.add(block)
+
+    def add(self, block: Block) -> None:
+        """Enter the next player or family."""
+        self._blocks[block.name] = self._count, block
+        self._count += block.count
+
+    def find(self, name: str) -> int | Array | None:
+        """Return the number of a player, or the numbers of a family's members."""
+        if name in self._blocks:
+            first, block = self._blocks[name]
+            return np.arange(first, first + block.family) if block.family else first
+        if (match := self._MEMBER.fullmatch(name)) and match[1] in self._blocks:
+            first, block = self._blocks[match[1]]
+            return first + int(match[2]) if int(match[2]) < (block.family or 0) else None
+        return None
+
+    def clash(self, block: Block) -> str | None:
+        """Return a name of this block or of a member that is taken."""
+        if self.find(block.name) is not None:
+            return block.name
+        alone = Roster([block])
+        return (
+            next((name for name in self._blocks if alone.find(name) is not None), None)
+            if block.family
+            else None
+        )

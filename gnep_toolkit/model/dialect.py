@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import casadi as ca
@@ -10,7 +10,9 @@ import numpy as np
 
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, shorten
-from gnep_toolkit._support.types import SX, Array, Column, Expression, Matrix
+from gnep_toolkit._support.types import SX, Array, Column, Expression
+from gnep_toolkit.algebra.base import Algebra
+from gnep_toolkit.algebra.scalars.algebra import SCALARS
 
 Library = Literal["SymPy", "CasADi SX", "CasADi MX"]
 
@@ -23,12 +25,22 @@ class Relation(NamedTuple):
     equality: Array
 
 
-class Product(NamedTuple):
-    """`symbols` stand for `matrix @ argument`, a product too dense to spell out in scalars."""
+class Numbering:
+    """Gives each symbol a number of its own when it first sees it."""
 
-    symbols: SX
-    matrix: Matrix
-    argument: SX
+    def __init__(self, keys: Callable[[Column], list[Hashable]]) -> None:
+        self._keys = keys
+        self._numbers: dict[Hashable, int] = {}
+        self._seen: list[Column] = []  # a key may be an address, which must not be reused
+
+    def of(self, symbols: Column) -> Array:
+        """Number a column of symbols."""
+        numbers = self._numbers
+        count = len(numbers)
+        found = [numbers.setdefault(key, len(numbers)) for key in self._keys(symbols)]
+        if len(numbers) > count:
+            self._seen.append(symbols)
+        return np.array(found, dtype=np.intp)
 
 
 class Dialect(ABC):
@@ -53,11 +65,11 @@ class Dialect(ABC):
         """Refuse a column whose entries are not distinct symbols."""
 
     @abstractmethod
-    def keys(self, symbols: Column) -> list[Hashable]:
-        """Identify each symbol."""
+    def numbering(self) -> Numbering:
+        """Return a new way to tell symbols apart."""
 
     @abstractmethod
-    def names(self, symbols: Column) -> list[str]:
+    def names(self, symbols: Column) -> Sequence[str]:
         """Name each symbol."""
 
     @abstractmethod
@@ -69,8 +81,12 @@ class Dialect(ABC):
         """List the symbols that occur."""
 
     @abstractmethod
-    def scalarize(self, columns: list[Column], variables: int = 0) -> tuple[list[SX], list[Product]]:
-        """Translate to SX. Given the number of variables, keep dense matrix products apart."""
+    def scalarize(self, columns: list[Column]) -> list[SX]:
+        """Translate to dense SX columns."""
+
+    def translate(self, symbols: list[Column], columns: list[Column]) -> tuple[Algebra, list[Column]]:
+        """Translate the declared symbols and then other columns, into the algebra that suits them."""
+        return SCALARS, self.scalarize(symbols + columns)
 
     @abstractmethod
     def take(self, column: Column, places: Array) -> Column:
@@ -86,7 +102,7 @@ class Dialect(ABC):
 
     def values(self, column: Column) -> Array:
         """Evaluate a column that holds no symbols."""
-        return np.array(ca.evalf(self.scalarize([column])[0][0])).ravel()
+        return np.array(ca.evalf(self.scalarize([column])[0])).ravel()
 
     def implied_bounds(self, symbols: Column) -> tuple[Array | float, Array | float]:
         """Return the bounds that the symbols carry as assumptions."""

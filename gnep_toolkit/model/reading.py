@@ -1,6 +1,6 @@
 """Checks at the entrance: from the arguments of a model to the parts of its declaration."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.model.declaration import Block, Constraint
-from gnep_toolkit.model.dialect import Dialect, Relation
+from gnep_toolkit.model.dialect import Dialect, Numbering, Relation
 from gnep_toolkit.model.dialects import dialect_of
 
 
@@ -24,24 +24,39 @@ class Claims:
     """Remembers who has declared each symbol."""
 
     def __init__(self) -> None:
-        self._holders: dict[Hashable, str] = {}
+        self._numbering: Numbering | None = None
+        self._holders: list[str] = []
+        self._holder_of = np.zeros(0, dtype=np.intp)  # by the number of a symbol; -1 for none
         self._unindexed: list[tuple[Column, str]] = []
+
+    def _numbers(self, dialect: Dialect, symbols: Column) -> Array:
+        self._numbering = self._numbering or dialect.numbering()
+        numbers = self._numbering.of(symbols)
+        if (missing := numbers.max() + 1 - len(self._holder_of)) > 0:
+            self._holder_of = np.append(self._holder_of, np.full(max(missing, len(self._holder_of)), -1))
+        return numbers
 
     def check(self, dialect: Dialect, symbols: Column, holder: str) -> None:
         """Refuse symbols that are repeated or already taken."""
-        if not self._holders and not self._unindexed and dialect.surely_distinct(symbols):
-            return  # a single large family is never indexed
+        if not self._holders and not self._unindexed:
+            self._numbering = None  # a refused first part does not decide the library
+            if dialect.surely_distinct(symbols):
+                return  # a single large family is never indexed
         while self._unindexed:
             column, earlier = self._unindexed.pop()
-            self._holders.update(dict.fromkeys(dialect.keys(column), earlier))
-        seen = set()
-        for k, key in enumerate(dialect.keys(symbols)):
-            if key in self._holders:
-                name = dialect.names(symbols)[k]
-                raise ModelError(f"{name} is declared twice: as {self._holders[key]} and as {holder}.")
-            if key in seen:
-                raise ModelError(f"{dialect.names(symbols)[k]} is listed twice as {holder}.")
-            seen.add(key)
+            numbers = self._numbers(dialect, column)
+            self._holder_of[numbers] = len(self._holders)
+            self._holders.append(earlier)
+        numbers = self._numbers(dialect, symbols)
+        if (taken := np.flatnonzero(self._holder_of[numbers] >= 0)).size:
+            name, earlier = (
+                dialect.names(symbols)[taken[0]],
+                self._holders[self._holder_of[numbers[taken[0]]]],
+            )
+            raise ModelError(f"{name} is declared twice: as {earlier} and as {holder}.")
+        order = np.argsort(numbers, kind="stable")
+        if (repeats := order[1:][np.diff(numbers[order]) == 0]).size:
+            raise ModelError(f"{dialect.names(symbols)[repeats.min()]} is listed twice as {holder}.")
 
     def add(self, symbols: Column, holder: str) -> None:
         """Record symbols that have passed `check`."""

@@ -1,8 +1,9 @@
 """Finding the user's symbols, or their names, among a model's variables and parameters."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -10,9 +11,21 @@ import numpy as np
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.errors import ModelError, UnknownName, listing, shorten, unknown
 from gnep_toolkit._support.types import Array, Column, Expression
-from gnep_toolkit.model.dialect import Dialect, library_of
+from gnep_toolkit.algebra.base import Algebra
+from gnep_toolkit.model.dialect import Dialect, Numbering, library_of
+from gnep_toolkit.model.names import Names
 
 _INDEXED_NAME = re.compile(r"(.+?)(?:_?(\d+)|\[(\d+)(?:, (\d+))?\])")
+
+
+class Formula(NamedTuple):
+    """`rows` in `symbols`, which are the model's symbols at `places`."""
+
+    algebra: Algebra
+    rows: Column
+    symbols: Column
+    places: Array
+    shape: tuple[int, ...]
 
 
 class SymbolTable:
@@ -25,16 +38,21 @@ class SymbolTable:
         self._by_name = by_name
 
     @cached_property
-    def names(self) -> list[str]:
+    def names(self) -> Sequence[str]:
         """The name of each symbol."""
         if self.dialect is None:
-            return [f"x_{k}" for k in range(self.variables)]
+            return Names(self.variables, "x_{}".format)
         return self.dialect.names(self.dialect.stack(self.columns))
 
     @cached_property
-    def _by_key(self) -> dict[Hashable, int]:
+    def _index(self) -> tuple[Numbering, Array]:
+        """A numbering, and the place of the symbol with each number. The last is -1, for any other number."""
         assert self.dialect is not None
-        return {key: k for k, key in enumerate(self.dialect.keys(self.dialect.stack(self.columns)))}
+        numbering = self.dialect.numbering()
+        numbers = numbering.of(self.dialect.stack(self.columns))
+        places = np.full(numbers.max(initial=-1) + 2, -1)
+        places[numbers] = np.arange(len(numbers))
+        return numbering, places
 
     @cached_property
     def _by_own_name(self) -> dict[str, list[int]]:
@@ -57,14 +75,21 @@ class SymbolTable:
         self, name: str, kind: str = "symbol", among: slice | None = None
     ) -> tuple[Array, tuple[int, ...]]:
         """Return the numbers and shape of the scalar or vector called `name`."""
-        found = self._by_own_name.get(name) or self._by_stem.get(name) or []
+        vector = self.names.vector(name) if isinstance(self.names, Names) else None
+        found = (
+            np.array(self._by_own_name.get(name) or self._by_stem.get(name) or [])
+            if vector is None
+            else vector
+        )
         if among is not None:
-            found = [k for k in found if among.start <= k < among.stop]
-        if not found:
+            found = found[(among.start <= found) & (found < among.stop)]
+        if not len(found):
             raise unknown(kind, name, self.names[self.variables if kind == "parameter" else 0 :])
+        if vector is not None:
+            return found, (len(found),)
         if len({self.names[k] for k in found}) < len(found):
             raise ModelError(f"Several different symbols are called '{name}'. Give them names of their own.")
-        return np.array(found), () if name in self._by_own_name else (len(found),)
+        return found, () if name in self._by_own_name else (len(found),)
 
     def _column(self, value: Expression, what: str) -> tuple[Dialect, Column, tuple[int, ...]]:
         if self.dialect is None:
@@ -73,7 +98,8 @@ class SymbolTable:
 
     def _numbers(self, dialect: Dialect, symbols: Column) -> Array:
         """Number each symbol; -1 for a stranger."""
-        found = np.array([self._by_key.get(key, -1) for key in dialect.keys(symbols)], dtype=np.intp)
+        numbering, places = self._index
+        found = places[np.minimum(numbering.of(symbols), len(places) - 1)]
         if self._by_name and (found < 0).any():
             for k, name in enumerate(dialect.names(symbols)):
                 if found[k] < 0 and name in self._by_own_name:
@@ -108,18 +134,16 @@ class SymbolTable:
             raise ModelError(f"{self.names[found.min()]} is a variable, not a parameter.")
         return found - self.variables, shape
 
-    def function(self, expression: Expression) -> tuple[ca.Function, Array, tuple[int, ...]]:
-        """Compile an expression. Return it, the numbers of its arguments, and its shape."""
+    def formula(self, expression: Expression) -> Formula:
+        """Translate an expression in the model's symbols."""
         dialect, column, shape = self._column(expression, "The expression")
         free = dialect.free_symbols(column)
         found = self._numbers(dialect, free)
-        (symbols, rows), _ = dialect.scalarize([free, column])
         known = np.flatnonzero(found >= 0)
-        arguments = symbols[known.tolist()] if known.size else ca.SX(0, 1)
-        function = ca.Function("expression", [arguments], [rows], {"allow_free": True})
-        if function.has_free():
-            raise self._stranger(function.free_sx()[0].name(), "symbol")
-        return function, found[known], shape
+        algebra, (symbols, rows) = dialect.translate([dialect.take(free, known)], [column])
+        if strangers := algebra.stranger(algebra.compile(symbols, rows), rows)[0]:
+            raise self._stranger(strangers[0], "symbol")
+        return Formula(algebra, rows, symbols, found[known], shape)
 
     def is_symbol(self, value: object) -> bool:
         """Tell whether `find` can look `value` up directly."""

@@ -1,7 +1,5 @@
 """Reading SymPy expressions. A column is a tuple of them."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -12,7 +10,7 @@ from gnep_toolkit._support.errors import ModelError, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.model.dialect import (
     Dialect,
-    Product,
+    Numbering,
     Relation,
     constant,
     joint_shape,
@@ -60,8 +58,8 @@ class SympyDialect(Dialect):
             if not isinstance(entry, SYMBOL_TYPES):
                 raise ModelError(f"{what} must be plain symbols, and {shorten(entry)} is not one.")
 
-    def keys(self, symbols: Column) -> list[Hashable]:
-        return list(symbols)
+    def numbering(self) -> Numbering:
+        return Numbering(list)
 
     def names(self, symbols: Column) -> list[str]:
         return [str(s) if isinstance(s, MatrixElement) else s.name for s in symbols]
@@ -103,6 +101,6 @@ class SympyDialect(Dialect):
         translator.column(column)
         return tuple(translator.symbols)
 
-    def scalarize(self, columns: list[Column], variables: int = 0) -> tuple[list[SX], list[Product]]:
+    def scalarize(self, columns: list[Column]) -> list[SX]:
         translator = Translator()
-        return [translator.column(column) for column in columns], []
+        return [translator.column(column) for column in columns]

@@ -80,7 +80,7 @@ class Translator:
     def column(self, column: Column) -> SX:
         """Translate a run of expressions."""
         try:
-            return ca.vcat([self._translate(entry) for entry in column]) if column else ca.SX(0, 1)
+            return ca.densify(ca.vcat([ca.SX(0, 1), *map(self._translate, column)]))
         except RecursionError:
             raise ModelError(
                 "An expression is nested too deeply for SymPy itself. Write it in CasADi, which has no limit."

@@ -8,8 +8,8 @@ import numpy as np
 from gnep_toolkit._support.tables import printable
 from gnep_toolkit._support.types import SX
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
-from gnep_toolkit.kkt.compiled import CASADI_LOCK
 from gnep_toolkit.kkt.layout import COMMON
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 from gnep_toolkit.kkt.thesis_form import ThesisForm
 
 _MOST_ROWS = 60
@@ -19,6 +19,7 @@ _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\
 _LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}"} | {sign: "\\" + sign for sign in "#$%&_{}"}
 
 _MOST_UNKNOWNS = 5000  # a larger system takes long to write out, and nobody reads it
+_MOST_WRITTEN_OUT = 2_000_000  # operations of the whole system, likewise
 _DEEPEST = 100  # nested operations, well inside Python's limit on recursion
 
 
@@ -34,7 +35,7 @@ def unknown_names(form: ThesisForm) -> list[str]:
         owner = "" if is_own else declaration.player_names[player]
         labels.append(name if is_own or name.startswith(f"{owner}.") else f"{name}, {owner}")
     slacks = [f"w[{labels[k - form.size]}]" for k in form.paired]
-    return declaration.symbols.names[: form.size] + [f"λ[{label}]" for label in labels] + slacks
+    return [*declaration.symbols.names[: form.size], *(f"λ[{label}]" for label in labels), *slacks]
 
 
 def _heading(form: ThesisForm) -> str:
@@ -48,12 +49,14 @@ def _rows(form: ThesisForm) -> list[SX]:
     formulation = form.instance.formulation
     if (
         not isinstance(formulation, SymbolicFormulation)
-        or formulation.products
+        or formulation.program.kernel.operations > _MOST_WRITTEN_OUT
         or len(form.lower) > _MOST_UNKNOWNS
     ):
         return []
     unknowns = ca.vcat([ca.SX.sym(name) for name in unknown_names(form)])
-    return list(form.symbolic(unknowns, formulation.program, formulation.scalars.p).nonzeros()[:_MOST_ROWS])
+    names = form.instance.layout.declaration.symbols.names[form.size :]
+    parameters = ca.vcat([ca.SX(0, 1), *map(ca.SX.sym, names)])
+    return list(form.symbolic(unknowns, formulation.program, parameters).nonzeros()[:_MOST_ROWS])
 
 
 class _Writer:

@@ -10,8 +10,9 @@ from gnep_toolkit._support.figures import axes, label
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.types import Array, Axes
 from gnep_toolkit.checks.yardsticks import DeclaredModel
-from gnep_toolkit.kkt.compiled import CASADI_LOCK, Compiled
+from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.layout import carriers_of
+from gnep_toolkit.kkt.lock import CASADI_LOCK
 
 _GRID = 401
 _LOG_FLOOR = 1e-17  # where a residual of 0 is drawn
@@ -58,7 +59,7 @@ def plot_game(
 ) -> Axes:
     """Draw the feasible set, the best responses on a grid, and the given equilibria."""
     declaration = compiled.declaration
-    model = DeclaredModel(declaration, compiled.scalars, parameters)
+    model = DeclaredModel(declaration, compiled.expressions, parameters)
     windows = []
     for k, given in enumerate(limits):
         known = points[:, k] if len(points) else np.clip([0.0], model.lower[k], model.upper[k])
@@ -76,9 +77,9 @@ def plot_game(
     grid = np.array(np.meshgrid(*ticks, indexing="ij"))
     with CASADI_LOCK:
         point = ca.SX.sym("point", 2)
-        function = ca.Function("game", [point], [compiled.scalars.program.symbolic(point, parameters)])
+        function = ca.Function("game", [point], [compiled.expressions.program.symbolic(point, parameters)])
         values = np.array(function(grid.reshape(2, -1))).reshape(-1, _GRID, _GRID)
-    goals, left, right = compiled.scalars.split(values)
+    goals, left, right = compiled.expressions.split(values)
     with np.errstate(all="ignore"):
         g = left - right
         # An equality holds within half a cell.

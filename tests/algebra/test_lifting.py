@@ -10,7 +10,7 @@ from tests.support.markets import cournot, cournot_answer, goods_market
 
 
 def jacobian_entries(solution):
-    return solution._result.formulation.program.in_unknowns[-1].function.nnz_out(0)
+    return solution._result.formulation.program.derivative.values.rows.numel()
 
 
 @pytest.mark.parametrize("style", ["family", "loop", "retyped", "sympy", "MX"])
@@ -96,7 +96,7 @@ def test_a_reused_total_keeps_the_jacobian_linear_in_size():
     total = ca.sumsqr(r)
     game.add_player("one", r, minimize=ca.sum1(r / total) + ca.sumsqr(r - 1))
     solution = game.solve(1)
-    assert solution._result.formulation.program.in_unknowns[0].function.nnz_out(0) < 10 * 4000
+    assert solution._result.formulation.program.derivative.values.rows.numel() < 10 * 4000
     assert (
         np.abs(
             ca.Function("f", [r], [ca.gradient(game._declaration.blocks[0].objective, r)])(solution.x).full()
