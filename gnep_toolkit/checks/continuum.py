@@ -17,7 +17,7 @@ from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.problem import largest
-from gnep_toolkit.solvers.scaling import Scales
+from gnep_toolkit.solvers.scaling import Scales, linear_scales
 from gnep_toolkit.solvers.workspace import Workspace
 
 _SINGULAR = 1e-4  # the least share of an arbitrary direction that the Jacobian must lose
@@ -57,7 +57,9 @@ class Freedom(NamedTuple):
 def freedom(instance: Instance, v: Array) -> Freedom | None:
     """Find what can change, by reaching another solution close by."""
     work = Workspace(instance, Monitor(), _TOL)
-    work.scales = scales = local_scales(instance, v, work.jacobian(v))
+    jacobian = work.jacobian(v)
+    scales = linear_scales(jacobian, v) if instance.is_linear() else local_scales(instance, v, jacobian)
+    work.scales = scales
     auto = Auto(work, AUTO_SETTINGS, seed=0, restarts=0)
     for direction in _free_directions(instance, work, v):
         here = auto.refine(v)

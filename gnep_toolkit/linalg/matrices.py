@@ -75,9 +75,11 @@ class Pattern:
         return sp.csc_array((values, self.rows, self._indptr), shape=self.shape)
 
     def matrix(self, values: Array) -> Matrix:
-        """Return a new matrix in the better format."""
+        """Return a matrix in the better format. It shares the values only if nobody can change them."""
         if not self._is_dense:
-            return self.sparse(values.copy())
+            return self.sparse(
+                values.copy() if values.flags.writeable or not values.flags.contiguous else values
+            )
         result = np.zeros(self.shape)
         result.ravel()[self._flat] = values
         return result
@@ -140,9 +142,7 @@ def column_maxima(matrix: Matrix, weights: Array) -> Array:
     if isinstance(matrix, np.ndarray):
         return np.asarray((matrix * weights[:, None]).max(axis=0))
     result = np.zeros(matrix.shape[1])
-    filled = np.flatnonzero(np.diff(matrix.indptr))
-    if filled.size:
-        result[filled] = np.maximum.reduceat(matrix.data * weights[matrix.indices], matrix.indptr[filled])
+    np.maximum.at(result, column_of_entries(matrix), matrix.data * weights.take(matrix.indices))
     return result
 
 

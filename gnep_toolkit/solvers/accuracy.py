@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.matrices import magnitudes
 from gnep_toolkit.linalg.probes import section
 from gnep_toolkit.solvers.problem import Problem, largest
 from gnep_toolkit.solvers.workspace import Workspace
@@ -18,6 +17,8 @@ from gnep_toolkit.solvers.workspace import Workspace
 ROUNDING = 2e-14  # a relative residual that no step can improve
 _STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps of rounding
 _STRAIGHT = 0.25  # the share of its predicted change by which a row may depart from its tangent there
+_CANCELLED = 100.0  # a total's terms over its value
+_NESTING = 3  # levels of totals that are looked into; along a recursion the bound would grow without end
 NOISE_BAND = 4.0  # the largest noise, over the scatter of a few samples
 
 
@@ -46,8 +47,24 @@ def measure(work: Workspace, v: Array, slopes: Matrix | None = None) -> Accuracy
     """Measure a point against its own slopes, or against given ones."""
     value = work.value(v)
     if slopes is None:
-        slopes = magnitudes(work.jacobian(v))
-    return Accuracy(v, value, _misses(work.problem, v, value), slopes @ np.abs(v) + np.abs(value), slopes)
+        slopes = work.slopes(v)
+    terms = _terms(work.problem, v, slopes) + np.abs(value)
+    return Accuracy(v, value, _misses(work.problem, v, value), terms, slopes)
+
+
+def _terms(problem: Problem, v: Array, slopes: Matrix) -> Array:
+    """A lifted total whose terms cancel counts as those terms, as it would if it were written out."""
+    totals = slice(problem.variables, problem.primal)
+    sizes = np.abs(v)
+    terms = slopes @ sizes
+    for _ in range(_NESTING if problem.aggregates else 0):
+        inner = terms[totals] - sizes[totals]  # the row of a total is a - A(x)
+        has_cancelled = inner > _CANCELLED * sizes[totals]
+        if not has_cancelled.any():
+            break
+        sizes[totals][has_cancelled] = inner[has_cancelled]
+        terms = slopes @ sizes
+    return np.asarray(terms)
 
 
 def _misses(problem: Problem, v: Array, value: Array) -> Array:

@@ -114,7 +114,7 @@ def _iterate(scaled: Scaled, u: Array, leeway: int, bounds: Array | None) -> Acc
         misses = 0 if error <= _GAIN * best_error else misses + 1
         if misses and found is None and error <= _CLOSE and not is_linear:
             noisy = with_noise(work.problem, accuracy, step * scaled.units, tol)
-            if noisy.residual <= tol:
+            if noisy.residual <= (tol if is_small else exact):  # a long step must be all noise
                 return noisy
         if misses > leeway or not error < _SETBACK * max(best_error, _CLOSE):
             break

@@ -5,11 +5,10 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.linalg.matrices import magnitudes
 from gnep_toolkit.nonmonotone.rules import MaxWindow
 from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.active_set import MOST_STEPS, active_set
-from gnep_toolkit.solvers.interior import COLD, WARM, InteriorFirst, InteriorStep
+from gnep_toolkit.solvers.interior import COLD, WARM, InteriorFirst, Report
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import grown
 from gnep_toolkit.solvers.slack_form import SlackForm
@@ -82,10 +81,10 @@ class Attempt:
         u, slacks = form.split(origin.x)
         limit = np.inf if is_linear else _OUTGROWN * np.maximum(np.abs(u), 1.0)
         balance = form.pairs.distances(u) / slacks
-        for x, F, radius in trust_region(form, origin.x, self._settings, steps):
+        for count, (x, F, radius) in enumerate(trust_region(form, origin.x, self._settings, steps)):
             u, slacks = form.split(x)
-            step = steps.last if isinstance(steps.last, InteriorStep) else None
-            if steps.last is not None:
+            step = steps.take_report()
+            if count:
                 phase = "interior" if step else "trust-region"
             if phase:
                 scaled.record(u, phase, radius)
@@ -106,7 +105,7 @@ class Attempt:
             share = progress.note(np.sqrt(F @ F))
             if progress.has_ended or (step and largest(F[len(u) :] if len(slacks) else F) < _EXHAUSTED):
                 break
-            if is_linear and len(slacks) and steps.last and not step:
+            if is_linear and len(slacks) and count and not step:
                 break  # the pairs have run to the boundary, and bound-aware steps would only crawl
             if (np.abs(u) > limit).any():
                 return _rescaled(form, x)
@@ -121,7 +120,7 @@ class Attempt:
         yield active_set(scaled, scaled.settled(u), leeway=3)
         return None
 
-    def _is_finish_due(self, error: float, step: InteriorStep | None) -> bool:
+    def _is_finish_due(self, error: float, step: Report | None) -> bool:
         threshold = self._threshold
         if step and step.left <= _DECIDED:
             threshold = _HANDOVER
@@ -162,7 +161,5 @@ class _Progress:
 def _rescaled(form: SlackForm, x: Array) -> Origin:
     work = form.scaled.work
     v = form.split(x)[0] * form.scaled.units
-    larger = SlackForm(
-        Scaled(work, grown(form.scaled.scales, v, work.value(v), magnitudes(work.jacobian(v))))
-    )
+    larger = SlackForm(Scaled(work, grown(form.scaled.scales, v, work.value(v), work.slopes(v))))
     return Origin(larger, larger.converted(x, form))

@@ -146,6 +146,13 @@ class InteriorStep(Step):
         return np.concatenate([self._form.scaled.settled(u), slacks])
 
 
+class Report(NamedTuple):
+    """The attributes of an `InteriorStep` that was taken."""
+
+    left: float
+    length: float
+
+
 class InteriorFirst:
     """The step rule: interior steps until `is_interior` is cleared or a pair is on the boundary.
 
@@ -156,14 +163,18 @@ class InteriorFirst:
         self._correctors = correctors
         self._form, self.is_interior = form, is_interior
         self._least_squares = DampedLeastSquares(form.check_time)
-        self.last: Step | None = None
+        self._last: InteriorStep | None = None
+
+    def take_report(self) -> Report | None:
+        """Tell of the last step if it was an interior one, and let go of its factors."""
+        step, self._last = self._last, None
+        return Report(step.left, step.length) if step else None
 
     def __call__(self, x: Array, F: Array, J: SlackJacobian, damping: float) -> Step:
         form = self._form
         self.is_interior = self.is_interior and bool(J.distances.all() and J.slacks.all())
         if self.is_interior:
-            self.last = InteriorStep(form, x, F, J, self._correctors)
-        else:
-            below, above = form.lower - x, form.upper - x
-            self.last = BoundAwareStep(J.assembled(), F, damping, self._least_squares, below, above)
-        return self.last
+            self._last = InteriorStep(form, x, F, J, self._correctors)
+            return self._last
+        below, above = form.lower - x, form.upper - x
+        return BoundAwareStep(J.assembled(), F, damping, self._least_squares, below, above)

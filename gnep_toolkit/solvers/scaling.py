@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.matrices import column_maxima, magnitudes, nonzero_entries, row_maxima
+from gnep_toolkit.linalg.matrices import column_maxima, magnitudes, row_maxima, with_values
 from gnep_toolkit.solvers.problem import Problem
 
 _PASSES = 10  # of either equilibration; each halves the remaining imbalance, on a logarithmic scale
@@ -73,19 +73,38 @@ def equilibrated(jacobian: Matrix, is_exact: bool) -> Scales:
 
 def _balance_means(slopes: Matrix) -> tuple[Array, Array]:
     """Return factors that bring the geometric mean of each row and column near 1 (Curtis and Reid, 1972)."""
-    size = slopes.shape[0]
     ones = np.ones(slopes.shape[0])
-    row, column, values = nonzero_entries(slopes)
-    kept = values > _NOISE * np.minimum(row_maxima(slopes, ones)[row], column_maxima(slopes, ones)[column])
-    # Rows and columns are the nodes of one graph, and each takes half of what its entries ask for.
-    here = np.concatenate([row[kept], size + column[kept]])
-    there = np.concatenate([size + column[kept], row[kept]])
-    counts = np.maximum(np.bincount(here, minlength=2 * size), 1)
-    log_sums = np.bincount(here, np.tile(np.log(values[kept]), 2), 2 * size)
-    logs = np.zeros(2 * size)
-    for _ in range(_PASSES):
-        logs = 0.5 * (logs - (log_sums + np.bincount(here, logs[there], 2 * size)) / counts)
-    return np.exp(logs[:size]), np.exp(logs[size:])
+    kept, logs = _significant(slopes)
+    row_counts, column_counts = np.maximum(kept @ ones, 1), np.maximum(ones @ kept, 1)
+    row_sums, column_sums = logs @ ones, ones @ logs
+    rows = columns = np.zeros(len(ones))
+    for _ in range(_PASSES):  # a row or column takes half of what its entries ask for
+        row_means = (row_sums + kept @ columns) / row_counts
+        column_means = (column_sums + rows @ kept) / column_counts
+        rows = 0.5 * (rows - row_means)
+        columns = 0.5 * (columns - column_means)
+    return np.exp(rows), np.exp(columns)
+
+
+def _significant(slopes: Matrix) -> tuple[Matrix, Matrix]:
+    """Return 1 for each slope that is no rounding noise, and the logarithms of those."""
+    ones = np.ones(slopes.shape[0])
+    of_rows, of_columns = row_maxima(slopes, ones), column_maxima(slopes, ones)
+    if isinstance(slopes, np.ndarray):
+        is_kept = slopes > _NOISE * np.minimum.outer(of_rows, of_columns)
+        return 1.0 * is_kept, np.log(np.where(is_kept, slopes, 1.0))
+    neighbours = np.minimum(of_rows[slopes.indices], np.repeat(of_columns, np.diff(slopes.indptr)))
+    is_kept = slopes.data > _NOISE * neighbours
+    return with_values(slopes, 1.0 * is_kept), with_values(
+        slopes, np.log(np.where(is_kept, slopes.data, 1.0))
+    )
+
+
+def linear_scales(matrix: Matrix, v: Array) -> Scales:
+    """Equilibrate a linear model, at the level of a point. Rounding noise in the point sets no size."""
+    balanced = equilibrated(matrix, is_exact=True)
+    level = power_of_two(np.abs(v / balanced.unknowns).mean() if v.any() else np.ones(1))
+    return Scales(level * balanced.unknowns, level * balanced.rows)
 
 
 def grown(scales: Scales, v: Array, value: Array, slopes: Matrix) -> Scales:

@@ -198,11 +198,9 @@ def warm_start(work: Workspace, v: Array, scales: Scales) -> Origin | None:
     Each pair keeps the difference of its distance and its slack, and all get one product.
     """
     if work.problem.is_linear():
-        balanced = scaling.equilibrated(work.jacobian(v), is_exact=True)
-        level = scaling.power_of_two(np.abs(v / balanced.unknowns).mean() if v.any() else np.ones(1))
-        scales = Scales(level * balanced.unknowns, level * balanced.rows)
+        scales = scaling.linear_scales(work.jacobian(v), v)
     else:
-        scales = scaling.grown(scales, v, work.value(v), magnitudes(work.jacobian(v)))
+        scales = scaling.grown(scales, v, work.value(v), work.slopes(v))
     form = SlackForm(Scaled(work, scales))
     pairs = form.pairs
     lower = form.scaled.lower

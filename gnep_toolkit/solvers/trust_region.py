@@ -61,6 +61,7 @@ def trust_region(
         x, F = trial, F_trial
         if r >= settings.expand_ratio:
             radius *= settings.expand
+        del model, step  # which hold several vectors and the factors
 
 
 class _Proposal(NamedTuple):

@@ -28,6 +28,7 @@ class Workspace:
         self.tol = tol
         self._value: tuple[bytes, Array] | None = None
         self._jacobian: tuple[bytes, Matrix] | None = None
+        self._slopes: tuple[Matrix, Matrix] = (None, None)
 
     def value(self, v: Array) -> Array:
         """Evaluate G; NaN where the model is undefined."""
@@ -45,6 +46,13 @@ class Workspace:
             self.monitor.count_jacobian()
             self._jacobian = key, finite(self.problem.jacobian(v))
         return self._jacobian[1]
+
+    def slopes(self, v: Array) -> Matrix:
+        """Return the magnitudes of that Jacobian."""
+        jacobian = self.jacobian(v)
+        if jacobian is not self._slopes[0]:
+            self._slopes = jacobian, magnitudes(jacobian)
+        return self._slopes[1]
 
     @contextmanager
     def excursion(self, v: Array) -> Iterator[None]:
@@ -76,7 +84,6 @@ class Scaled:
         self.lower = self.problem.lower / self.units
         self.upper = self.problem.upper / self.units
         self._jacobian: tuple[Matrix, Matrix] = (None, None)
-        self._slopes: tuple[Matrix, Matrix] = (None, None)
 
     def value(self, u: Array) -> Array:
         """Evaluate the scaled G."""
@@ -92,16 +99,21 @@ class Scaled:
     def factor(self, u: Array, diagonal: Array, held: Array | None) -> Solve:
         """Factor the Jacobian plus a diagonal. The shifts follow the present sizes of rows and unknowns."""
         jacobian = self.jacobian(u)
-        if jacobian is not self._slopes[0]:
-            self._slopes = jacobian, magnitudes(jacobian)
-        slopes = self._slopes[1]
-        terms = slopes @ (np.abs(u) + _LEAST_SIZE) + np.abs(self.value(u)) + _TINY
-        # An unknown's size is the move that outweighs the terms of its rows.
-        stiffness = terms * ((1 / terms) @ slopes)
+        terms, stiffness = self._sizes(u)
         stiffness[~((stiffness > _EMPTY) & (stiffness < np.inf))] = 1.0
         solve = self.problem.newton.factor(jacobian, diagonal, held, stiffness)
-        noise = _NOISE * (slopes @ np.abs(u))
+        noise = _NOISE * terms
         return lambda b, enough=0.0: solve(b, np.maximum(enough, noise))
+
+    def _sizes(self, u: Array) -> tuple[Array, Array]:
+        """Return the terms of each row, and each row's size over that of its unknown."""
+        slopes = self.work.slopes(u * self.units)
+        terms = self._row_factors * (slopes @ np.abs(u * self.units))
+        sizes = (
+            self._row_factors * (slopes @ (_LEAST_SIZE * self.units)) + terms + np.abs(self.value(u)) + _TINY
+        )
+        # An unknown's size is the move that outweighs the terms of its rows.
+        return terms, sizes * self.units * ((self._row_factors / sizes) @ slopes)
 
     def settled(self, u: Array) -> Array:
         """Return u with exact aggregates. Newton steps then equal those of the unlifted system."""
