@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.matrices import column_of_entries
-from gnep_toolkit.linalg.ordering import symmetric_order
+from gnep_toolkit.linalg.ordering import Ordering
 
 _DENSE_ROW_WEIGHT = (
     2.0**-30
@@ -18,9 +18,9 @@ _DENSE_ROW_WEIGHT = (
 class OrderedPattern:
     """Where each entry of a pattern, and of the diagonal, goes in a fill-reducing order."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, ordering: Ordering) -> None:
         size = matrix.shape[0]
-        self._order, is_dense = symmetric_order(matrix)
+        self._order, is_dense = ordering
         self._place = np.argsort(self._order)
         of_entries = self._place[column_of_entries(matrix)] * size + self._place[matrix.indices]
         keys, targets = np.unique(np.append(of_entries, np.arange(size) * (size + 1)), return_inverse=True)
@@ -30,7 +30,7 @@ class OrderedPattern:
         self._indptr = np.searchsorted(keys // size, np.arange(size + 1)).astype(np.int32)
         self._pivot_weights = np.where(is_dense[self._order], _DENSE_ROW_WEIGHT, 1.0)
 
-    def factor(self, values: Array, diagonal: Array, pivoting: bool) -> Callable[[Array], Array]:
+    def factor(self, values: Array, diagonal: Array, pivoting: bool = False) -> Callable[[Array], Array]:
         """Factor the matrix of these entries, with `diagonal` in place of its own.
 
         Without `pivoting` the pivots are the diagonal in the analysed order. If the matrix is exactly

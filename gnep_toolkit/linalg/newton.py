@@ -14,18 +14,18 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.bordered import BorderedPattern
 from gnep_toolkit.linalg.general import OrderedPattern
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
 from gnep_toolkit.linalg.matrices import (
     best_format,
-    column_of_entries,
     dense,
     plus_diagonal,
     prefers_dense,
     same_pattern,
     with_values,
 )
-from gnep_toolkit.linalg.ordering import require_factor_memory
+from gnep_toolkit.linalg.ordering import Ordering, require_factor_memory, symmetric_order
 from gnep_toolkit.linalg.refinement import refined
 from gnep_toolkit.linalg.symmetric import SymmetricFactors, SymmetricPattern
 
@@ -58,17 +58,22 @@ class _Structure:
     """The analyses of one sparse pattern, each made on first use."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
-        self.columns = column_of_entries(matrix)
-        require_factor_memory(matrix)
+        self.matrix = with_values(matrix, np.broadcast_to(1.0, matrix.nnz))
+        self.bordered = BorderedPattern.of(matrix)
+        if self.bordered is None:
+            require_factor_memory(matrix, lambda: self._ordering)
+
+    @cached_property
+    def _ordering(self) -> Ordering:
+        return symmetric_order(self.matrix)
 
     @cached_property
     def symmetric(self) -> SymmetricPattern | None:
-        return SymmetricPattern.of(self.matrix)
+        return None if self.bordered else SymmetricPattern.of(self.matrix)
 
     @cached_property
     def ordered(self) -> OrderedPattern:
-        return OrderedPattern(self.matrix)
+        return OrderedPattern(self.matrix, self._ordering)
 
 
 class Analyses:
@@ -208,14 +213,20 @@ class _SparseSystem:
         self._jacobian = solver.jacobian
         self._added = diagonal
         self._held = held
-        self._values = solver.jacobian.data
         self._diagonal = solver.diagonal + diagonal
         if held is not None:
-            self._values = self._values * ~(held[solver.jacobian.indices] | held[solver.structure.columns])
             self._diagonal[held] = 1.0
-        self._rest = diagonal if held is None else np.where(held, 1.0, diagonal)
         self._remedies = iter(_REMEDIES)
         self._factor(next(self._remedies))
+
+    def _values(self) -> Array:
+        """Return the entries of the Jacobian, with 0 in the held rows and columns."""
+        jacobian, held = self._jacobian, self._held
+        if held is None:
+            return np.asarray(jacobian.data)
+        return np.asarray(
+            jacobian.data * ~(held.take(jacobian.indices) | np.repeat(held, np.diff(jacobian.indptr)))
+        )
 
     def _factor(self, remedy: _Remedy) -> None:
         least = remedy.least_pivot * self._stiffness
@@ -224,10 +235,13 @@ class _SparseSystem:
         )
         self._shift = pivots - self._diagonal
         self._inverse: Callable[[Array], Array]
-        if self._weights is None or remedy.pivoting:
-            self._inverse = self._solver.structure.ordered.factor(self._values, pivots, remedy.pivoting)
+        structure = self._solver.structure
+        if structure.bordered and not remedy.pivoting:
+            self._inverse = structure.bordered.factor(self._values(), pivots)
+        elif self._weights is None or remedy.pivoting:
+            self._inverse = structure.ordered.factor(self._values(), pivots, remedy.pivoting)
         else:
-            self._inverse = _symmetric_inverse(self._solver, self._values, pivots, self._weights)
+            self._inverse = _symmetric_inverse(self._solver, self._values(), pivots, self._weights)
 
     def __call__(self, b: Array, /, enough: Array | float = 0.0) -> Array:
         given = None
@@ -241,7 +255,8 @@ class _SparseSystem:
                 break
             self._factor(remedy)
         if np.abs(defect).max() > _AMPLIFIED * np.abs(b).max():
-            step = _shortest_step(plus_diagonal(with_values(self._jacobian, self._values), self._rest), b)
+            added = self._added if self._held is None else np.where(self._held, 1.0, self._added)
+            step = _shortest_step(plus_diagonal(with_values(self._jacobian, self._values()), added), b)
         else:
             step = refined(step, defect, self._inverse, self._times, enough)
         return step if given is None else step + given

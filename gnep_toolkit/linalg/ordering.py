@@ -1,6 +1,8 @@
 """A fill-reducing order for a sparse square matrix, and the memory that its factors will need."""
 
+from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -14,8 +16,15 @@ _BYTES_PER_FILL = 24  # a value and an index in each of L and U
 _ALWAYS_FITS = 5000  # unknowns, whose dense factors take 300 MB
 
 
+class Ordering(NamedTuple):
+    """The unknowns in the order of elimination, and which of them have dense rows. Those come last."""
+
+    order: Array
+    is_dense: Array
+
+
 def _sparsity(matrix: Matrix) -> ca.Sparsity:
-    matrix.sort_indices()
+    matrix = matrix.sorted_indices()
     return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
 
 
@@ -25,24 +34,24 @@ def _graph(matrix: Matrix) -> Matrix:
     return sp.csc_array(ones + ones.T + sp.eye_array(matrix.shape[0], dtype=bool))
 
 
-def symmetric_order(matrix: Matrix) -> tuple[Array, Array]:
-    """Return the approximate minimum degree order of A + A', and which rows are dense. Those come last."""
+def symmetric_order(matrix: Matrix) -> Ordering:
+    """Return the approximate minimum degree order of A + A'."""
     graph = _graph(matrix)
     is_dense = np.diff(graph.indptr) > max(50, 5 * np.sqrt(matrix.shape[0]))
     core = np.flatnonzero(~is_dense)
     inner = sp.csc_array(graph[core][:, core]) if is_dense.any() else graph
     inner_order = np.array(_sparsity(inner).amd() if core.size else [], dtype=np.intp)
-    return np.concatenate([core[inner_order], np.flatnonzero(is_dense)]), is_dense
+    return Ordering(np.concatenate([core[inner_order], np.flatnonzero(is_dense)]), is_dense)
 
 
-def require_factor_memory(matrix: Matrix) -> None:
+def require_factor_memory(matrix: Matrix, ordering: Callable[[], Ordering]) -> None:
     """Refuse a matrix whose factors would not fit."""
     size = matrix.shape[0]
     # Eliminating an unknown that has at most two neighbours adds no entry, so the others bound the fill.
     coupled = np.count_nonzero(np.diff(matrix.indptr) > 3)
     if coupled <= _ALWAYS_FITS or _BYTES_PER_FILL * coupled**2 / 2 <= memory_limit():
         return
-    order, is_dense = symmetric_order(matrix)
+    order, is_dense = ordering()
     core = order[: size - is_dense.sum()]
     inner = sp.csc_array(_graph(matrix)[core][:, core])
     fill = _estimate_fill(inner) if inner.nnz > 3 * size else 0.0
