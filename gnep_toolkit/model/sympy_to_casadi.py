@@ -2,9 +2,8 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import casadi as ca
 import sympy as sp
@@ -16,10 +15,20 @@ from gnep_toolkit._support.types import SX, Column
 SYMBOL_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
 _LONG_SUM = 16
 _ROUNDING = 1e-15  # of a weight
+_ERFC_TAIL, _ERFC_LEVELS = 2.0, 50  # both formulas are right to 1e-13 there
 
 
 def _folded(function: Callable[[SX, SX], SX]) -> Callable[..., SX]:
     return lambda *operands: reduce(function, operands)
+
+
+def _erfc(x: SX) -> SX:
+    """Where 1 - erf(x) cancels, use the continued fraction 7.1.14 of Abramowitz and Stegun."""
+    far = ca.fmax(x, _ERFC_TAIL - 1)
+    fraction = far
+    for level in range(_ERFC_LEVELS, 0, -1):
+        fraction = far + 0.5 * level / fraction
+    return ca.if_else(x < _ERFC_TAIL, 1 - ca.erf(x), ca.exp(-(far**2)) / (math.sqrt(math.pi) * fraction))
 
 
 _SAME_NAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfinv sign floor"
@@ -35,7 +44,7 @@ _OPERATIONS: dict[sp.Basic, Callable[..., SX]] = {
     sp.csc: lambda x: 1 / ca.sin(x),
     sp.coth: lambda x: 1 / ca.tanh(x),
     sp.sech: lambda x: 1 / ca.cosh(x),
-    sp.erfc: lambda x: 1 - ca.erf(x),
+    sp.erfc: _erfc,
     sp.Mod: lambda x, y: x - y * ca.floor(x / y),
     sp.Heaviside: lambda x, at_zero=0.5: (x > 0) + at_zero * (x == 0),
     sp.re: lambda x: x,
@@ -60,12 +69,37 @@ _OPERATIONS: dict[sp.Basic, Callable[..., SX]] = {
 _DEFERRED = (sp.Sum, sp.Product, sp.Derivative, sp.Integral, sp.Subs)
 
 
+Weights = dict[sp.Basic, float]  # of the terms of a sum
 _Recipe = tuple[Sequence[sp.Basic], Callable[..., SX]]  # a node's operands, and what combines their values
 
 
-class _Total(NamedTuple):
-    weights: dict[sp.Basic, float]
-    value: SX
+class _Total:
+    """A long sum that has been translated."""
+
+    def __init__(self, weights: Weights, weighted: Callable[[Weights], SX]) -> None:
+        self.weights = weights
+        self.value = weighted(weights)
+        self._weighted = weighted
+        self._terms = list(weights)
+        self._places = {term: place for place, term in enumerate(weights)}
+        self._parts: dict[tuple[int, ...], SX] = {}
+
+    def without(self, terms: Iterable[sp.Basic]) -> SX:
+        """Add up the other terms, by halves that all such sums share. Subtracting would lose digits."""
+        gaps = sorted(self._places[term] for term in terms)
+        return self._part(0, len(self._terms), gaps) if gaps else self.value
+
+    def _part(self, first: int, end: int, gaps: list[int]) -> SX:
+        gaps = [gap for gap in gaps if first <= gap < end]
+        key = first, end, *gaps
+        if key not in self._parts:
+            middle = (first + end) // 2
+            if end - first > _LONG_SUM:
+                self._parts[key] = self._part(first, middle, gaps) + self._part(middle, end, gaps)
+            else:
+                kept = [self._terms[place] for place in range(first, end) if place not in gaps]
+                self._parts[key] = self._weighted({term: self.weights[term] for term in kept})
+        return self._parts[key]
 
 
 class Translator:
@@ -129,7 +163,7 @@ class Translator:
         SymPy flattens `a - b * Q` and `Q - q_i` into sums of their own, and Q is lost. Finding it again
         lets it be computed once and lifted.
         """
-        groups: tuple[dict[sp.Basic, float], dict[sp.Basic, float]] = ({}, {})
+        groups: tuple[Weights, Weights] = ({}, {})
         for term in node.args:
             split = self._terms.get(term)
             if split is None:
@@ -143,15 +177,19 @@ class Translator:
         def combine(*_: SX) -> SX:
             result = ca.SX(offset)
             for known, rest in plans:
-                value = self._weighted(rest)
-                if known is None and len(rest) >= _LONG_SUM:
-                    self._totals.update(dict.fromkeys(rest, _Total(rest, value)))
-                result += value if known is None else known + value
+                if known is not None:
+                    result += known + self._weighted(rest)
+                elif len(rest) < _LONG_SUM:
+                    result += self._weighted(rest)
+                else:
+                    total = _Total(rest, self._weighted)
+                    self._totals.update(dict.fromkeys(rest, total))
+                    result += total.value
             return result
 
         return [term for _, rest in plans for term in rest], combine
 
-    def _through_total(self, weights: dict[sp.Basic, float]) -> tuple[SX | None, dict[sp.Basic, float]]:
+    def _through_total(self, weights: Weights) -> tuple[SX | None, Weights]:
         """Split a sum into a multiple of a known total and a few other terms."""
         terms = list(weights)
         for probe in terms[len(terms) // 3 :: len(terms) // 3] if len(terms) >= _LONG_SUM else ():
@@ -167,12 +205,14 @@ class Translator:
                 if abs(excess) > _ROUNDING * abs(weights[term])
             }
             absent = [term for term in base if term not in weights]
-            # Adding a term and taking it away again is safe only if it is defined everywhere.
-            if len(rest) + len(absent) <= len(weights) // 4 and all(t.is_polynomial() for t in absent):
-                return factor * total.value, rest | {term: -factor * base[term] for term in absent}
+            if len(rest) + len(absent) <= len(weights) // 4:
+                reduced = [term for term in rest if term in base and rest[term] * factor * base[term] < 0]
+                return factor * total.without(absent + reduced), rest | {
+                    term: weights[term] for term in reduced
+                }
         return None, weights
 
-    def _weighted(self, weights: dict[sp.Basic, float]) -> SX:
+    def _weighted(self, weights: Weights) -> SX:
         if not weights:
             return ca.SX(0)
         return ca.dot(ca.DM(list(weights.values())), ca.vcat([self._done[term] for term in weights]))
