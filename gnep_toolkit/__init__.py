@@ -1,7 +1,13 @@
 """Generalized Nash equilibria, quasi-variational inequalities and complementarity problems."""
 
 from gnep_toolkit._legacy import restore_names
-from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, SensitivityWarning
+from gnep_toolkit._support.errors import (
+    ConvergenceWarning,
+    ModelError,
+    ModelWarning,
+    PerformanceWarning,
+    SensitivityWarning,
+)
 from gnep_toolkit._support.public import publish
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._version import __version__
@@ -27,6 +33,7 @@ __all__ = [
     "KKTSystem",
     "ModelError",
     "ModelWarning",
+    "PerformanceWarning",
     "Record",
     "SensitivityWarning",
     "Solution",

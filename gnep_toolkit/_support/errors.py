@@ -25,6 +25,10 @@ class ModelWarning(UserWarning):
     """The model can be solved, but a part of it is probably not what was meant."""
 
 
+class PerformanceWarning(UserWarning):
+    """The model would be built much faster if it were written in another way."""
+
+
 class SensitivityWarning(UserWarning):
     """A derivative is one-sided, or the equilibrium does not determine it."""
 

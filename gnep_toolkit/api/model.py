@@ -1,7 +1,7 @@
 """What every kind of model can do."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import count
-from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, ModelWarning, listing
+from gnep_toolkit._support.errors import (
+    ConvergenceWarning,
+    ModelError,
+    ModelWarning,
+    PerformanceWarning,
+    listing,
+)
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.types import Assignments, Column, Expression, Fields, Limits
 from gnep_toolkit.analysis.design import Goal, design
@@ -23,6 +29,7 @@ from gnep_toolkit.api.system import KKTSystem
 from gnep_toolkit.checks.verification import Players, Verification, verify
 from gnep_toolkit.driver.request import Request
 from gnep_toolkit.kkt.compiled import Compiled, load_compiled
+from gnep_toolkit.kkt.formulation import Formulation
 from gnep_toolkit.kkt.start import read_parameters, read_point
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Declaration, Parameter
@@ -140,9 +147,9 @@ class Model:
         max_iter : int, optional
             The most iterations, over all phases.
         time_limit : float, optional
-            In seconds.
+            In seconds, building included. A later solve takes up a build that this has cut short.
         verbose : bool
-            Print a line for each iterate.
+            Print a line for each iterate, and for each stage of a long build.
         callback : callable, optional
             Gets each new `Record`. Raising `StopIteration` ends the solve as "interrupted".
         variational : bool
@@ -346,15 +353,20 @@ def _warn(message: str) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
+def _cautions(formulation: Formulation) -> Iterator[str]:
+    yield from formulation.cautions
+    if len(idle := formulation.undetermined):
+        names = listing((formulation.layout.declaration.symbols.names[k] for k in idle), len(idle))
+        yield f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
+
+
 def solve_and_warn(request: Request) -> Solution:
     """Solve, and warn as from the caller of the public function that calls this."""
     result = request.solve()
-    for caution in result.formulation.cautions:
+    if advice := request.compiled.advice():
+        warnings.warn(advice, PerformanceWarning, stacklevel=3)
+    for caution in _cautions(result.formulation) if result.outcome.is_built else ():
         warnings.warn(caution, ModelWarning, stacklevel=3)
-    if len(idle := result.formulation.undetermined):
-        names = listing((result.declaration.symbols.names[k] for k in idle), len(idle))
-        message = f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
-        warnings.warn(message, ModelWarning, stacklevel=3)
     if not result.success:
         outcome = result.outcome
         warnings.warn(f"Not solved ({outcome.status}). {outcome.message}", ConvergenceWarning, stacklevel=3)

@@ -21,6 +21,7 @@ class Outcome:
     method: str = "auto"
     variational: bool = True
     lift: bool = True
+    is_built: bool = True  # False if the solve ended before its KKT system was ready
     nfev: int = 0
     njev: int = 0
     history: list[Record] = field(default_factory=list)

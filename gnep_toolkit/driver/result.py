@@ -14,7 +14,7 @@ from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.lock import CASADI_LOCK
-from gnep_toolkit.kkt.program import evaluator_of
+from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
 
@@ -50,6 +50,8 @@ class Result:
     @property
     def layout(self) -> Layout:
         """The order of the multipliers."""
+        if not self.outcome.is_built:
+            return Layout.plain(self.declaration, self.outcome.variational)
         return self.formulation.layout
 
     @property
@@ -65,10 +67,16 @@ class Result:
     def declared(self) -> Sides:
         """The model's own functions at the point."""
         with np.errstate(all="ignore"):
-            return self.instance().declared(self.outcome.x)
+            if self.declaration.callbacks is not None:
+                return self.instance().declared(self.outcome.x)
+            expressions = self.compiled.expressions
+            model = Evaluator(expressions.program, self.parameters)
+            return expressions.split(model.value(expressions.point(self.outcome.x)))
 
     def start(self) -> Start:
         """Return the warm start for another solve."""
+        if not self.outcome.is_built:
+            return Start(self.outcome.x)
         scales = self.outcome.scales if self.success else None
         return Start(self.outcome.x, self.outcome.multipliers, scales, self.layout)
 

@@ -1,5 +1,6 @@
 """One solve: compile, and run the method."""
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -7,16 +8,23 @@ import numpy as np
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.diagnosis import crossed_limits
+from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.thesis import solve_as_printed
 from gnep_toolkit.kkt.compiled import Compiled
-from gnep_toolkit.kkt.start import read_start
-from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.layout import Layout
+from gnep_toolkit.kkt.start import Start, read_start
+from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.solvers.monitor import Monitor, Stop
 
 _SLOW_TO_BUILD = 5000  # variables
+_LONG_BUILD = (
+    0.1  # seconds; a shorter one is finished whatever the time limit, so that the start is evaluated
+)
+_UNEVALUATED = Record(0, np.inf, np.nan, "start", 0.0)
 
 
 def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> Outcome:
@@ -24,27 +32,21 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     began = perf_counter()
     if options.method in BEST_RESPONSE_METHODS and not compiled.declaration.is_game:
         raise ModelError(f"Method '{options.method}' iterates over players, so it is for games only.")
-    if (
-        options.verbose
-        and (size := sum(block.size for block in compiled.declaration.blocks)) > _SLOW_TO_BUILD
-    ):
-        print(f"Preparing the KKT system of {size:,} variables", flush=True)
+    announce = partial(_announce, compiled.declaration, options, began)
     with np.errstate(all="ignore"):
-        formulation = compiled.formulation(options.variational, options.lift)
-        start = read_start(formulation.layout, x0)
-        instance = formulation.instance(parameters)
-        wanted = (_log if options.verbose else None, options.callback)
-        observers = [observer for observer in wanted if observer is not None]
-        monitor = Monitor(options.max_iter, options.time_limit - (perf_counter() - began), observers)
-        monitor.max_evaluations = options.max_evaluations
-        if conflict := crossed_limits(instance):
-            outcome = Outcome(
-                Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf
-            )
-            monitor.history.append(Record(0, np.inf, np.nan, "start", 0.0))
+        try:
+            instance = compiled.formulation(options.variational, options.lift, announce).instance(parameters)
+        except (Stop, KeyboardInterrupt) as stop:
+            monitor = Monitor()
+            monitor.history.append(_UNEVALUATED)
+            outcome = _unbuilt(Layout.plain(compiled.declaration, options.variational), x0, stop)
         else:
-            method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
-            outcome = method(instance, start, options, monitor)
+            start = read_start(instance.layout, x0)
+            wanted = (_log if options.verbose else None, options.callback)
+            observers = [observer for observer in wanted if observer is not None]
+            monitor = Monitor(options.max_iter, options.time_limit - (perf_counter() - began), observers)
+            monitor.max_evaluations = options.max_evaluations
+            outcome = _solve(instance, start, options, monitor)
     outcome.method = options.method
     outcome.variational = options.variational
     outcome.lift = options.lift
@@ -61,6 +63,33 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     if options.verbose:
         print(f"{outcome.status}: {outcome.message}")
     return outcome
+
+
+def _announce(declaration: Declaration, options: Options, began: float, stage: str) -> None:
+    seconds = perf_counter() - began
+    if seconds > max(options.time_limit, _LONG_BUILD):
+        raise Stop(Status.TIME_LIMIT)
+    if options.verbose and (
+        seconds > _LONG_BUILD or sum(block.size for block in declaration.blocks) > _SLOW_TO_BUILD
+    ):
+        print(f"Preparing the KKT system, {seconds:.1f} s: {stage}", flush=True)
+
+
+def _unbuilt(layout: Layout, x0: object, stop: BaseException) -> Outcome:
+    status = stopped(stop)[0]
+    event = "The time limit was reached" if status == Status.TIME_LIMIT else "The solve was interrupted"
+    message = f"{event} while the model was being built. This is the start."
+    return Outcome(
+        status, message, read_start(layout, x0).x, np.zeros(len(layout.row)), np.inf, is_built=False
+    )
+
+
+def _solve(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
+    if conflict := crossed_limits(instance):
+        monitor.history.append(_UNEVALUATED)
+        return Outcome(Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf)
+    method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
+    return method(instance, start, options, monitor)
 
 
 def _log(record: Record) -> None:

@@ -1,6 +1,6 @@
 """Assembling the KKT conditions (3.24) of a symbolic game, QVI, VI or MCP."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -25,20 +25,21 @@ _JUMP = 100.0  # a value that is this many times as far from both neighbours as 
 class SymbolicFormulation(Formulation):
     """Differentiates and compiles a declaration."""
 
-    def __init__(
-        self, expressions: Expressions, variational: bool, lifting: bool, announce: Callable[[str], None]
-    ) -> None:
-        """`announce` is told of each stage before it begins, and may end the work by an exception."""
+    def __init__(self, expressions: Expressions) -> None:
         self.expressions = expressions
-        self._algebra = algebra = expressions.algebra
+        self._algebra = expressions.algebra
+
+    def assemble(self, variational: bool, lifting: bool) -> Iterator[str]:
+        """Do the work, and name each stage before it begins."""
+        algebra, expressions = self._algebra, self.expressions
         declaration = expressions.declaration
-        announce("forming the optimality conditions")
+        yield "forming the optimality conditions"
         rows, players = multiplier_rows(declaration, variational)
         self.layout = Layout.of(declaration, variational, rows, players, self._find_bounds(rows, players))
         self.multipliers = algebra.symbol("lambda", self.layout.general)
         first = self._game(lifting) if declaration.is_game else self._inequality()
 
-        announce("finding shared totals")
+        yield "finding shared totals"
         system = self._with_definitions(first, declaration.size)
         unknowns = algebra.stack(expressions.x, first.symbols, self.multipliers)
         # Differentiation makes totals of its own, such as the sum in the gradient of sum(r / P).
@@ -52,7 +53,7 @@ class SymbolicFormulation(Formulation):
         wide = None if second.symbols.numel() else second.wide
         self.program = Program(algebra, system, unknowns, expressions.p, wide)
 
-        announce("forming the Jacobian")
+        yield "forming the Jacobian"
         self._require_effect()
         self.aggregate_program = None
         if self.aggregates:
@@ -220,7 +221,6 @@ class SymbolicInstance(Instance):
         )
         self._is_game = layout.declaration.is_game
         self._has_derivatives = self._is_game or layout.general > 0
-        self._has_trial = expressions.y.numel() > 0
         self._players = len(layout.declaration.sense)
         offset = formulation.declared_offsets()
         self._bound_rows = layout.first_bound - layout.general
@@ -273,8 +273,8 @@ class SymbolicInstance(Instance):
         return bool(np.isfinite(self._declared.value(v[: self.variables])[: self._players]).all())
 
     def declared(self, x: Array) -> Sides:
-        point = np.concatenate([x, x]) if self._has_trial else x
-        return self.formulation.expressions.split(self._declared.value(point))
+        expressions = self.formulation.expressions
+        return expressions.split(self._declared.value(expressions.point(x)))
 
     def affine_rows(self) -> Array:
         return self.formulation.program.derivative.is_affine
@@ -282,7 +282,7 @@ class SymbolicInstance(Instance):
     def indeterminate_term(self, x: Array) -> str | None:
         if not self.parameters.any():
             return None
-        point = np.concatenate([x, x]) if self._has_trial else x
+        point = self.formulation.expressions.point(x)
         shift = _BESIDE * self.parameters * patterns(len(self.parameters))[0]
         above, below = (self._declared.value_with(point, self.parameters + side * shift) for side in (1, -1))
         jumps = np.abs(above + below - 2 * self._declared.value(point))

@@ -1,6 +1,6 @@
 """Everything that is built from one declaration, each part once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from weakref import WeakValueDictionary
 
 from gnep_toolkit._support.errors import ModelError
@@ -21,6 +21,8 @@ class Compiled:
         self._stored: bytes | None = None
         self._expressions: Expressions | None = None
         self._formulations: dict[tuple[bool, bool], Formulation] = {}
+        self._paused: dict[tuple[bool, bool], Iterator[str]] = {}
+        self._was_advised = False
 
     @property
     def expressions(self) -> Expressions:
@@ -35,7 +37,10 @@ class Compiled:
     def formulation(
         self, variational: bool = True, lifting: bool = True, announce: Callable[[str], None] = lambda _: None
     ) -> Formulation:
-        """Return the KKT conditions. `announce` is told of each stage of building them."""
+        """Return the KKT conditions.
+
+        `announce` is told of each stage of building them. If it raises, the next call goes on from there.
+        """
         declaration = self.declaration
         if not variational and all(constraint.block is not None for constraint in declaration.constraints):
             variational = True
@@ -43,12 +48,31 @@ class Compiled:
         if key not in self._formulations:
             with CASADI_LOCK:
                 if key not in self._formulations:
-                    self._formulations[key] = (
-                        SymbolicFormulation(self.expressions, *key, announce)
-                        if declaration.callbacks is None
-                        else NumericalFormulation(declaration)
-                    )
+                    stages = self._paused.pop(key, None) or self._build(*key)
+                    for stage in stages:
+                        self._paused[key] = stages
+                        announce(stage)
+                        del self._paused[key]
         return self._formulations[key]
+
+    def _build(self, variational: bool, lifting: bool) -> Iterator[str]:
+        if self.declaration.callbacks is not None:
+            self._formulations[variational, lifting] = NumericalFormulation(self.declaration)
+            return
+        yield "reading the model"
+        formulation = SymbolicFormulation(self.expressions)
+        yield from formulation.assemble(variational, lifting)
+        self._formulations[variational, lifting] = formulation
+
+    def advice(self) -> str | None:
+        """Tell how the model could be built much faster, but only once."""
+        if self._was_advised or self._expressions is None or not self._expressions.would_gain_from_mx:
+            return None
+        self._was_advised = True
+        return (
+            f"This SX model has {self._expressions.program.kernel.operations:,} scalar operations. "
+            "Written in whole vectors of casadi.MX symbols, it would be built many times faster."
+        )
 
     def dump(self) -> bytes:
         """Write the declaration. A symbolic one always gives the same object, which a pickle holds once."""

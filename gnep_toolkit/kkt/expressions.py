@@ -10,7 +10,10 @@ from gnep_toolkit._support.types import SX, Array, Column
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
 from gnep_toolkit.algebra.scalars.terms import MOST_NODES
 from gnep_toolkit.kkt.program import Evaluator, Program
+from gnep_toolkit.model.casadi_input import SXDialect
 from gnep_toolkit.model.declaration import Declaration
+
+_MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
 
 
 class Sides(NamedTuple):
@@ -67,6 +70,14 @@ class Expressions:
             return None
         return self.program if self.algebra is SCALARS else Expressions(self.declaration, True).program
 
+    @property
+    def would_gain_from_mx(self) -> bool:
+        """Whether it is a large SX model."""
+        return (
+            isinstance(self.declaration.dialect, SXDialect)
+            and self.program.kernel.operations >= _MANY_OPERATIONS
+        )
+
     def _put_variables_on_the_left(self, unknowns: Column) -> None:
         """CasADi may swap the sides of ==, and the sign of the multiplier must not depend on that."""
         algebra = self.algebra
@@ -104,6 +115,10 @@ class Expressions:
             padded = algebra.stack(g, algebra.constant(-np.ones(1)))
             g = algebra.take(padded, np.where(is_idle, len(left), np.arange(len(left))))
         return g, always
+
+    def point(self, x: Array) -> Array:
+        """Return the unknowns of `program`, with y = x in a QVI."""
+        return np.concatenate([x, x]) if self.y.numel() else x
 
     def split(self, values: Array | SX) -> Sides:
         """Cut the values of `program` into objectives (or F), left sides and right sides."""

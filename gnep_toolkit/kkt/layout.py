@@ -94,11 +94,16 @@ class Layout:
             declaration,
             variational,
             general,
-            np.concatenate([rows[order], np.full(2 * size, DECLARED_BOUND)]),
-            np.concatenate([players[order], declaration.owner, declaration.owner]),
+            np.concatenate([rows[order], np.full(2 * size, DECLARED_BOUND)], dtype=np.int32),
+            np.concatenate([players[order], declaration.owner, declaration.owner], dtype=np.int32),
             np.concatenate([variable[order[general:]], every, every]),
             np.concatenate([slope[order[general:]], -ones, ones]),
         )
+
+    @classmethod
+    def plain(cls, declaration: Declaration, variational: bool) -> "Layout":
+        """Order the multipliers as if no constraint were a bound."""
+        return cls.of(declaration, variational, *multiplier_rows(declaration, variational))
 
     @cached_property
     def equality(self) -> Array:

@@ -7,7 +7,7 @@ from gnep_toolkit._support.arguments import read_matrix
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
-from gnep_toolkit.kkt.layout import Layout, multiplier_rows
+from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.matrices import best_format
 from gnep_toolkit.model.declaration import Declaration
@@ -20,7 +20,7 @@ class NumericalFormulation(Formulation):
     def __init__(self, declaration: Declaration) -> None:
         assert declaration.callbacks is not None
         self.callbacks = declaration.callbacks
-        self.layout = Layout.of(declaration, True, *multiplier_rows(declaration, True))
+        self.layout = Layout.plain(declaration, True)
         bounds = declaration.blocks[0].lower, declaration.blocks[0].upper
         patterns = [rows.pattern for rows in self.callbacks.constraints]
         self.of_operator = Differences(*bounds, self.callbacks.operator.pattern)

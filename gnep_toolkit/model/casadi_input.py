@@ -181,7 +181,9 @@ def _is_input(symbols: Column) -> bool:
 
 def _like(side: Expression, leaf: Expression) -> Expression:
     side = ca.MX(side)
-    if side.shape != leaf.shape:
+    if side.is_scalar():  # a column of copies would list each one
+        side = ca.reshape(ca.repmat(side, 1, leaf.numel()), leaf.shape)
+    elif side.shape != leaf.shape:
         side = ca.repmat(side, leaf.size1() // side.size1(), leaf.size2() // side.size2())
     return ca.project(side, leaf.sparsity())
 

@@ -12,6 +12,8 @@ from gnep_toolkit.driver.result import Result
 
 def notes(result: Result) -> list[str]:
     """Remark on what the equilibrium leaves open."""
+    if not result.outcome.is_built:
+        return []
     found = list(result.formulation.cautions)
     idle = result.formulation.undetermined
     if len(idle):

@@ -79,7 +79,7 @@ def _rows(result: Result, entries: Array) -> list[list[object]]:
     declaration = result.declaration
     x = result.outcome.x
     _, left, right = result.declared
-    offset = result.instance().offset
+    offset = result.instance().offset if (entries >= layout.first_bound).any() else np.zeros(0)
     rows = []
     for entry in entries.tolist():
         player, row = layout.player[entry], layout.row[entry]

@@ -2,6 +2,7 @@
 
 import casadi as ca
 import numpy as np
+import scipy.sparse as sp
 
 from gnep_toolkit import Game
 
@@ -35,9 +36,9 @@ def cournot(firms, style="family"):
     return game
 
 
-def goods_market(firms, goods=20):
+def goods_market(firms, goods=20, kind=ca.MX):
     """Each firm splits its capacity among goods, and each good has a price and a shared limit."""
-    q = ca.SX.sym("q", firms, goods)
+    q = kind.sym("q", firms, goods)
     totals = ca.sum1(q)
     prices = ca.repmat(ca.DM(np.linspace(60, 100, goods)).T - 5 * totals / firms, firms, 1)
     costs = _goods_costs(firms, goods)
@@ -67,3 +68,64 @@ def goods_replies(solution):
 
 def _goods_costs(firms, goods):
     return 10 + 5 * np.sin(np.add.outer(np.arange(firms), 2 * np.arange(goods)))
+
+
+class Regions:
+    """Firms dealt at random to regions. A region's price falls with its own total and its neighbour's."""
+
+    def __init__(self, firms, regions=200):
+        random = np.random.default_rng(0)
+        self.region, self.count = random.integers(0, regions, firms), regions
+        self.cost = random.uniform(1, 2, firms)
+
+    def game(self):
+        firms = len(self.cost)
+        q = ca.MX.sym("q", firms)
+        member = ca.DM(sp.csc_matrix((np.ones(firms), (self.region, np.arange(firms))), (self.count, firms)))
+        totals = member @ q
+        prices = 20 / ca.sqrt(1 + totals + 0.3 * ca.vertcat(totals[-1], totals[:-1]))
+        game = Game()
+        game.add_players("firm", q, maximize=q * (member.T @ prices - self.cost) - q**2, lower=0)
+        return game
+
+    def replies(self, solution):
+        """Solve each firm's first-order condition at the solution's totals."""
+        totals = np.bincount(self.region, solution.x, self.count)
+        base = (1 + totals + 0.3 * np.roll(totals, 1))[self.region]
+        return np.maximum(20 / np.sqrt(base) - self.cost, 0) / (2 + 10 / base**1.5)
+
+
+class MixedLogit:
+    """Five firms price their products, and each draw is a kind of buyer."""
+
+    FIRMS = 5
+
+    def __init__(self, products, draws, seed=0):
+        random = np.random.default_rng(seed)
+        self.cost = random.uniform(15_000, 40_000, products)
+        quality = 2e-4 * self.cost + random.normal(size=products) - np.log(products)
+        self.taste = quality[:, None] + 0.5 * random.normal(size=(products, 3)) @ random.normal(
+            size=(3, draws)
+        )
+        self.aversion = 2e-4 * np.exp(0.3 * random.normal(size=draws))
+
+    def game(self, kind=ca.MX):
+        products, draws = self.taste.shape
+        prices = kind.sym("p", products)
+        appeal = ca.exp(self.taste - prices @ self.aversion[None, :])
+        shares = ca.sum2(appeal / ca.repmat(1 + ca.sum1(appeal), products, 1)) / draws
+        profits = ca.sum1(ca.reshape(1e6 * (prices - self.cost) * shares, -1, self.FIRMS)).T
+        game = Game()
+        game.add_players("firm", ca.reshape(prices, -1, self.FIRMS).T, maximize=profits, lower=0)
+        return game
+
+    def prices(self):
+        """The fixed-point iteration of Morrow and Skerlos (2011)."""
+        margins = np.zeros(len(self.cost))
+        for _ in range(500):
+            appeal = np.exp(self.taste - np.outer(self.cost + margins, self.aversion))
+            shares = appeal / (1 + appeal.sum(axis=0))
+            earned = (shares * margins[:, None]).reshape(self.FIRMS, -1, len(self.aversion)).sum(axis=1)
+            earned = np.repeat(earned, len(margins) // self.FIRMS, axis=0)
+            margins = (shares * (1 + self.aversion * earned)).sum(axis=1) / (shares @ self.aversion)
+        return self.cost + margins

@@ -74,7 +74,8 @@ class Constant(Node):
         ):
             self.level = float(values[0])
             values = np.broadcast_to(self.level, len(values))
-        self.values = values
+        self.values = values.view()
+        self.values.flags.writeable = False
 
     def compute(self, *values: Array) -> Array:
         return self.values
@@ -288,6 +289,8 @@ def product(matrix: Matrix, node: Node) -> Node:
     terms = np.diff(matrix.indptr)
     if (terms == 1).all():
         return take(node, matrix.indices.astype(np.intp)) * Constant(matrix.data)
+    if max(*matrix.shape, matrix.nnz) < np.iinfo(np.int32).max:
+        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     is_long = terms >= LONG_SUM
     if isinstance(node, Constant) or not is_long.any():
         return _folded(Product(matrix, node))

@@ -1,6 +1,7 @@
 """Translating an MX graph into an array graph. A matrix becomes the vector of its nonzeros, by columns."""
 
 from collections.abc import Callable, Hashable, Sequence
+from itertools import accumulate
 
 import casadi as ca
 import numpy as np
@@ -29,6 +30,7 @@ from gnep_toolkit.algebra.scalars.expansion import to_scalars
 _WORTH_ARRAYS = 100
 
 _JOINS = {ca.OP_VERTCAT, ca.OP_HORZCAT, ca.OP_DIAGCAT, ca.OP_RESHAPE, ca.OP_SPARSITY_CAST}
+_FREE = _JOINS | {ca.OP_OUTPUT}  # CasADi repeats a row by one of these for each copy
 _SPLITS = {ca.OP_VERTSPLIT, ca.OP_HORZSPLIT, ca.OP_DIAGSPLIT}
 _GATHERS = {ca.OP_GETNONZEROS, ca.OP_SETNONZEROS, ca.OP_TRANSPOSE, ca.OP_PROJECT, ca.OP_HORZREPMAT}
 
@@ -37,14 +39,9 @@ def suits_arrays(function: ca.Function) -> bool:
     """Tell whether the arrays of an MX function are long enough."""
     if function.sz_w() < _WORTH_ARRAYS:
         return False
-    count = function.n_instructions()
-    work = 0
-    for k in range(count):
-        if function.instruction_id(k) != ca.OP_OUTPUT:
-            work += function.instruction_MX(k).nnz()
-        if work >= _WORTH_ARRAYS * count:
-            return True
-    return False
+    steps = [k for k in range(function.n_instructions()) if function.instruction_id(k) not in _FREE]
+    work = accumulate(function.instruction_MX(k).nnz() for k in steps)
+    return any(so_far >= _WORTH_ARRAYS * len(steps) for so_far in work)
 
 
 def nonzeros(expression: MX, symbols: Sequence[MX] = (), values: Sequence[Array] = ()) -> Array:
@@ -97,11 +94,22 @@ def _outputs(function: ca.Function, inputs: Sequence[Node]) -> list[Node]:
             outputs[targets[0]].append(registers[sources[0]])
         elif operation == ca.OP_INPUT:
             registers[targets[0]] = inputs[sources[0]]
+        elif operation in _JOINS:
+            registers[targets[0]] = _joined([registers[source] for source in sources if source >= 0])
         else:
             operands = [registers[source] if source >= 0 else stack() for source in sources]
             results = _merged(function.instruction_MX(k), operands, known)
             registers.update(zip(targets, results))
-    return [stack(*parts) for parts in outputs]
+    return [_joined(parts) for parts in outputs]
+
+
+def _joined(parts: list[Node]) -> Node:
+    """CasADi repeats rows by listing one operand many times, which is a gather."""
+    numbers = {part: number for number, part in enumerate(dict.fromkeys(parts))}
+    if len(numbers) == len(parts):
+        return stack(*parts)
+    starts = np.cumsum([0] + [part.size for part in numbers])
+    return take(stack(*numbers), runs(starts, np.array([numbers[part] for part in parts]))[1])
 
 
 def _merged(node: MX, operands: list[Node], known: dict[Hashable, list[Node]]) -> list[Node]:
@@ -110,8 +118,6 @@ def _merged(node: MX, operands: list[Node], known: dict[Hashable, list[Node]]) -
     if operation in _SPLITS:
         ends = np.cumsum([node.get_output(k).nnz() for k in range(node.n_out())])
         return [take(operands[0], places) for places in np.split(np.arange(ends[-1]), ends[:-1])]
-    if operation in _JOINS:
-        return [stack(*operands)]
     if operation == ca.OP_CONST:
         values = nonzeros(node)
         return known.setdefault(values.tobytes(), [Constant(values)])
