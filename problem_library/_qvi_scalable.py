@@ -20,7 +20,7 @@ def _previous(values: Expression) -> Expression:
 
 def _around(solution: Array) -> tuple[Expression, Expression, Expression, Expression]:
     """Return x, y, the planted x*, and the strongly monotone T (x - x*)."""
-    (x, y), planted = symbols(len(solution)), ca.DM(solution)
+    (x, y), planted = symbols(len(solution), ca.MX), ca.DM(solution)
     return x, y, planted, tridiagonal(len(solution), -1.5, 4, -0.5) @ (x - planted)
 
 
@@ -108,7 +108,7 @@ def economy(name: str, consumers: int, has_firm: bool) -> Built:
     bundles = np.outer(wealth / wealth.sum(), output + endowments.sum(axis=0))
     solution = np.concatenate([bundles.ravel(), *[output] * has_firm, prices])
 
-    x, y = symbols(len(solution))
+    x, y = symbols(len(solution), ca.MX)
     end = bundles.size
     e = ca.DM(endowments.T)
     z = ca.reshape(x[:end], goods, consumers)
@@ -130,7 +130,7 @@ def economy(name: str, consumers: int, has_firm: bool) -> Built:
 def braess_over_time(name: str, periods: int, averaged: bool) -> Built:
     demand = 6 + 4 * np.sin(2 * np.pi * _counting(periods) / periods)
     bridge = np.maximum(0, np.minimum(demand, (80 - 9 * demand) / 13))
-    x, y = symbols(3 * periods)
+    x, y = symbols(3 * periods, ca.MX)
     costs = ca.DM([[11, 0, 10], [0, 11, 10], [10, 10, 21]]) @ ca.reshape(x, 3, periods)
     F = ca.vec(costs + ca.repmat(ca.DM([50, 50, 10]), 1, periods))
     excess = x[2::3] - ca.DM(bridge)
@@ -147,7 +147,7 @@ def coulomb_friction(name: str, nodes: int, friction: float) -> Built:
     solution = np.array([[0, 0], [friction / 2, 1], [2 * friction, 2]])[state].ravel()
     load = np.array([[0.5, 1], [0, 0], [-1, 0]])[state].ravel()
     W = _sparse(sp.kron(sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], (nodes, nodes)), [[1, 0.3], [0.3, 1]]))
-    x, y = symbols(2 * nodes)
+    x, y = symbols(2 * nodes, ca.MX)
     rows = [y[1::2] >= 0, y[::2] <= friction * x[1::2], -y[::2] <= friction * x[1::2]]
     return Built(QVI(x, y, W @ (x - ca.DM(solution)) + ca.DM(load), subject_to=rows, name=name), solution)
 
@@ -163,7 +163,7 @@ def _grid(side: int) -> tuple[Expression, Expression]:
 def implicit_obstacle(name: str, side: int) -> Built:
     wave = np.sin(np.pi * _counting(side) / (side + 1))
     solution = np.outer(wave, wave).ravel()
-    x, y = symbols(side**2)
+    x, y = symbols(side**2, ca.MX)
     neighbours, laplacian = _grid(side)
     u = x - ca.DM(solution)
     F = laplacian @ u - ca.DM(100 * np.maximum(solution - 0.6, 0))
@@ -173,7 +173,7 @@ def implicit_obstacle(name: str, side: int) -> Built:
 
 @qvi_problem("gradient-bound", stand_in("KunR"), size=30, starts=(0, 0.1))
 def gradient_bound(name: str, side: int) -> QVI:
-    x, y = symbols(side**2)
+    x, y = symbols(side**2, ca.MX)
     here, ahead = sp.eye(side + 1, side, -1), sp.eye(side + 1, side)  # nodes 0 to N among the unknowns 1 to N
     slopes = [
         (side + 1) * _sparse(sp.kron(*pair)) @ y for pair in ((ahead - here, here), (here, ahead - here))

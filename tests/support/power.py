@@ -112,13 +112,13 @@ def _symbols(grid):
         "angle": len(grid.load),
         "price": len(grid.load),
     }
-    return [ca.SX.sym(name, size) for name, size in sizes.items()]
+    return [ca.MX.sym(name, size) for name, size in sizes.items()]
 
 
 def nodal_mcp(grid):
     """The variables are outputs, flows, angles, prices and the rents of the lines. "growth" scales load."""
     output, flow, angle, price = _symbols(grid)
-    rent, growth = ca.SX.sym("rent", len(grid.tail)), ca.SX.sym("growth")
+    rent, growth = ca.MX.sym("rent", len(grid.tail)), ca.MX.sym("growth")
     supply, inflow, flow_of_angles = map(constant, (grid.supply, grid.inflow, grid.flow_of_angles))
     F = ca.vertcat(
         grid.linear + 2 * grid.quadratic * output - supply.T @ price,
@@ -141,7 +141,7 @@ def nodal_mcp(grid):
 def nodal_game(grid, shared=False):
     """Prices are an auctioneer's, or the multipliers of a `shared` row. The variables begin as in the MCP."""
     output, flow, angle, price = _symbols(grid)
-    growth, game = ca.SX.sym("growth"), Game()
+    growth, game = ca.MX.sym("growth"), Game()
     supply, inflow = constant(grid.supply), constant(grid.inflow)
     earned = 0 * price if shared else price
     game.add_parameter(growth, 1.0)
