@@ -21,7 +21,7 @@ def test_totals_are_lifted_however_they_are_written(style):
 
 
 def test_several_totals():
-    solution = (game := goods_market(50, goods=4)).solve(1)
+    solution = (game := goods_market(50, 4, ca.SX)).solve(1)
     assert kkt_error(game, solution) <= 1e-8 and jacobian_entries(solution) < 20 * 200
 
 
