@@ -12,7 +12,7 @@ from benchmarks.harness import measure, table
 from benchmarks.outside import grids, markets, programs, vehicles
 from tests.support.verdicts import FAMILIES, Judgement
 
-# The size at which each QVI has about 100,000 unknowns, or 10,000 for those with dense rows.
+# The size at which each QVI has about 100,000 unknowns.
 QVI_SIZES = {
     "box-exp": 33334,
     "box-cubic-degenerate": 33334,
@@ -23,14 +23,15 @@ QVI_SIZES = {
     "coulomb-friction": 20000,
     "implicit-obstacle": 224,
     "coulomb-friction-rough": 20000,
-    "moving-ellipsoid": 10000,
-    "moving-polytope": 3334,
-    "exchange-economy": 1000,
-    "production-economy": 1000,
-    "traffic-averaged": 1430,
-    "gradient-bound": 70,
+    "moving-ellipsoid": 100000,
+    "moving-polytope": 33334,
+    "exchange-economy": 10000,
+    "production-economy": 10000,
+    "traffic-averaged": 14300,
+    "gradient-bound": 224,
 }
 VERDICT_MODELS, VERDICT_BATCH = 20_000, 500
+DIFFERENTIAL_MODELS, DIFFERENTIAL_BATCH = 100_000, 1000
 GRIDS = ("implicit-obstacle", "gradient-bound")
 BEST_KNOWN = {
     "SiouxFalls": 4231335.28710744,
@@ -57,7 +58,9 @@ def _best_nashopt(name, solvers):
 def _peer_rows():
     pairs = [
         (
-            measure("ours:cournot" if name == 10 else "ours:problem", name, repeats=3),
+            measure("ours:cournot", name, "family", repeats=3)
+            if name == 10
+            else measure("ours:problem", name, repeats=3),
             _best_nashopt(name, ("lm", "trf", "dogbox")),
         )
         for name in ("A11", "A13", "A14", 10)
@@ -87,8 +90,15 @@ def _peer_rows():
     ]
     ipopt = measure("ours:ipopt_cournot", 100_000, repeats=2)
     yield _versus("Cournot(100,000)", "IPOPT", measure("ours:cournot", 100_000, repeats=2), ipopt)
+    yield _versus("the same in SX", "that IPOPT run", measure("ours:cournot", 100_000, "family"), ipopt)
     yield _versus(
-        "Cournot(3,000) by a loop", "that IPOPT run", measure("ours:cournot", 3000, "loop", repeats=2), ipopt
+        "50,000 firms in 200 regions", "that IPOPT run", measure("ours:regions", 50_000, repeats=2), ipopt
+    )
+    yield _versus(
+        "Cournot(3,000) by a loop in SX",
+        "that IPOPT run",
+        measure("ours:cournot", 3000, "loop", repeats=2),
+        ipopt,
     )
     library = measure("ours:against_least_squares")
     work, ratio = (
@@ -117,12 +127,13 @@ def scaling(_):
         return [label, f"{size:,}", large["build"], large["solve"], large["peak"], *ratios]
 
     def rows():
-        markets = [
-            measure("ours:cournot", size, repeats=1 + (size < 10**6)) for size in (10**4, 10**5, 10**6)
-        ]
+        markets = [measure("ours:cournot", size, repeats=2) for size in (10**4, 10**5, 10**6)]
         yield row("Cournot", 10**5, markets[1], markets[0])
         yield row("Cournot", 10**6, markets[2], markets[1])
         yield row("market of 20 goods", 5000, *(measure("ours:goods", size) for size in (5000, 500)))
+        yield row(
+            "mixed logit, 50 draws", 500, *(measure("ours:mixed_logit", size, 50) for size in (500, 50))
+        )
         for name, size in QVI_SIZES.items():
             tenth = round(size / (10**0.5 if name in GRIDS else 10))
             yield row(name, size, *(measure("ours:problem", name, n, cap=120) for n in (size, tenth)))
@@ -163,6 +174,16 @@ def _verdict_rows():
 
 def reliability(_):
     table(["Family", "Models", "Solvable ones solved", "With a false verdict"], _verdict_rows())
+
+
+def differential(_):
+    def batch(first):
+        return measure("ours:differential", first, DIFFERENTIAL_BATCH)["faults"]
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        batches = pool.map(batch, range(0, DIFFERENTIAL_MODELS, DIFFERENTIAL_BATCH))
+        faults = {seed: names for found in batches for seed, names in found.items()}
+    print(f"\n{len(faults)} of {DIFFERENTIAL_MODELS:,} models disagree. {faults or ''}")
 
 
 def planted(_):
@@ -243,6 +264,7 @@ if __name__ == "__main__":
             vehicles,
             reliability,
             planted,
+            differential,
             sweeps,
             traffic,
         )

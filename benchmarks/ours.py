@@ -13,23 +13,24 @@ from benchmarks.harness import peak_megabytes
 from gnep_toolkit import Game
 from gnep_toolkit.experiments.contenders import prepare
 from tests.support import markets
+from tests.support.differential import disagreements
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
 from tests.support.verdicts import judge
 
 
-def _timed(declare, again=False):
+def _timed(declare, again=False, tolerance=1e-6):
     """`declare` returns a model, its start and its answer."""
     began = perf_counter()
     model, start, answer = declare()
     solution = model.solve(start)
     total, peak = perf_counter() - began, peak_megabytes()
-    assert solution.success and np.abs(solution.x - answer(solution)).max() <= 1e-6
+    assert solution.success and np.abs(solution.x - answer(solution)).max() <= tolerance
     result = {"build": total - solution.timings["solve"], "solve": solution.timings["solve"], "peak": peak}
     return result | ({"again": min(model.solve(start).timings["total"] for _ in range(3))} if again else {})
 
 
-def cournot(firms, style="family"):
+def cournot(firms, style="MX"):
     return _timed(
         lambda: (markets.cournot(firms, style), 1, lambda _: markets.cournot_answer(firms)), firms < 1000
     )
@@ -37,6 +38,23 @@ def cournot(firms, style="family"):
 
 def goods(firms):
     return _timed(lambda: (markets.goods_market(firms), 1, markets.goods_replies))
+
+
+def regions(firms):
+    market = markets.Regions(firms)
+    return _timed(lambda: (market.game(), 1, market.replies))
+
+
+def mixed_logit(products, draws):
+    market = markets.MixedLogit(products, draws)
+    return _timed(lambda: (market.game(), market.cost, lambda _: market.prices()), tolerance=1e-3)  # dollars
+
+
+def differential(first, count):
+    faults = {
+        seed: disagreements(seed, solve=seed % 10 > 0 or "and verify") for seed in range(first, first + count)
+    }
+    return {"faults": {seed: names for seed, names in faults.items() if names}}
 
 
 def problem(name, size=None, start=0):

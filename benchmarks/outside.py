@@ -49,8 +49,10 @@ def one_grid(name, published, form):
     warnings.simplefilter("ignore")
     grid, fixed_cost = datasets.pglib_grid(name)
     peer_seconds, peer_iterations = _clarabel(grid)
+    began = perf_counter()
     model = FORMS[form](grid)
     solution = model.solve()
+    total = perf_counter() - began
     cost = grid.cost(solution.x[: len(grid.bus)]) + fixed_cost
     program = power.dispatch_program(grid)
     expected = power.least_cost(program, grid.linear) + fixed_cost if name == MISPRINTED else published
@@ -59,7 +61,7 @@ def one_grid(name, published, form):
         "right": bool(solution.success and is_feasible and abs(cost / expected - 1) <= 6e-5),
         "iterations": solution.iterations,
         "seconds": solution.timings["solve"],
-        "build": solution.timings["build"],
+        "build": total - solution.timings["solve"],
         "solve": solution.timings["solve"],
         "peer_seconds": peer_seconds,
         "peer_iterations": peer_iterations,
@@ -83,12 +85,22 @@ def grids(_):
     def summary(form):
         done = [run for run in runs[form].values() if run and run["right"]]
         large = [run for name, run in runs[form].items() if run and cases[name][0] >= 1000]
-        ratio = geometric_mean(run["seconds"] / run["peer_seconds"] for run in large)
+        ratios = [
+            geometric_mean(run[key] / run["peer_seconds"] for run in large) for key in ("solve", "total")
+        ]
         iterations, largest = [run["iterations"] for run in done], runs[form]["13659_pegase"]
         counts = f"{min(iterations)} to {max(iterations)}"
-        return [form, f"{len(done)} of {len(cases)}", counts, ratio, largest["build"], largest["seconds"]]
+        return [form, f"{len(done)} of {len(cases)}", counts, *ratios, largest["build"], largest["seconds"]]
 
-    headers = ["Form", "Right", "Iterations", "Solve over Clarabel's", "13,659 buses: build, s", "solve, s"]
+    headers = [
+        "Form",
+        "Right",
+        "Iterations",
+        "Solve over Clarabel's",
+        "with building",
+        "13,659 buses: build, s",
+        "solve, s",
+    ]
     table(headers, map(summary, FORMS))
     each = [run for run in runs["MCP"].values() if run]
     grown, short = [run for run in each if "cold" in run], [run for run in each if run["shortage"]]
