@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import threading
 import weakref
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -26,8 +27,6 @@ class OctaveMissing(ModelError):
 class Octave:
     """Runs `data/serve.m` in a folder. Arrays pass through files, since that code may print anything."""
 
-    _DONE = b"@@gnep-toolkit: answered@@"
-
     def __init__(self, folder: Path) -> None:
         program = shutil.which("octave-cli") or shutil.which("octave")
         if program is None:
@@ -36,42 +35,24 @@ class Octave:
                 "package manager "
                 "('apt install octave', 'brew install octave') or from https://octave.org/download."
             )
-        self._exchange, self._lock = Path(tempfile.mkdtemp(prefix="gnep-octave-")), threading.Lock()
-        script = self._exchange / "serve.m"
-        script.write_bytes(files("problem_library").joinpath("data/serve.m").read_bytes())
-        self._process = subprocess.Popen(
-            [
-                program,
-                "--quiet",
-                "--norc",
-                "--no-window-system",
-                "--no-history",
-                str(script),
-                str(self._exchange),
-            ],
-            cwd=folder,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,  # Ctrl-C is for Python to handle
-        )
-        self.close = weakref.finalize(self, _stop, self._process, self._exchange)
+        self._program, self._folder = program, folder
+        self._lock = threading.Lock()
+        self._setup: list[Array] = []  # the calls without a result, which a new process needs again
+        self._running: list[_Session] = [_Session(program, folder)]
+        self.close = weakref.finalize(self, _stop, self._running)
 
     def call(self, function: str, *arguments: str | float | Array, returns: bool = True) -> list[Matrix]:
         """Call a function on numbers, vectors and names. A cell array comes back as several matrices."""
         parts = [_pack(argument) for argument in (function, *arguments)]
+        request = np.concatenate([[returns, len(parts)], *parts])
         with self._lock:
             if not self.close.alive:
                 raise ModelError(
                     "The Octave process of this problem has been closed. Load the problem again."
                 )
-            np.concatenate([[returns, len(parts)], *parts]).tofile(self._exchange / "request")
-            try:
-                self._converse()
-            except BaseException:  # the process is in the middle of a call, so it cannot be used again
-                self.close()
-                raise
-            answer = np.fromfile(self._exchange / "answer")
+            answer = self._ask(request)
+            if not returns:
+                self._setup.append(request)
         if answer[0] < 0:
             raise OctaveError(
                 f"Octave failed in {function}: "
@@ -88,15 +69,51 @@ class Octave:
             )
         return matrices
 
-    def _converse(self) -> None:
-        assert self._process.stdin is not None and self._process.stdout is not None
+    def _ask(self, request: Array) -> Array:
         try:
+            if not self._running:
+                self._running.append(_Session(self._program, self._folder))
+                for earlier in self._setup:
+                    self._running[0].ask(earlier)
+            return self._running[0].ask(request)
+        except BaseException:  # the process is in the middle of a call, so the next call starts another
+            _stop(self._running)
+            raise
+
+
+class _Session:
+    """One process, and the folder through which it gets its requests."""
+
+    _DONE = b"@@gnep-toolkit: answered@@"
+
+    def __init__(self, program: str, folder: Path) -> None:
+        self._exchange = Path(tempfile.mkdtemp(prefix="gnep-octave-"))
+        for name in ("serve.m", "gnep_answer.m", "gnep_global.m"):
+            (self._exchange / name).write_bytes(files("problem_library").joinpath("data", name).read_bytes())
+        flags = ["--quiet", "--norc", "--no-window-system", "--no-history"]
+        self._process = subprocess.Popen(
+            [program, *flags, str(self._exchange / "serve.m"), str(self._exchange)],
+            cwd=folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is for Python to handle
+        )
+
+    def ask(self, request: Array) -> Array:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        request.tofile(self._exchange / "request")
+        with suppress(BrokenPipeError):
             self._process.stdin.write(b"!")
             self._process.stdin.flush()
-        except BrokenPipeError:
-            pass
         if not any(self._DONE in line for line in self._process.stdout):
             raise ModelError("Octave ended in the middle of a call.")
+        return np.fromfile(self._exchange / "answer")
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+        shutil.rmtree(self._exchange, ignore_errors=True)
 
 
 def _pack(argument: str | float | Array) -> Array:
@@ -104,7 +121,6 @@ def _pack(argument: str | float | Array) -> Array:
     return np.concatenate([[isinstance(argument, str), len(values)], values]).astype(float)
 
 
-def _stop(process: "subprocess.Popen[bytes]", exchange: Path) -> None:
-    process.kill()
-    process.communicate()
-    shutil.rmtree(exchange, ignore_errors=True)
+def _stop(running: list[_Session]) -> None:
+    while running:
+        running.pop().end()

@@ -5,7 +5,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI
-from gnep_toolkit._support.types import Array, Expression, Matrix
+from gnep_toolkit._support.sparse import constant_matrix
+from gnep_toolkit._support.types import Array, Expression
 from problem_library._qvi_small import qvi_problem, stand_in, symbols, tridiagonal
 from problem_library._registry import Built
 
@@ -26,10 +27,6 @@ def _around(solution: Array) -> tuple[Expression, Expression, Expression, Expres
 
 def _counting(size: int) -> Array:
     return np.arange(1.0, size + 1)
-
-
-def _sparse(matrix: Matrix) -> ca.DM:
-    return ca.DM(sp.csc_matrix(matrix))
 
 
 @qvi_problem("moving-ellipsoid", stand_in("MovSet3"), size=1000)
@@ -73,7 +70,7 @@ def box_cubic(name: str, size: int) -> Built:
 def rhs_sine(name: str, size: int) -> Built:
     solution = np.sin(_counting(size))
     x, y, planted, pull = _around(solution)
-    E, odd = _sparse(sp.diags([2.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
+    E, odd = constant_matrix(sp.diags([2.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
     rows = E @ (y - planted) <= odd + 0.5 * (ca.sin(x) - ca.sin(planted))[1:]
     return Built(QVI(x, y, pull - E.T @ (1 - odd), subject_to=rows, name=name), solution)
 
@@ -82,7 +79,7 @@ def rhs_sine(name: str, size: int) -> Built:
 def bilinear_chain(name: str, size: int) -> Built:
     solution = 1 + 0.5 * np.sin(_counting(size))
     x, y, planted, pull = _around(solution)
-    E, odd = _sparse(sp.diags([1.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
+    E, odd = constant_matrix(sp.diags([1.0, 1.0], [0, 1], (size - 1, size))), ca.DM(_counting(size - 1) % 2)
     F = pull - planted * (E.T @ (1 - odd))
     return Built(QVI(x, y, F, subject_to=E @ (x * y) <= E @ planted**2 + odd, lower=0, name=name), solution)
 
@@ -146,7 +143,7 @@ def coulomb_friction(name: str, nodes: int, friction: float) -> Built:
     state = np.arange(1, nodes + 1) % 3  # open, stick, slip
     solution = np.array([[0, 0], [friction / 2, 1], [2 * friction, 2]])[state].ravel()
     load = np.array([[0.5, 1], [0, 0], [-1, 0]])[state].ravel()
-    W = _sparse(sp.kron(sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], (nodes, nodes)), [[1, 0.3], [0.3, 1]]))
+    W = constant_matrix(sp.kron(sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], (nodes, nodes)), [[1, 0.3], [0.3, 1]]))
     x, y = symbols(2 * nodes, ca.MX)
     rows = [y[1::2] >= 0, y[::2] <= friction * x[1::2], -y[::2] <= friction * x[1::2]]
     return Built(QVI(x, y, W @ (x - ca.DM(solution)) + ca.DM(load), subject_to=rows, name=name), solution)
@@ -156,7 +153,7 @@ def _grid(side: int) -> tuple[Expression, Expression]:
     """Return the sum over the four neighbours, and the negative Laplacian."""
     path = sp.diags([1.0, 1.0], [-1, 1], (side, side))
     neighbours = sp.kronsum(path, path)
-    return _sparse(neighbours), _sparse((side + 1) ** 2 * (4 * sp.eye(side**2) - neighbours))
+    return constant_matrix(neighbours), constant_matrix((side + 1) ** 2 * (4 * sp.eye(side**2) - neighbours))
 
 
 @qvi_problem("implicit-obstacle", stand_in("KunR"), size=50, starts=(0, 1))
@@ -176,8 +173,9 @@ def gradient_bound(name: str, side: int) -> QVI:
     x, y = symbols(side**2, ca.MX)
     here, ahead = sp.eye(side + 1, side, -1), sp.eye(side + 1, side)  # nodes 0 to N among the unknowns 1 to N
     slopes = [
-        (side + 1) * _sparse(sp.kron(*pair)) @ y for pair in ((ahead - here, here), (here, ahead - here))
+        (side + 1) * constant_matrix(sp.kron(*pair)) @ y
+        for pair in ((ahead - here, here), (here, ahead - here))
     ]
-    limit = 1 + 0.5 * _sparse(sp.kron(here, here)) @ x
+    limit = 1 + 0.5 * constant_matrix(sp.kron(here, here)) @ x
     rows = {"slope": ca.densify(slopes[0] ** 2 + slopes[1] ** 2 - limit**2) <= 0}
     return QVI(x, y, _grid(side)[1] @ x - 8, subject_to=rows, name=name)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit import QVI
+from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.types import (
     MX,
     SX,
@@ -35,7 +36,7 @@ def symbols(size: int, kind: type[SX | MX] = ca.SX) -> tuple[Expression, Express
 
 def tridiagonal(size: int, below: float, on: float, above: float) -> ca.DM:
     """Return a sparse constant matrix."""
-    return ca.DM(sp.csc_matrix(sp.diags([below, on, above], [-1, 0, 1], (size, size), dtype=float)))
+    return constant_matrix(sp.diags([below, on, above], [-1, 0, 1], (size, size), dtype=float))
 
 
 @qvi_problem("OutZ40", f"sourced. {_OUTZ} confirmed by the game Harker.", [34, 24.25], 15)

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import SupportsInt, TypeGuard
 
+import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import (
     Array,
     Expression,
@@ -24,12 +26,16 @@ def is_sequence(value: object) -> TypeGuard[Sequence[Expression]]:
 
 def numbers(value: Expression, what: str) -> Array:
     """Convert to a float array, or say that it cannot be done."""
+    if isinstance(value, ca.DM):
+        return np.asarray(value.full())
     try:
         if isinstance(value, str | bytes) or value is None or np.iscomplexobj(value):
             raise TypeError
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError, RuntimeError, NotImplementedError):
-        raise ModelError(f"{what} must be real numbers, not {shorten(repr(value))}.") from None
+        if np.ma.is_masked(value):
+            raise ValueError
+        return np.array(value.toarray() if sp.issparse(value) else value, dtype=float)
+    except (TypeError, ValueError, OverflowError, RuntimeError, NotImplementedError):
+        raise ModelError(f"{what} must be real numbers, not {quoted(value)}.") from None
 
 
 def read_matrix(value: Expression, shape: tuple[int, int], what: str) -> Matrix:
@@ -47,7 +53,7 @@ def count(name: str, value: object, least: int = 0) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if is_whole and not isinstance(value, bool) and isinstance(value, SupportsInt) and int(value) >= least:
         return int(value)
-    raise ModelError(f"{name} must be an integer >= {least}, not {shorten(repr(value))}.")
+    raise ModelError(f"{name} must be an integer >= {least}, not {quoted(value)}.")
 
 
 def _real(value: object) -> float:
@@ -60,7 +66,7 @@ def positive(name: str, value: object, *, or_zero: bool = False, or_infinite: bo
     number = _real(value)
     if 0 < number < np.inf or (or_zero and number == 0) or (or_infinite and number == np.inf):
         return number
-    raise ModelError(f"{name} must be a positive number, not {shorten(repr(value))}.")
+    raise ModelError(f"{name} must be a positive number, not {quoted(value)}.")
 
 
 def fraction(name: str, value: object, *, or_zero: bool = False) -> float:
@@ -68,7 +74,7 @@ def fraction(name: str, value: object, *, or_zero: bool = False) -> float:
     number = _real(value)
     if 0 < number < 1 or (or_zero and number == 0):
         return number
-    raise ModelError(f"{name} must lie between 0 and 1, not {shorten(repr(value))}.")
+    raise ModelError(f"{name} must lie between 0 and 1, not {quoted(value)}.")
 
 
 def time_allowed(time_limit: object) -> float:

@@ -4,32 +4,39 @@ import difflib
 from collections.abc import Iterable
 from itertools import islice
 
+from gnep_toolkit._support.text import printable
+
 _MOST_COMPARED = 2000  # names; comparing is slow
 
 
-class ModelError(ValueError):
+class _Printable(Exception):
+    """Messages hold the user's names, and end up on a terminal."""
+
+    def __str__(self) -> str:
+        return printable(Exception.__str__(self))
+
+
+class ModelError(_Printable, ValueError):
     """The model, or an argument given with it, is faulty. The message names the part."""
 
 
 class UnknownName(ModelError, KeyError):
     """A look-up asked for a name or symbol that the model does not have."""
 
-    __str__ = ValueError.__str__
 
-
-class ConvergenceWarning(UserWarning):
+class ConvergenceWarning(_Printable, UserWarning):
     """A solve ended without an equilibrium. Its best point was returned."""
 
 
-class ModelWarning(UserWarning):
+class ModelWarning(_Printable, UserWarning):
     """The model can be solved, but a part of it is probably not what was meant."""
 
 
-class PerformanceWarning(UserWarning):
+class PerformanceWarning(_Printable, UserWarning):
     """The model would be built much faster if it were written in another way."""
 
 
-class SensitivityWarning(UserWarning):
+class SensitivityWarning(_Printable, UserWarning):
     """A derivative is one-sided, or the equilibrium does not determine it."""
 
 
@@ -51,9 +58,3 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownName:
     else:
         hint = f"Choose from: {listing(known)}." if known else "There is none."
     return UnknownName(f"Unknown {kind} '{name}'. {hint}")
-
-
-def shorten(text: object, width: int = 70) -> str:
-    """Cut the text of an expression to a length that suits a message."""
-    text = str(text)
-    return text if len(text) <= width else text[: width - 3] + "..."

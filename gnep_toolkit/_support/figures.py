@@ -1,8 +1,7 @@
 """What all figures share."""
 
-from gnep_toolkit._support.errors import shorten
 from gnep_toolkit._support.optional import optional
-from gnep_toolkit._support.tables import printable
+from gnep_toolkit._support.text import printable, shorten
 from gnep_toolkit._support.types import Axes
 
 

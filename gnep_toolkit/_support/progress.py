@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+from gnep_toolkit._support.text import printable
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -15,9 +17,11 @@ _PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
 @contextmanager
 def progress_bar(label: str, total: int | None, wanted: bool | None) -> Iterator[Callable[..., None]]:
     """Yield `advance(count, note)`. With `wanted` None, only long work in a terminal or notebook is shown."""
-    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    is_open = sys.stderr is not None and not getattr(sys.stderr, "closed", False)  # pythonw has none
+    is_terminal = is_open and hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    is_watched = is_terminal or (is_open and "ipykernel" in sys.modules)
     appears_at = float("inf")
-    if wanted:
+    if wanted and is_open:
         appears_at = 0.0
     elif wanted is None and is_watched:
         appears_at = perf_counter() + _PATIENCE
@@ -33,7 +37,7 @@ def progress_bar(label: str, total: int | None, wanted: bool | None) -> Iterator
                 bar = stack.enter_context(_new_bar())
                 bar.add_task(label, total=total, note="")
             if bar is not None:
-                bar.update(bar.task_ids[0], completed=done, note=note)
+                bar.update(bar.task_ids[0], completed=done, note=printable(note))
 
         yield advance
 

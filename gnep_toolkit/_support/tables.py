@@ -2,12 +2,13 @@
 
 import html
 import io
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+from gnep_toolkit._support.text import encodable, printable
+
 _WIDTH = 400  # so that no cell is wrapped
+_RULE_UNDER_THE_HEAD = "    \n    \n -- \n" + "    \n" * 5  # in ASCII, which every code page has
 
 
 class Table(NamedTuple):
@@ -29,11 +30,6 @@ class Report:
 
     def _repr_html_(self) -> str:
         return as_html(self._parts())
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def _cell(value: object) -> str:
@@ -63,7 +59,7 @@ def as_text(parts: list[str | Table]) -> str:
         if isinstance(part, str):
             stream.write(printable(part) + "\n")
         elif part.rows:
-            grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+            grid = RichTable(box=box.Box(_RULE_UNDER_THE_HEAD, ascii=True), show_edge=False, pad_edge=False)
             for header, is_numeric in zip(part.headers, _is_numeric(part)):
                 grid.add_column(
                     Text(printable(header)), justify="right" if is_numeric else "left", overflow="fold"
@@ -71,7 +67,7 @@ def as_text(parts: list[str | Table]) -> str:
             for row in part.rows:
                 grid.add_row(*(Text(_cell(value)) for value in row))
             console.print("", grid, *filter(None, [_left_out(part)]), sep="\n", highlight=False)
-    return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
+    return encodable("\n".join(line.rstrip() for line in stream.getvalue().splitlines()))
 
 
 def as_html(parts: list[str | Table]) -> str:

@@ -8,7 +8,10 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.interrupts import raise_if_interrupted
 from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
+
+_IN_A_CALLBACK = 'Error calling "eval'  # how CasADi reports an exception of the user's own Python code
 
 
 class Entries(NamedTuple):
@@ -197,15 +200,25 @@ def runs(starts: Array, chosen: Array) -> tuple[Array, Array]:
 
 
 def bound_call(function: ca.Function, inputs: Array) -> Callable[[], Array]:
-    """Evaluate a function of one array in place, which is many times faster than converting to DM."""
+    """Evaluate a function of one array in place, which is many times faster than converting to DM.
+
+    An evaluation that fails gives NaN.
+    """
     buffer, trigger = function.buffer()
     result = np.zeros(function.nnz_out(0))
     buffer.set_arg(0, inputs.data)
     buffer.set_res(0, result.data)
 
     def call() -> Array:
-        trigger()
-        if buffer.ret():  # a failed evaluation leaves the last result in place
+        try:
+            trigger()
+            has_failed = bool(buffer.ret())
+        except RuntimeError as error:  # as a rootfinder or an integrator raises
+            raise_if_interrupted()
+            if _IN_A_CALLBACK in str(error):
+                raise
+            has_failed = True
+        if has_failed:  # the last result is still in place
             result[:] = np.nan
         return result
 

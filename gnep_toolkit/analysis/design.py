@@ -13,7 +13,8 @@ from gnep_toolkit.analysis.sensitivity import Quantity, differentiate
 from gnep_toolkit.driver.request import Request
 from gnep_toolkit.driver.result import Result
 from gnep_toolkit.model import reading
-from gnep_toolkit.model.symbols import finite_values
+from gnep_toolkit.model.symbols import Slots
+from gnep_toolkit.model.values import fill, read_bound
 
 _MOST_SOLVES = 400  # for each parameter
 _FAR = 1e8  # times a parameter's size
@@ -81,7 +82,9 @@ class _Leader:
         parameters = self.best.parameters.copy()
         parameters[self._places] = choice
         result = self._request._replace(x0=self.best.start(), parameters=parameters).solve()
-        if result.outcome.status == Status.INTERRUPTED or self._solves_left < 0:
+        if result.outcome.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if self._solves_left < 0:
             raise _Exhausted
         cost = self._cost(result)
         if cost < self.cost:
@@ -136,7 +139,9 @@ def _search(leader: _Leader) -> str:
             leader.poll()
             if np.abs((leader.choice - settled) / leader.sizes).max() < _SETTLED:
                 break
-    except (_Exhausted, KeyboardInterrupt):
+    except KeyboardInterrupt:
+        return "The search was interrupted; this is the best choice so far."
+    except _Exhausted:
         return "The search ended before it settled; this is the best choice so far. Is the objective bounded?"
     if (np.abs(leader.choice - origin) > 0.1 * _FAR * leader.sizes).any():
         return "The parameters run off to infinity. Give them bounds."
@@ -152,14 +157,20 @@ def design(
     keys = list(parameters) if is_sequence(parameters) else [parameters]
     if not keys:
         raise ModelError("The leader needs at least one parameter to choose.")
-    places = np.concatenate([declaration.symbols.parameter(key)[0] for key in keys])
-    names = [declaration.symbols.names[declaration.size + k] for k in places]
-    lower = reading.read_bound(bounds.lower, places.shape, "lower", "the design")
-    upper = reading.read_bound(bounds.upper, places.shape, "upper", "the design")
+    parts = [declaration.symbols.all_parameters().part(key) for key in keys]
+    slots = parts[0]
+    if len(parts) > 1:
+        slots = Slots(slots.symbols, np.concatenate([part.places for part in parts]), kind="parameter")
+    places = slots.places - declaration.size
+    names = [declaration.symbols.names[k] for k in slots.places]
+    least, most = slots.symbols.sign_limits(slots.places)
+    lower = np.maximum(read_bound(bounds.lower, slots, "lower", "the design")[0], least)
+    upper = np.minimum(read_bound(bounds.upper, slots, "upper", "the design")[0], most)
     reading.require_ordered(lower, upper, lambda: names)
-    values = request.parameters.copy()
+    values = np.append(np.zeros(declaration.size), request.parameters)
     if start is not None:
-        values[places] = finite_values(start, len(places), "start")
+        fill(values, start, slots, lambda _: "start")
+    values = values[declaration.size :]
     values[places] = np.clip(values[places], lower, upper)
     leader = _Leader(request._replace(parameters=values), places, goal, lower, upper)
     complaint = _search(leader)

@@ -1,11 +1,13 @@
 """Searching for several equilibria."""
 
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
@@ -84,6 +86,8 @@ def _lies_on_continuum(result: Result, options: Options) -> bool:
         v = near.v + stride / length * near.null_direction
         start = Start(v[: len(x)], v[near.instance.primal :], result.outcome.scales)
         other = run(result.compiled, start, result.parameters, replace(options, max_iter=_PROBE_ITERATIONS))
+        if other.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
         strides = largest((other.x - x) / units) / _STRIDE
         if other.status == Status.SOLVED and 0.3 < strides < 3:  # about as far off as the step led
             return True
@@ -97,13 +101,15 @@ class _Collection:
         self._request, self._floor = request, floor
         self._seen = np.zeros((0, len(floor)))
         self.results: list[Result] = []
+        self.done = 0  # starts
 
-    def add(self, starts: list[Start], executor: Executor | None) -> int:
-        """Return the number of starts that were done."""
+    def add(self, starts: list[Start], executor: Executor | None) -> None:
+        """Solve from each start. After Ctrl-C, keep what was found and raise it again."""
         compiled, _, parameters, options = self._request
         jobs = [Job(start, parameters, follows=False) for start in starts]
         with progress_bar("starts", len(jobs), None) as advance:
             outcomes = solve_all(compiled, jobs, options, executor, advance)
+        self.done += len(outcomes)
         for _, outcome in sorted(outcomes.items()):
             distances = np.abs(self._seen - outcome.x) / np.maximum(np.abs(outcome.x), self._floor)
             if outcome.status != Status.SOLVED or (distances.max(axis=1) <= _SAME).any():
@@ -112,7 +118,8 @@ class _Collection:
             result = Result(compiled, parameters, outcome)
             if result.verify(starts=2, tol=max(_LEAST_CHECK_TOL, 10 * options.tol)).ok:
                 self.results.append(result)
-        return len(outcomes)
+        if len(outcomes) < len(starts):
+            raise KeyboardInterrupt
 
 
 def _first_starts(
@@ -139,19 +146,21 @@ def equilibria(request: Request, starts: int, seed: int, executor: Executor | No
     sizes = pilot.scales.unknowns.copy() if pilot.scales else np.ones(len(instance.lower))
     floor = _LEAST_SIZE * sizes[: instance.variables]
     collection = _Collection(request, floor)
-    done = 0
-    continuum = False
+    continuum = is_finished = False
     found = collection.results
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(KeyboardInterrupt), heeding_interrupts():
+        if pilot.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
         if pilot.status == Status.SOLVED:
             sizes[: len(floor)] = np.maximum(sizes[: len(floor)], np.abs(pilot.x - start.x).mean())
-        if pilot.status != Status.INTERRUPTED:
-            done = collection.add(_first_starts(instance, start, pilot, sizes, starts, random), executor)
-            continuum = any(_lies_on_continuum(result, plain) for result in found[:_MOST_PROBED])
-        if done == starts and not continuum:
+        collection.add(_first_starts(instance, start, pilot, sizes, starts, random), executor)
+        continuum = any(_lies_on_continuum(result, plain) for result in found[:_MOST_PROBED])
+        if not continuum:
             known = len(found)
             collection.add(_neighbours(instance, found, sizes, random), None)
             continuum = any(_lies_on_continuum(result, plain) for result in found[known:])
+        is_finished = True
+    done = min(collection.done, starts)
     found.sort(key=lambda result: np.round(result.outcome.x / floor, 6).tolist())
 
     noun = "equilibrium" if len(found) == 1 else "equilibria"
@@ -160,7 +169,7 @@ def equilibria(request: Request, starts: int, seed: int, executor: Executor | No
         message += "Some or all are samples from a continuum of equilibria. "
     message += "There may be others."
     complaint = ""
-    if done < starts:
+    if not is_finished:
         complaint = f"{message} The search was interrupted."
     elif not found:
         complaint = message if pilot.status == Status.SOLVED else f"{message} {pilot.message}"

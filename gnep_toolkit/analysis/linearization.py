@@ -1,10 +1,10 @@
 """How the unknowns move with a parameter: the implicit function theorem on the active set."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.options import read_options
 from gnep_toolkit.driver.result import Result

@@ -9,7 +9,7 @@ from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.driver.result import Result
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.multipliers import select
 from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 
@@ -40,7 +40,7 @@ def differentiate(result: Result, near: Linearization, places: Array, quantity: 
     """Differentiate in the parameters at `places`."""
     count = len(result.parameters)
     cautions = []
-    with np.errstate(all="ignore"), CASADI_LOCK:
+    with np.errstate(all="ignore"), using_casadi():
         change, shape = _change_of(result, near, quantity)
         slopes = [near.slope(k) for k in places]
         columns = np.column_stack(

@@ -6,7 +6,9 @@ from numbers import Real
 
 import numpy as np
 
+from gnep_toolkit._support.containers import is_series, settled
 from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import Array, Assignments, Axes, Expression
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.api.solution import Solution, result_of
@@ -103,7 +105,7 @@ class Game(Model):
         subject_to : vector relation, sequence of them, or dict from name to vector relation
             Row i of each constraint belongs to player i.
         lower, upper : number, array or expression in the parameters, optional
-            Bounds, broadcast to the shape of `variables` as in NumPy.
+            Bounds, broadcast to the shape of `variables` as in NumPy. A column gives one for each player.
 
         Raises
         ------
@@ -126,21 +128,25 @@ class Game(Model):
         player = f"player '{reading.read_name(name, 'a player')}'"
         if (minimize is None) == (maximize is None):
             raise ModelError(f"Give {player} exactly one of minimize= and maximize=.")
-        dialect, symbols, shape = reading.read_symbols(
-            declared.dialect, variables, f"The variables of {player}"
-        )
-        family = int(getattr(variables, "shape", shape or (1,))[0]) if is_family else None
-        if family and len(shape) == 1 and family not in (1, shape[0]):
-            shape = (family, shape[0] // family)
+        variables = settled(variables)
+        dialect, own = reading.read_symbols(declared.dialect, variables, f"The variables of {player}")
+        symbols = own.column
+        family = None
+        goal = maximize if minimize is None else minimize
+        if is_family:
+            family = int((getattr(variables, "shape", None) or own.shape or (1,))[0])
+            if own.labels is not None and len({len(places) for places in own.labels.values()}) > 1:
+                raise ModelError(f"The members of {player} must have equally many variables.")
+            goal = reading.read_paired(dialect, goal, own, family, f"The objective of {player}")
         objective = reading.read_function(
             dialect,
-            maximize if minimize is None else minimize,
+            goal,
             family or 1,
             f"The objective of {player}",
             f"there are {family} players" if family else "it must be a scalar",
         )
         block = replace(
-            reading.read_block(dialect, name, player, symbols, shape, bounds),
+            reading.read_block(dialect, name, player, own, bounds),
             objective=objective,
             sense=-1.0 if minimize is None else 1.0,
             family=family,
@@ -198,10 +204,11 @@ class Game(Model):
             raise ModelError(f"There is a constraint '{name}' already.")
         if isinstance(constraints, Mapping):
             raise ModelError("add_shared takes one constraint and its name=. Call it once for each name.")
+        constraints = settled(constraints)
         dialect = declared.dialect or dialect_of(constraints)
         if dialect is None:
             raise ModelError(f"{what} is not a SymPy or CasADi relation. For an equality, use sympy.Eq.")
-        relation, shape = reading.read_relation(dialect, constraints, what)
+        relation, shape = dialect.read_relations(constraints, what)
         carriers = None
         if players is not None:
             listed = [players] if isinstance(players, str) else list(players)
@@ -249,17 +256,19 @@ class Game(Model):
         points = np.reshape([solution.x for solution in listed if solution.success], (-1, 2))
         return plots.plot_game(self._compiled, values, points, (xlim, ylim), ax)
 
-    def _read_weights(self, weights: object, carriers: Array | None, name: str) -> dict[int, float] | None:
+    def _read_weights(
+        self, weights: Expression, carriers: Array | None, name: str
+    ) -> dict[int, float] | None:
         if weights is None:
             return None
-        if not isinstance(weights, Mapping):
+        if not isinstance(weights, Mapping) and not is_series(weights):
             raise ModelError(f"The weights of '{name}' must be a dict from player to number.")
         found: dict[int, float] = {}
         for player, weight in weights.items():
             members = np.atleast_1d(self._declaration.players(player))
             if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
                 raise ModelError(
-                    f"The weight of player '{player}' in '{name}' must be positive, not {weight!r}."
+                    f"The weight of player '{player}' in '{name}' must be positive, not {quoted(weight)}."
                 )
             if carriers is not None and not np.isin(members, carriers).all():
                 raise ModelError(f"Player '{player}' has a weight in '{name}' but does not carry it.")

@@ -2,6 +2,7 @@
 
 from typing import Self
 
+from gnep_toolkit._support.containers import labels_of
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Expression, Limits, Matrix, MatrixFunction, VectorFunction
 from gnep_toolkit.api.model import Model
@@ -23,24 +24,29 @@ class _Inequality(Model):
         bounds: Bounds,
         name: str | None,
     ) -> None:
-        dialect, symbols, shape = reading.read_symbols(None, x, "The variables x")
+        dialect, own = reading.read_symbols(None, x, "The variables x")
+        symbols = own.column
         size = dialect.size(symbols)
         claims = reading.Claims()
-        trial = None
+        trial = twin = None
         claims.check(dialect, symbols, "a variable")
         if kind == "QVI":
-            trial = reading.read_symbols(dialect, y, "The symbols y")[1]
+            if own.labels is not None and set(labels_of(y) or ()) == set(own.labels):
+                y = [y[label] for label in own.labels]
+            twin = reading.read_symbols(dialect, y, "The symbols y")[1]
+            trial = twin.column
             if dialect.size(trial) != size:
                 raise ModelError(f"y has {dialect.size(trial)} entries, but x has {size}.")
             if not dialect.surely_distinct(dialect.stack([symbols, trial])):
                 claims.add(symbols, "a part of x")
                 claims.check(dialect, trial, "a part of y")
+        F = reading.read_paired(dialect, F, own, size, "F")
         self._adopt(
             Declaration(
                 kind,
                 None if name is None else str(name),
                 dialect,
-                (reading.read_block(dialect, "x", "x", symbols, shape, bounds),),
+                (reading.read_block(dialect, "x", "x", own, bounds, twin),),
                 tuple(reading.read_constraints(dialect, subject_to, "constraint", 0)),
                 operator=reading.read_function(dialect, F, size, "F", f"x has {size}"),
                 trial=trial,

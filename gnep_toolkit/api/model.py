@@ -34,7 +34,8 @@ from gnep_toolkit.kkt.start import read_parameters, read_point
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Declaration, Parameter
 from gnep_toolkit.model.dialect import Dialect
-from gnep_toolkit.model.symbols import finite_values
+from gnep_toolkit.model.symbols import SymbolTable
+from gnep_toolkit.model.values import read_values, require_assumed_signs
 
 
 class Model:
@@ -110,12 +111,13 @@ class Model:
         declared = self._declaration
         if declared.callbacks is not None:
             raise ModelError("A model made from callbacks has no symbols, and so no parameters.")
-        dialect, symbols, _ = reading.read_symbols(declared.dialect, symbol, "The parameters")
-        size = dialect.size(symbols)
-        label = listing(dialect.names(dialect.take(symbols, np.arange(min(size, 2)))), size, most=2)
-        values = finite_values(value, size, f"The value of parameter {label}")
-        self._claim(dialect, symbols, "a parameter")
-        self._change(dialect=dialect, parameters=(*declared.parameters, Parameter(symbols, values)))
+        dialect, own = reading.read_symbols(declared.dialect, symbol, "The parameters")
+        slots = SymbolTable.of(dialect, own, dialect.size(own.column), "parameter")
+        values = read_values(value, slots, f"The value of parameter {slots.label}")
+        require_assumed_signs(values, slots)
+        self._claim(dialect, own.column, "a parameter")
+        parameter = Parameter(own.column, values, own.shape, own.labels)
+        self._change(dialect=dialect, parameters=(*declared.parameters, parameter))
 
     def solve(
         self,
@@ -198,7 +200,8 @@ class Model:
         KKTSystem
         """
         formulation = self._compiled.formulation(variational, lifting=False)
-        return KKTSystem(formulation.instance(read_parameters(self._declaration, parameters)))
+        with np.errstate(all="ignore"):
+            return KKTSystem(formulation.instance(read_parameters(self._declaration, parameters)))
 
     def verify(
         self,

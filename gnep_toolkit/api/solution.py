@@ -1,12 +1,12 @@
 """The result of a solve, read in the user's own names."""
 
 import warnings
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, SensitivityWarning
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.tables import Report, Table

@@ -11,7 +11,7 @@ from gnep_toolkit.checks.moves import LARGEST_GAIN, Moves, Response
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.parts import Part
 from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.linalg.probes import patterns
@@ -159,7 +159,7 @@ class BestResponses:
         centre, reach = (first, search.reach) if declaration.is_game else (0.0, 1.0)
         lower = (model.lower[own] - x[own]) / sizes
         upper = (model.upper[own] - x[own]) / sizes
-        with CASADI_LOCK:
+        with using_casadi():
             key = player, None if fence is None else fence.row
             if key not in self._problems:
                 self._problems[key] = self._build(player, fence)

@@ -4,13 +4,14 @@ import numpy as np
 
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.optimality import Deviation
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -108,18 +109,18 @@ def undefined(instance: Instance, v: Array) -> str:
 
 def _undefined_term(instance: Instance, row: int, point: Array) -> str:
     assert isinstance(instance.formulation, SymbolicFormulation)
-    with CASADI_LOCK:
+    with using_casadi():
         program = instance.formulation.expressions.scalar_program
         if program is None:
             return ""
         function = program.of(program.rows[row]).kernel.function
         term = terms.first_undefined(function, np.append(point, instance.parameters))
-        return "" if term is None else f", because of the term {terms.text(term)}"
+        return "" if term is None else f", because of the term {shorten(term)}"
 
 
 def indeterminate(instance: Instance, v: Array) -> str | None:
     """Name a term whose value at these parameters is an accident of floating point."""
-    with CASADI_LOCK:
+    with using_casadi():
         term = instance.indeterminate_term(v[: instance.variables])
     return term and f"The term {term} is undefined at these parameter values. State its limit there instead."
 
@@ -155,10 +156,10 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         message += "That is small beside the start, but not beside the terms at this point. "
     message += worst_rows(instance, errors)
     if isinstance(instance.formulation, SymbolicFormulation):
-        with CASADI_LOCK:
+        with using_casadi():
             program = instance.formulation.expressions.scalar_program
             if program and (kink := terms.first_kink(program.kernel.function)) is not None:
                 message += (
-                    f" The term {terms.text(kink)} has a kink; restate it with a variable and inequalities."
+                    f" The term {shorten(kink)} has a kink; restate it with a variable and inequalities."
                 )
     return Status.STALLED, message

@@ -55,7 +55,7 @@ def minimiser(
 
 
 def run_minimiser(solver: ca.Function, x0: Array, p: Array, box: Limits, rows: Limits) -> Minimum:
-    """Call IPOPT. The caller holds `CASADI_LOCK`."""
+    """Call IPOPT. The caller is `using_casadi`."""
     least, most = rows
     is_equation = least == most
     if np.count_nonzero(is_equation) >= np.count_nonzero(box.lower < box.upper):

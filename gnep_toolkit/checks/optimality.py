@@ -6,12 +6,12 @@ jump, the far side of each jump is searched too.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.jumps import Finding, Jumps
@@ -20,7 +20,7 @@ from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.suspects import Screen, Suspect
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.linalg.matrices import nonzero_entries
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.accuracy import Accuracy
@@ -151,7 +151,7 @@ class _Inquiry:
 
     def across_jumps(self) -> Iterator[Finding]:
         """Yield the moves across each jump."""
-        with CASADI_LOCK:
+        with using_casadi():
             switches = self._instance.formulation.switches
         if switches is not None:
             yield from Jumps(switches, self._responses, self._x).findings(switches.pairs[:, 0])

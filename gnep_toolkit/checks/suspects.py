@@ -1,11 +1,11 @@
 """Which players of a KKT point the curvature does not show to be at a local optimum."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.checks.curvature import Curvature, Group, chunks, groups, is_large
 from gnep_toolkit.checks.inertia import Bends, OwnBlocks

@@ -20,7 +20,7 @@ from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.model.declaration import Declaration
 
@@ -174,7 +174,7 @@ def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Setti
     declaration = moves.declaration
     random = np.random.default_rng(settings.seed)
     chosen = _choose(declaration, settings.players, random)
-    with CASADI_LOCK:
+    with using_casadi():
         switches = instance.formulation.switches
     findings = [
         finding for player in chosen for finding in _findings(instance, moves, player, x, settings, random)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError
-from gnep_toolkit._support.tables import printable
+from gnep_toolkit._support.text import printable
 from gnep_toolkit._version import __version__
 from gnep_toolkit.cli.bench import bench
 from gnep_toolkit.cli.problems import list_problems, solve

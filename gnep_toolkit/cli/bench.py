@@ -67,7 +67,7 @@ def bench(
     """
     if collection is None and problems is not None and qvilib is None:
         raise ModelError("--problems needs a collection, as in: gnep bench gnep --problems A11,A12")
-    chosen = None if methods is None else dict(map(_read_method, split(methods) or []))
+    chosen = None if methods is None else _read_methods(split(methods) or [])
     options: Fields = {
         "problems": split(problems),
         "methods": chosen,
@@ -108,6 +108,16 @@ def _connect(address: str) -> Any:
         return optional("distributed", "dask").Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise ModelError(f"No Dask scheduler answers at {address}: {error}") from None
+
+
+def _read_methods(texts: list[str]) -> Fields:
+    methods: Fields = {}
+    for text in dict.fromkeys(texts):
+        label, method = _read_method(text)
+        if label in methods:
+            raise ModelError(f"Two methods are called '{label}'. Rename one of the functions.")
+        methods[label] = method
+    return methods
 
 
 def _read_method(text: str) -> tuple[str, Method]:

@@ -1,5 +1,6 @@
 """`gnep list` and `gnep solve`."""
 
+import codecs
 import runpy
 import sys
 import traceback
@@ -15,7 +16,7 @@ import problem_library
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.tables import Table, as_text
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.cli.output import print_json, split
 
@@ -116,7 +117,9 @@ def solve(
 
 def _load(problem: str, size: int | None, stack: ExitStack) -> tuple[Model, Array | None]:
     path = Path(problem)
-    if path.suffix not in (".py", ".m"):
+    if path.suffix.lower() != ".py" and path.suffix != ".m":
+        if path.is_file() and problem not in problem_library.names():
+            raise ModelError(f"The file '{problem}' has the suffix '{path.suffix}', and must have .py or .m.")
         found = problem_library.load(problem, size=size)
     elif not path.is_file():
         raise ModelError(f"There is no file '{problem}'.")
@@ -150,8 +153,20 @@ def _users_code(path: Path) -> Iterator[None]:
         sys.path.pop(0)
 
 
+def _run_file(path: Path) -> Fields:
+    source = path.read_bytes()
+    is_marked = source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell saves it
+    if is_marked and not source.startswith(codecs.BOM_UTF32_LE):
+        names = {"__name__": "<run_path>", "__file__": str(path)}
+        exec(compile(source.decode("utf-16", "replace"), str(path), "exec"), names)
+        return names
+    if b"\0" in source:
+        raise ModelError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    return runpy.run_path(str(path))
+
+
 def _model_in(path: Path) -> Model:
-    models = {name: value for name, value in runpy.run_path(str(path)).items() if isinstance(value, Model)}
+    models = {name: value for name, value in _run_file(path).items() if isinstance(value, Model)}
     if len(set(models.values())) == 1:
         return next(iter(models.values()))
     for name in ("model", "game"):

@@ -2,8 +2,8 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,30 +44,47 @@ def solve_all(
         raise ModelError("executor must be a concurrent.futures.Executor.")
     outcomes: dict[int, Outcome] = {}
     futures = {}
+
+    def keep(first: int, chunk: Iterable[Outcome]) -> int:
+        before = len(outcomes)
+        for number, outcome in enumerate(chunk, first):
+            outcomes[number] = outcome
+            advance(1)
+        return len(outcomes) - before
+
     try:
         if executor is None:
-            for number, outcome in enumerate(_solve_in_turn(compiled, jobs, options)):
-                outcomes[number] = outcome
-                advance(1)
+            keep(0, _solve_in_turn(compiled, jobs, options))
             return outcomes
         packed = cloudpickle.dumps((compiled.dump(), options))
         length = int(np.clip(-(-len(jobs) // _CHUNKS), 1, _LONGEST_CHUNK))
+        orphans = []  # chunks whose workers have died, which must not cost their points
         for first in range(0, len(jobs), length):
-            futures[executor.submit(_work, packed, jobs[first : first + length], os.getpid())] = first
-        for future in as_completed(futures):
-            first = futures[future]
             try:
-                chunk = future.result()
-            except BrokenExecutor:  # its workers have died, which must not cost the points
-                chunk = list(_solve_in_turn(compiled, jobs[first : first + length], options))
-            outcomes.update(enumerate(chunk, first))
-            advance(len(chunk))
+                futures[executor.submit(_work, packed, jobs[first : first + length], os.getpid())] = first
+            except BrokenExecutor:
+                orphans.append(first)
+        for future in as_completed(futures):
+            if has_lost_its_worker(future):
+                orphans.append(futures[future])
+            else:
+                keep(futures[future], future.result())
+        for first in sorted(orphans):
+            chunk = jobs[first : first + length]
+            if keep(first, _solve_in_turn(compiled, chunk, options)) < len(chunk):
+                break
     except KeyboardInterrupt:
         pass
     finally:
         for future in futures:
             future.cancel()
     return outcomes
+
+
+def has_lost_its_worker(future: Future) -> bool:
+    """Tell whether a future has ended with the death of its process. Dask has an exception of its own."""
+    error = future.exception()
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
 
 
 @lru_cache(maxsize=2)

@@ -1,10 +1,12 @@
 """Methods whose answer is checked: candidates are tried until one is an equilibrium."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from time import perf_counter
 
 import numpy as np
 
+from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks import diagnosis
@@ -38,7 +40,8 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
     """Run "auto" or best-response iteration."""
     search = _Search(instance, start, options, monitor)
     try:
-        status, message = search.run()
+        with heeding_interrupts():
+            status, message = search.run()
     except (Stop, KeyboardInterrupt) as stop:
         status, message = diagnosis.stopped(stop)
         if isinstance(stop, Stop) and status == Status.EVALUATION_ERROR and not stop.message:
@@ -51,7 +54,10 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
     else:
         v = search.first if monitor.best is None else monitor.best
         residual = monitor.best_residual
-        value = np.zeros(len(v)) if status == Status.INTERRUPTED else np.nan_to_num(instance.value(v))
+        value = np.zeros(len(v))
+        if status != Status.INTERRUPTED:
+            with suppress(Stop):
+                value = np.nan_to_num(instance.value(v))
     x = v[: instance.variables] + 0.0
     scales = getattr(search.work, "scales", None)
     return Outcome(

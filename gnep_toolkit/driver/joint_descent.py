@@ -5,18 +5,18 @@ and flat tails that draw Newton's method.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.ipopt import Limits, minimiser, run_minimiser
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.parts import Part
 from gnep_toolkit.solvers.problem import largest, reflect
 from gnep_toolkit.solvers.workspace import Workspace
@@ -97,7 +97,7 @@ class JointDescent:
             yardsticks = model.yardsticks(x, sizes)
             rows = yardsticks.rows[layout.row[: layout.general]]
             weight = 1 / yardsticks.costs.sum()
-            with CASADI_LOCK:
+            with using_casadi():
                 given = np.concatenate([*(part.given(x) for *_, part in self._parts), sizes, rows, [weight]])
                 result = run_minimiser(
                     self._solver, x / sizes, given, Limits(lower / sizes, upper / sizes), limits

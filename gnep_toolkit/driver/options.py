@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gnep_toolkit._support.arguments import count, fraction, positive, time_allowed
-from gnep_toolkit._support.errors import ModelError, shorten, unknown
+from gnep_toolkit._support.errors import ModelError, unknown
 from gnep_toolkit._support.status import Record
+from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import Fields
 from gnep_toolkit.nonmonotone.rules import MaxWindow, Monotone, require_rule
 from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
@@ -71,7 +72,7 @@ def read_options(arguments: Mapping[str, object]) -> Options:
         raise ModelError("callback must be a function of one record.")
     variational = given.pop("variational", True)
     if not isinstance(variational, bool | np.bool_):
-        raise ModelError(f"variational must be True or False, not {shorten(repr(variational))}.")
+        raise ModelError(f"variational must be True or False, not {quoted(variational)}.")
     tol = positive("tol", given.pop("tol", DEFAULT_TOL))
     time_limit = time_allowed(given.pop("time_limit", None))
     verbose = bool(given.pop("verbose", False))

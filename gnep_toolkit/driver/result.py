@@ -1,10 +1,10 @@
 """An outcome together with the model and the parameter values that it belongs to."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Expression, Values
 from gnep_toolkit.checks.verification import Players, Verification, verify
@@ -13,7 +13,7 @@ from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
@@ -61,7 +61,8 @@ class Result:
 
     def instance(self) -> Instance:
         """Return the KKT conditions at these parameters, with a work space of their own."""
-        return self.formulation.instance(self.parameters)
+        with np.errstate(all="ignore"):
+            return self.formulation.instance(self.parameters)
 
     @cached_property
     def declared(self) -> Sides:
@@ -83,7 +84,7 @@ class Result:
     def evaluate(self, expression: Expression) -> Values:
         """Return the value of a symbol, a name or an expression."""
         symbols = self.declaration.symbols
-        with CASADI_LOCK:
+        with using_casadi():
             if symbols.is_symbol(expression):
                 places, shape = symbols.find(expression)
                 return shaped(self.symbol_values[places], shape)

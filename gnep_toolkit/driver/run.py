@@ -7,6 +7,7 @@ import numpy as np
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
+from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
 from gnep_toolkit.driver.checked import solve_checked
@@ -38,7 +39,6 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
             instance = compiled.formulation(options.variational, options.lift, announce).instance(parameters)
         except (Stop, KeyboardInterrupt) as stop:
             monitor = Monitor()
-            monitor.history.append(_UNEVALUATED)
             outcome = _unbuilt(Layout.plain(compiled.declaration, options.variational), x0, stop)
         else:
             start = read_start(instance.layout, x0)
@@ -52,7 +52,7 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     outcome.lift = options.lift
     outcome.nfev = monitor.nfev
     outcome.njev = monitor.njev
-    outcome.history = monitor.history
+    outcome.history = monitor.history or [_UNEVALUATED]
     ended = perf_counter()
     outcome.timings = {
         "build": monitor.began - began,
@@ -61,7 +61,7 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     } | outcome.timings
     outcome.timings["total"] = ended - began
     if options.verbose:
-        print(f"{outcome.status}: {outcome.message}")
+        print(encodable(printable(f"{outcome.status}: {outcome.message}")))
     return outcome
 
 
@@ -86,10 +86,13 @@ def _unbuilt(layout: Layout, x0: object, stop: BaseException) -> Outcome:
 
 def _solve(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
     if conflict := crossed_limits(instance):
-        monitor.history.append(_UNEVALUATED)
         return Outcome(Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf)
     method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
-    return method(instance, start, options, monitor)
+    instance.check_time = monitor.check_time
+    try:
+        return method(instance, start, options, monitor)
+    except (Stop, KeyboardInterrupt) as stop:  # before the method had a point of its own
+        return Outcome(*stopped(stop), start.x, np.zeros(len(instance.layout.row)), np.inf)
 
 
 def _log(record: Record) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.checks import diagnosis
@@ -56,11 +57,12 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
     status = Status.STALLED
     message = ""
     try:
-        for x, F, radius in iterates:
-            monitor.record(x, largest(F), options.method, radius)
-            if monitor.best_residual <= options.tol or monitor.best_residual == np.inf:
-                break
-            monitor.check_iterations()
+        with heeding_interrupts():
+            for x, F, radius in iterates:
+                monitor.record(x, largest(F), options.method, radius)
+                if monitor.best_residual <= options.tol or monitor.best_residual == np.inf:
+                    break
+                monitor.check_iterations()
     except (Stop, KeyboardInterrupt) as stop:
         status, message = diagnosis.stopped(stop)
     point = point if monitor.best is None else monitor.best
@@ -78,5 +80,7 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
                 message += " This method does not check that each player is at an optimum; verify() does."
         else:
             errors = instance.natural(v, instance.value(v))
-            message = f"No step reduces ‖F‖∞ below {residual:.1e}. {diagnosis.worst_rows(instance, errors)}"
+            message = (
+                f"No step reduces max |F| below {residual:.1e}. {diagnosis.worst_rows(instance, errors)}"
+            )
     return Outcome(status, message, z.copy(), form.multipliers(point), residual, point=point)

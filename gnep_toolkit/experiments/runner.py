@@ -4,8 +4,9 @@ import os
 import platform
 import queue
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,8 +19,10 @@ from gnep_toolkit._support.types import (
     Fields,
 )
 from gnep_toolkit._version import __version__
+from gnep_toolkit.driver.batches import has_lost_its_worker
 from gnep_toolkit.driver.options import METHODS, read_options
 from gnep_toolkit.experiments.contenders import PEERS, Method, solve_options
+from gnep_toolkit.experiments.identity import definition, is_defined_by
 from gnep_toolkit.experiments.isolation import Child
 from gnep_toolkit.experiments.results import FORMAT, BenchmarkResults, Run, line, load_results
 from gnep_toolkit.experiments.trial import Trial, execute
@@ -110,7 +113,7 @@ def run_benchmark(
     if problems is None and quick and qvilib is None:
         problems = _QUICK.get(collection)
     trials = [
-        Trial(Run(name, start, label, False, "", definition=_definition(method)), method, settings)
+        Trial(Run(name, start, label, False, "", definition=definition(method)), method, settings)
         for name, starts in _read_problems(problems, settings).items()
         for start in range(starts)
         for label, method in contenders.items()
@@ -122,20 +125,30 @@ def run_benchmark(
         file = None if out is None else stack.enter_context(open(out, "ab", buffering=0))
         advance = stack.enter_context(progress_bar(collection, len(pending), progress))
         submit = stack.enter_context(_submitter(jobs, executor))
-        futures = [submit(trial) for trial in pending]
+        futures = {submit(trial): trial for trial in pending}
         stack.callback(lambda: [future.cancel() for future in futures])
         for future in as_completed(futures):
-            run = done[future.result()[:3]] = future.result()
+            run = execute(futures[future]) if has_lost_its_worker(future) else future.result()
+            done[run[:3]] = run
             if file is not None:
                 file.write(line(run._asdict()))
             advance(1, f"{run.problem} {run.method}")
     return BenchmarkResults(settings, stored.versions, [done[trial.run[:3]] for trial in trials])
 
 
+def _submit_to(executor: Executor, trial: Trial) -> Future[Run]:
+    try:
+        return executor.submit(execute, trial)
+    except BrokenExecutor as error:
+        failed = Future[Run]()
+        failed.set_exception(error)
+        return failed
+
+
 @contextmanager
 def _submitter(jobs: int, executor: Executor | None) -> Iterator[Callable[[Trial], Future[Run]]]:
     if executor is not None:
-        yield lambda trial: executor.submit(execute, trial)
+        yield partial(_submit_to, executor)
         return
     children = [Child() for _ in range(jobs)]
     idle = queue.SimpleQueue[Child]()
@@ -149,23 +162,13 @@ def _submitter(jobs: int, executor: Executor | None) -> Iterator[Callable[[Trial
                 child.close()
 
 
-def _definition(method: Method) -> str:
-    if callable(method):
-        return f"function {getattr(method, '__qualname__', type(method).__name__)}"
-    if isinstance(method, str):
-        return method
-    return ", ".join(
-        f"{key}={getattr(value, '__qualname__', value)}" for key, value in sorted(method.items())
-    )
-
-
 def _read_methods(methods: Sequence[Method] | Mapping[str, Method] | None, settings: Fields) -> Fields:
     if methods is None:
         is_symbolic = settings["qvilib"] is None and settings["collection"] != "box"
         methods = _DEFAULT_METHODS if is_symbolic else _DEFAULT_METHODS[:-1]
     if not isinstance(methods, Mapping):
         listed = [methods] if isinstance(methods, str) or callable(methods) else methods
-        methods = {getattr(method, "__name__", str(method)): method for method in listed}
+        methods = _labelled(listed)
     for method in methods.values():
         if isinstance(method, str) and method not in (*METHODS, *PEERS):
             raise unknown("method", method, (*METHODS, *PEERS))
@@ -174,6 +177,15 @@ def _read_methods(methods: Sequence[Method] | Mapping[str, Method] | None, setti
     if not methods:
         raise ModelError("There is no method to run.")
     return dict(methods)
+
+
+def _labelled(listed: Sequence[Method]) -> dict[str, Method]:
+    methods: dict[str, Method] = {}
+    for method in listed:
+        label = getattr(method, "__name__", str(method))
+        if methods.setdefault(label, method) != method:
+            raise ModelError(f"Two methods are called '{label}'. Pass a dict from label to method.")
+    return methods
 
 
 def _read_problems(chosen: Sequence[str] | None, settings: Fields) -> dict[str, int]:
@@ -211,7 +223,7 @@ def _resume(out: str | os.PathLike[str] | None, settings: Fields, contenders: Fi
             if stored.settings.get(k) != value
         ]
         for run in stored.runs:
-            if run.method in contenders and run.definition != _definition(contenders[run.method]):
+            if run.method in contenders and not is_defined_by(contenders[run.method], run.definition):
                 changes.append(f"{run.method} was {run.definition}")
         if changes:
             raise ModelError(

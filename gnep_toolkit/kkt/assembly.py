@@ -1,11 +1,12 @@
 """Assembling the KKT conditions (3.24) of a symbolic game, QVI, VI or MCP."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
@@ -225,7 +226,7 @@ class SymbolicInstance(Instance):
         offset = formulation.declared_offsets()
         self._bound_rows = layout.first_bound - layout.general
         self._origin = np.zeros(expressions.program.unknowns.numel())
-        _, left, right = expressions.split(self._declared.value(self._origin))
+        _, left, right = expressions.split(self._declared.probe(self._origin))
         sides = finite_magnitudes(np.abs(left) + np.abs(right))[layout.row[: layout.first_bound]]
         primal = np.zeros(self._system.size - layout.general)
         self._residues = residues(self._system, np.append(primal, sides[: layout.general]))
@@ -290,7 +291,7 @@ class SymbolicInstance(Instance):
             return None
         program = self.formulation.expressions.scalar_program
         term = program and terms.first_infinite_power(program.kernel.function, self._declared.inputs)
-        return None if term is None else terms.text(term)
+        return None if term is None else shorten(term)
 
     def parameter_slopes(self, v: Array, direction: Array) -> tuple[Array, Array]:
         offsets = np.zeros(len(self.offset))

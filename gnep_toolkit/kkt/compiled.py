@@ -1,5 +1,6 @@
 """Everything that is built from one declaration, each part once."""
 
+import re
 from collections.abc import Callable, Iterator
 from weakref import WeakValueDictionary
 
@@ -7,10 +8,12 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.expressions import Expressions
 from gnep_toolkit.kkt.formulation import Formulation
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.numerical import NumericalFormulation
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.storage import dump_declaration, load_declaration
+
+_WITHOUT_DERIVATIVES = re.compile(r"Derivatives cannot be calculated for (\S+)")
 
 
 class Compiled:
@@ -27,7 +30,7 @@ class Compiled:
     @property
     def expressions(self) -> Expressions:
         """The model's own functions, for a symbolic model."""
-        with CASADI_LOCK:
+        with using_casadi():
             if self._expressions is None:
                 if not self.declaration.blocks:
                     raise ModelError("The game has no players. Use add_player.")
@@ -46,7 +49,7 @@ class Compiled:
             variational = True
         key = variational, lifting and declaration.callbacks is None
         if key not in self._formulations:
-            with CASADI_LOCK:
+            with using_casadi():
                 if key not in self._formulations:
                     stages = self._paused.pop(key, None) or self._build(*key)
                     for stage in stages:
@@ -61,7 +64,15 @@ class Compiled:
             return
         yield "reading the model"
         formulation = SymbolicFormulation(self.expressions)
-        yield from formulation.assemble(variational, lifting)
+        try:
+            yield from formulation.assemble(variational, lifting)
+        except RuntimeError as error:
+            if not (match := _WITHOUT_DERIVATIVES.search(str(error))):
+                raise
+            raise ModelError(
+                f"CasADi has no derivatives of '{match[1]}'. "
+                'Construct a Callback with the option {"enable_fd": True}, or give it derivatives.'
+            ) from None
         self._formulations[variational, lifting] = formulation
 
     def advice(self) -> str | None:
@@ -76,7 +87,7 @@ class Compiled:
 
     def dump(self) -> bytes:
         """Write the declaration. A symbolic one always gives the same object, which a pickle holds once."""
-        with CASADI_LOCK:
+        with using_casadi():
             if self._stored is None or self.declaration.callbacks is not None:  # functions may have state
                 self._stored = dump_declaration(self.declaration)
             return self._stored
@@ -87,7 +98,7 @@ _loaded: "WeakValueDictionary[bytes, Compiled]" = WeakValueDictionary()
 
 def load_compiled(stored: bytes) -> Compiled:
     """Read what `Compiled.dump` wrote. The solutions of one symbolic model share its compilation again."""
-    with CASADI_LOCK:
+    with using_casadi():
         compiled = _loaded.get(stored) or Compiled(load_declaration(stored))
         if compiled.declaration.callbacks is None:
             _loaded[stored] = compiled

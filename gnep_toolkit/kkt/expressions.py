@@ -1,10 +1,10 @@
 """A symbolic declaration in the algebra that suits it, checked for symbols that nobody declared."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.types import SX, Array, Column
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
@@ -98,7 +98,7 @@ class Expressions:
             return algebra.stack(), np.zeros(0, dtype=bool)
         with np.errstate(all="ignore"):
             nothing = Evaluator(self.program, np.full(self.p.numel(), np.nan))
-            _, left, right = self.split(nothing.value(np.full(self.program.unknowns.numel(), np.nan)))
+            _, left, right = self.split(nothing.probe(np.full(self.program.unknowns.numel(), np.nan)))
         equality = self.declaration.equality
         finite = np.flatnonzero(np.isfinite(left) & np.isfinite(right))
         constant = np.zeros(len(left), dtype=bool)

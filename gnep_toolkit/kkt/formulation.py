@@ -6,10 +6,10 @@ of bounds are left to the methods that want them.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import NO_INDICES, Array, Fields
 from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.layout import Layout

@@ -1,11 +1,11 @@
 """Which multiplier belongs to which constraint, bound and player."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import NO_INDICES, Array
 from gnep_toolkit.model.declaration import Declaration

@@ -44,7 +44,10 @@ class NumericalInstance(Instance):
     def _slopes(self, x: Array) -> Matrix:
         owner = self.formulation
         pairs = zip(owner.callbacks.constraints, owner.of_rows)
-        blocks = [constraint_slopes(owner.callbacks, rows, differences, x) for rows, differences in pairs]
+        blocks = [
+            constraint_slopes(owner.callbacks, rows, differences, x, self.check_time)
+            for rows, differences in pairs
+        ]
         return (
             sp.vstack([sp.csr_array(b) for b in blocks])
             if any(map(sp.issparse, blocks))
@@ -65,14 +68,20 @@ class NumericalInstance(Instance):
         multipliers = v[self.variables :]
         callbacks = owner.callbacks
         F = owner.callbacks.operator
-        slopes = owner.of_operator.jacobian(F.value, x) if F.derivative is None else F.slopes(x)
+        slopes = (
+            owner.of_operator.jacobian(F.value, x, before_each=self.check_time)
+            if F.derivative is None
+            else F.slopes(x)
+        )
         if not callbacks.constraints:
             return best_format(slopes)
         B = total = self._slopes(x)
         if callbacks.total_jacobian is not None:
             total = read_matrix(callbacks.total_jacobian(x.copy()), B.shape, "total_jacobian")
         elif callbacks.is_quasi:
-            total = owner.of_total.jacobian(lambda z: constraint_values(callbacks, z, z), x)
+            total = owner.of_total.jacobian(
+                lambda z: constraint_values(callbacks, z, z), x, before_each=self.check_time
+            )
         corner = sp.csc_array(slopes)
         if callbacks.curvature is not None:
             given = callbacks.curvature(x.copy(), multipliers.copy())
@@ -80,7 +89,9 @@ class NumericalInstance(Instance):
         elif multipliers.any():
             is_exact = all(rows.derivative is not None for rows in callbacks.constraints)
             step = 1e-7 if is_exact else 1e-4  # differences of differences are noisy
-            curvature = owner.of_forces.jacobian(lambda z: self._slopes(z).T @ multipliers, x, step)
+            curvature = owner.of_forces.jacobian(
+                lambda z: self._slopes(z).T @ multipliers, x, step, before_each=self.check_time
+            )
             corner = corner + sp.csc_array(curvature)
         return best_format(sp.block_array([[corner, sp.csc_array(B).T], [-sp.csc_array(total), None]]))
 

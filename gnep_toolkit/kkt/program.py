@@ -1,16 +1,17 @@
 """Compiled evaluation of a column of expressions, and of its exact derivatives."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Algebra, Kernel
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.linalg.matrices import Pattern, best_format, product
 from gnep_toolkit.linalg.probes import terms
 from gnep_toolkit.model.symbols import Formula
@@ -39,14 +40,14 @@ class Program:
     @cached_property
     def derivative(self) -> "_Derivative":
         """The Jacobian in the unknowns."""
-        with CASADI_LOCK:
+        with using_casadi():
             return _Derivative(self, self._wide)
 
     @cached_property
     def directional(self) -> "Program":
         """The derivative along a direction of all the inputs, which follows the parameters."""
         algebra = self.algebra
-        with CASADI_LOCK:
+        with using_casadi():
             direction = algebra.symbol("direction", self.inputs.numel())
             slopes = algebra.directional(self.rows, self.inputs, direction)
             return Program(algebra, slopes, self.unknowns, algebra.stack(self.parameters, direction))
@@ -54,7 +55,7 @@ class Program:
     @cached_property
     def guarded(self) -> Kernel:
         """The rows with 0 for each product of infinity and a lasting 0. A fall-back, as it costs more."""
-        with CASADI_LOCK:
+        with using_casadi():
             if not (self.parameters.numel() or self.kernel.may_have_kinks):
                 return self.kernel
             return self.algebra.compile(self.inputs, self.algebra.guarded(self.rows, self.unknowns))
@@ -136,6 +137,13 @@ class Evaluator:
         """Evaluate the rows."""
         return self._run(self.program.kernel, unknowns).copy()
 
+    def probe(self, unknowns: Array) -> Array:
+        """Evaluate at a point of our own choice, where a user's callback has a right to raise."""
+        try:
+            return self.value(unknowns)
+        except RuntimeError:
+            return np.full(self.program.rows.numel(), np.nan)
+
     def guarded_value(self, unknowns: Array) -> Array:
         """Evaluate rows that are derivatives, where `value` has given NaN."""
         return self._run(self.program.guarded, unknowns).copy()
@@ -145,7 +153,7 @@ class Evaluator:
         given = self._parameters.copy()
         self._parameters[:] = parameters
         try:
-            return self.value(unknowns)
+            return self.probe(unknowns)
         finally:
             self._parameters[:] = given
 

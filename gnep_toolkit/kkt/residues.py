@@ -20,7 +20,7 @@ def residues(rows: Evaluator, sides: Array) -> Array:
     `sides` are the magnitudes of both sides of each row where all unknowns are 0.
     """
     origin = np.zeros(rows.size)
-    constants = rows.value(origin)
+    constants = rows.probe(origin)
     data = sides + rows.parameter_terms(origin)
     is_small = (constants != 0) & (np.abs(constants) < _INHERITED * data)
     if not is_small.any():

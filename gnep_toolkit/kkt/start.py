@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.arguments import numbers
-from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.containers import is_series
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.model.symbols import is_assignment
+from gnep_toolkit.model.symbols import Slots
+from gnep_toolkit.model.values import fill, require_assumed_signs, required_pairs
 from gnep_toolkit.solvers.scaling import Scales
 
 
@@ -27,18 +27,17 @@ class Start(NamedTuple):
 
 def read_point(declaration: Declaration, x: object, what: str = "x0") -> Array:
     """Read a number, a flat vector, values by symbol (0 for those left out), or a solution."""
-    point = np.zeros(declaration.size)
-    if is_assignment(x):
-        declaration.symbols.fill(point, x, "variable")
-    elif x is not None:
-        values = numbers(getattr(x, "x", x) if hasattr(x, "success") else x, what)
-        if values.ndim and values.size != len(point):
-            raise ModelError(f"{what} has length {values.size}, but the model has {len(point)} variables.")
-        point[:] = values.ravel()
-        if not np.isfinite(point).all():
-            k = int(np.argmin(np.isfinite(point)))
-            raise ModelError(f"{what}[{k}], the value of {declaration.symbols.names[k]}, is {point[k]}.")
-    return point
+    symbols = declaration.symbols
+    point = np.zeros(len(symbols))
+
+    def title(part: Slots) -> str:
+        return what if part is everything else f"The value of variable {part.label}"
+
+    if x is not None:
+        everything = symbols.all_variables()
+        is_result = hasattr(x, "success") and not is_series(x)
+        fill(point, getattr(x, "x", x) if is_result else x, everything, title)
+    return point[: declaration.size]
 
 
 def read_start(layout: Layout, x0: object) -> Start:
@@ -64,7 +63,12 @@ def read_start(layout: Layout, x0: object) -> Start:
 
 def read_parameters(declaration: Declaration, parameters: object) -> Array:
     """Return the flat values of all parameters, with those given in place of the declared ones."""
-    values = declaration.parameter_values.copy()
-    if parameters is not None:
-        declaration.symbols.fill(values, parameters, "parameter")
-    return values
+    if parameters is None:
+        return declaration.parameter_values.copy()
+    everything = declaration.symbols.all_parameters()
+    values = np.concatenate([np.zeros(declaration.size), declaration.parameter_values])
+    for key, value in required_pairs(parameters, "The parameter values"):
+        slots = everything.part(key)
+        fill(values, value, slots, lambda part: f"The value of parameter {part.label}")
+        require_assumed_signs(values[slots.places], slots)
+    return values[declaration.size :]

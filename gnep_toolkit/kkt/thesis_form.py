@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.types import MX, SX, Array, Matrix
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
@@ -59,7 +60,7 @@ class ThesisForm:
         slack = self._first_slack + np.arange(len(self.paired))
 
         def matrix(values: Array, rows: Array, columns: Array, width: int) -> ca.DM:
-            return ca.DM(sp.csc_matrix((values, (rows, columns)), shape=(self._first_slack, width)))
+            return constant_matrix(sp.csc_matrix((values, (rows, columns)), shape=(self._first_slack, width)))
 
         placed = matrix(self._signs, self._of_v, np.arange(len(self._of_v)), len(self._of_v))
         linear = matrix(

@@ -45,8 +45,12 @@ class Differences:
         x: Array,
         step: float = FORWARD_STEP,
         second_order: bool = False,
+        before_each: Callable[[], None] = lambda: None,
     ) -> Matrix:
-        """Differentiate at x, with steps of `step` times the size of each variable."""
+        """Differentiate at x, with steps of `step` times the size of each variable.
+
+        `before_each` precedes each move, and may end the work by an exception.
+        """
         value = function(x)
         reach = 2.0 if second_order else 1.0
         above, below = (self._upper - x) / reach, (x - self._lower) / reach
@@ -55,6 +59,7 @@ class Differences:
         steps = (x + np.where(steps <= above, steps, -steps)) - x
 
         def change(group: Array, multiple: float) -> Array:
+            before_each()
             moved = x.copy()
             moved[group] += multiple * steps[group]
             return function(np.clip(moved, self._lower, self._upper)) - value

@@ -6,13 +6,13 @@ shift's effect on a regular one.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.bordered import BorderedPattern
 from gnep_toolkit.linalg.general import OrderedPattern

@@ -6,12 +6,15 @@ from numbers import Integral
 import numpy as np
 
 from gnep_toolkit._support.arguments import read_matrix
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import quoted
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration
 from gnep_toolkit.model.derivative_check import sample_point, wrong_derivatives
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.functions import Callbacks, Rows
+from gnep_toolkit.model.symbols import Declared, SymbolTable
+from gnep_toolkit.model.values import read_bound
 
 
 def declare(
@@ -24,9 +27,10 @@ def declare(
 ) -> Declaration:
     """Check the arguments of `from_callbacks`. Each constraint is called once, to count its rows."""
     if not isinstance(size, Integral) or size < 1:
-        raise ModelError(f"The number of variables must be a positive integer, not {shorten(repr(size))}.")
+        raise ModelError(f"The number of variables must be a positive integer, not {quoted(size)}.")
     size = int(size)
-    lower, upper = (reading.read_bound(b, (size,), side, "x") for b, side in zip(bounds, ("lower", "upper")))
+    slots = SymbolTable.of(None, Declared(None), size)
+    lower, upper = (read_bound(b, slots, side, "x")[0] for b, side in zip(bounds, ("lower", "upper")))
     reading.require_ordered(lower, upper, lambda: [f"x_{k}" for k in range(size)])
     point = sample_point(lower, upper)
 

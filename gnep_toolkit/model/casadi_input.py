@@ -1,5 +1,6 @@
 """Reading CasADi's SX and MX expressions."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
@@ -7,7 +8,8 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.arguments import is_sequence
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.algebra.arrays import reading
 from gnep_toolkit.algebra.arrays.algebra import ARRAYS
@@ -38,11 +40,21 @@ _REARRANGING = {
     ca.OP_HORZREPMAT,
     ca.OP_PROJECT,
 }
+_RELATIONS = (ca.OP_LE, ca.OP_LT, ca.OP_EQ)
 _MANY_SYMBOLS = 1000  # from here, asking CasADi is faster than comparing the symbols
+
+
+class _Split(NamedTuple):
+    """The operation of each entry of a column, and its operands. An entry that is no relation is both."""
+
+    operations: Array
+    left: Column
+    right: Column
 
 
 class _CasadiDialect(Dialect):
     kind: ClassVar[Expression]
+    by_columns = True
 
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
         if isinstance(value, self.kind):
@@ -71,19 +83,73 @@ class _CasadiDialect(Dialect):
 
     def holds_relation(self, column: Column) -> bool:
         first = column[0] if isinstance(column, ca.SX) else column
-        return first.op() in (ca.OP_LE, ca.OP_LT, ca.OP_EQ)
+        return first.op() in _RELATIONS
 
-    def _sides(self, node: Expression, what: str) -> tuple[Expression, Expression, bool]:
-        operation = node.op()
-        if operation in (ca.OP_LE, ca.OP_EQ):
-            return node.dep(0), node.dep(1), operation == ca.OP_EQ
-        if operation == ca.OP_LT:
-            raise strict_relation(what, node)
-        if not node.is_constant():
-            raise not_a_relation(what, node)
-        if not np.all(np.array(ca.evalf(node)) == 1):
-            raise ModelError(f"{what} can never hold: CasADi has reduced it to the constant {shorten(node)}.")
-        return self.kind(0), self.kind(1), False
+    @abstractmethod
+    def _split(self, column: Column, operations: tuple[int, ...]) -> _Split:
+        """Take apart the entries that have one of these operations. The others get the operation -1."""
+
+    def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
+        column, shape = self.column(value, what)
+        relation, origins = self._rows(column, what)
+        if len(origins) == column.numel():
+            return relation, shape
+        order = np.argsort(origins, kind="stable")
+        left, right = self.take(relation.left, order), self.take(relation.right, order)
+        counts = np.bincount(origins)
+        shape = (*shape, int(counts[0])) if (counts == counts[0]).all() else (len(order),)
+        return Relation(left, right, relation.equality[order]), shape
+
+    def _rows(self, column: Column, what: str) -> tuple[Relation, Array]:
+        """Return the rows, and the entry that each comes from. a <= b <= c is two, and so is r1 && r2."""
+        operations, left, right = self._split(column, (*_RELATIONS, ca.OP_AND))
+        if (is_strict := operations == ca.OP_LT).any():
+            raise strict_relation(what, column[int(np.argmax(is_strict))])
+        if (is_bare := operations < 0).any():
+            left, right = self._always_true(column, left, right, is_bare, what)
+        before, after = self._split(left, _RELATIONS), self._split(right, _RELATIONS)
+        is_both = operations == ca.OP_AND
+        is_chained = ~is_both & ((before.operations >= 0) | (after.operations >= 0))
+        if not (is_both | is_chained).any():
+            return Relation(left, right, operations == ca.OP_EQ), np.arange(len(operations))
+        if (is_chained & (operations == ca.OP_EQ)).any():
+            raise ModelError(f"{what} sets a relation equal to something. Write one relation to a row.")
+
+        def inner(side: Column, is_relation: Array) -> list[tuple[Relation, Array]]:
+            if not len(places := np.flatnonzero(is_relation | is_both)):
+                return []
+            rows, origins = self._rows(self.take(side, places), what)
+            return [(rows, places[origins])]
+
+        own = np.flatnonzero(~is_both)
+        sides = self.take(self._end(left, "right"), own), self.take(self._end(right, "left"), own)
+        middle = Relation(*sides, operations[own] == ca.OP_EQ), own
+        parts, origins = zip(
+            *inner(left, before.operations >= 0), middle, *inner(right, after.operations >= 0)
+        )
+        lefts, rights, equalities = zip(*parts)
+        joined = Relation(self.stack(list(lefts)), self.stack(list(rights)), np.concatenate(equalities))
+        return joined, np.concatenate(origins)
+
+    def _end(self, column: Column, side: str) -> Column:
+        """Return the first or last term of each chain."""
+        while ((split := self._split(column, _RELATIONS)).operations >= 0).any():
+            column = getattr(split, side)
+        return column
+
+    def _always_true(
+        self, column: Column, left: Column, right: Column, is_bare: Array, what: str
+    ) -> tuple[Column, Column]:
+        """Write 0 <= 1 for the relations that CasADi has reduced to 1, and refuse any other bare entry."""
+        places = np.flatnonzero(is_bare)
+        bare = self.take(column, places)
+        if self.size(self.free_symbols(bare)):
+            entries = (column[place] for place in places.tolist())
+            raise not_a_relation(what, next(entry for entry in entries if ca.symvar(entry)))
+        for value in self.values(bare)[self.values(bare) != 1][:1]:
+            raise ModelError(f"{what} can never hold: CasADi has reduced it to the constant {value:g}.")
+        sources = np.where(is_bare, len(is_bare), np.arange(len(is_bare)))
+        return self.take(ca.vertcat(left, 0), sources), self.take(ca.vertcat(right, 1), sources)
 
 
 class SXDialect(_CasadiDialect):
@@ -106,11 +172,15 @@ class SXDialect(_CasadiDialect):
     def names(self, symbols: Column) -> list[str]:
         return [entry.name() for entry in symbols.nonzeros()]
 
-    def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
-        column, shape = self.column(value, what)
-        sides = [self._sides(row, what) for row in column.nonzeros()]
-        left, right, equality = ([side[k] for side in sides] for k in range(3))
-        return Relation(self.stack(left), self.stack(right), np.array(equality, dtype=bool)), shape
+    def _split(self, column: Column, operations: tuple[int, ...]) -> _Split:
+        entries = [column] if column.numel() == 1 else column.nonzeros()
+        found = [operation if (operation := entry.op()) in operations else -1 for entry in entries]
+        if max(found, default=-1) < 0:
+            return _Split(np.array(found, dtype=int), column, column)
+        left, right = (
+            [entry.dep(k) if op >= 0 else entry for entry, op in zip(entries, found)] for k in (0, 1)
+        )
+        return _Split(np.array(found), self.stack(left), self.stack(right))
 
     def scalarize(self, columns: list[Column]) -> list[SX]:
         return [column if column.numel() else ca.SX(0, 1) for column in columns]
@@ -146,16 +216,25 @@ class MXDialect(_CasadiDialect):
 
         return Names(len(which), name_of, vector)
 
-    def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
-        column, shape = self.column(value, what)
+    def layout(self, columns: list[Column], name: str, places: Array) -> tuple[Array, ...] | None:
+        for source in ca.symvar(self.stack(columns)):
+            if source.name() == name and source.numel() == len(places):
+                return () if source.is_vector() else (places.reshape(source.shape, order="F"),)
+        return None
+
+    def _split(self, column: Column, operations: tuple[int, ...]) -> _Split:
         leaves = _leaves(column)
-        parts = zip(*(self._sides(leaf, what) for leaf in leaves))
-        # Rearrange each side just as the relations were rearranged.
-        left, right, equality = (
-            ca.graph_substitute([column], leaves, [_like(side, leaf) for side, leaf in zip(part, leaves)])[0]
-            for part in parts
-        )
-        return Relation(left, right, self.values(equality) == 1), shape
+        found = [leaf.op() if leaf.op() in operations else -1 for leaf in leaves]
+        if max(found, default=-1) < 0:
+            return _Split(np.full(column.numel(), -1), column, column)
+
+        def rearranged(parts: list[Expression]) -> Column:
+            """Move the parts' entries just as those of the leaves were moved."""
+            return ca.graph_substitute([column], leaves, [*map(_like, parts, leaves)])[0]
+
+        left, right = ([leaf.dep(k) if op >= 0 else leaf for leaf, op in zip(leaves, found)] for k in (0, 1))
+        codes = self.values(rearranged([op + 1 for op in found])).astype(int) - 1  # an added zero gets -1
+        return _Split(codes, rearranged(left), rearranged(right))
 
     def scalarize(self, columns: list[Column]) -> list[SX]:
         return [ca.densify(column) if column.numel() else ca.SX(0, 1) for column in to_scalars(columns)]

@@ -2,19 +2,19 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import unknown
 from gnep_toolkit._support.types import Array, Column
 from gnep_toolkit.model.dialect import Dialect, Relation
 from gnep_toolkit.model.functions import Callbacks
 from gnep_toolkit.model.names import Names
-from gnep_toolkit.model.symbols import SymbolTable
+from gnep_toolkit.model.symbols import Declared, SymbolTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,8 @@ class Block:
     objective: Column | None = None
     sense: float = 1.0  # -1 for a maximiser
     family: int | None = None  # the number of members
+    shape: tuple[int, ...] | None = None
+    labels: dict[Hashable, Array] | None = None  # the keys of a dict of variables, with their places
 
     @property
     def count(self) -> int:
@@ -61,6 +63,8 @@ class Parameter:
 
     symbols: Column
     value: Array
+    shape: tuple[int, ...] | None = None
+    labels: dict[Hashable, Array] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,8 +143,9 @@ class Declaration:
     @cached_property
     def symbols(self) -> SymbolTable:
         """The variables and then the parameters."""
-        columns = [block.variables for block in self.blocks] + [p.symbols for p in self.parameters]
-        return SymbolTable(self.dialect, columns, self.size, by_name=self.unpickled)
+        parts = [Declared(block.variables, block.shape, block.labels) for block in self.blocks]
+        parts += [Declared(p.symbols, p.shape, p.labels) for p in self.parameters]
+        return SymbolTable(self.dialect, parts, self.size, by_name=self.unpickled)
 
     @cached_property
     def _roster(self) -> "Roster":

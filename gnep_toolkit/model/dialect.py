@@ -2,14 +2,16 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, MappingView, Sequence
 from typing import Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.arguments import is_sequence, numbers
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.containers import is_wrapped_array, unlabelled
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
@@ -47,6 +49,7 @@ class Dialect(ABC):
     """Reads the expressions of one symbolic library. Matrices are flattened row by row."""
 
     name: Library
+    by_columns = False  # whether it numbers the entries of a matrix symbol column by column
 
     @abstractmethod
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
@@ -104,9 +107,19 @@ class Dialect(ABC):
         """Evaluate a column that holds no symbols."""
         return np.array(ca.evalf(self.scalarize([column])[0])).ravel()
 
-    def implied_bounds(self, symbols: Column) -> tuple[Array | float, Array | float]:
-        """Return the bounds that the symbols carry as assumptions."""
+    def sign_limits(self, columns: list[Column]) -> tuple[Array | float, Array | float]:
+        """Return the bounds that symbols carry as assumptions."""
         return -np.inf, np.inf
+
+    def require_continuous(self, variables: Column) -> None:  # noqa: B027
+        """Refuse symbols that are assumed to be integers."""
+
+    def layout(self, columns: list[Column], name: str, places: Array) -> tuple[Array, ...] | None:
+        """Arrange the entries of the symbol called `name` as its matrix, or not at all for a vector.
+
+        `places` are those of its entries in their own order. Return None if the symbols do not tell.
+        """
+        return None
 
     def read_relations(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
         """Read a relation, or a sequence of relations as one vector constraint."""
@@ -115,6 +128,7 @@ class Dialect(ABC):
                 f"{what} is just {value}: Python decided it before the toolkit saw it. SymPy's == and != "
                 "compare the two expressions; write sympy.Eq(left, right) for an equality."
             )
+        value = unlabelled(value)
         if not is_sequence(value):
             return self.relation(value, what)
         parts = [self.read_relations(item, what) for item in value]
@@ -159,8 +173,8 @@ def library_of(value: object) -> Library | None:
     sympy = sys.modules.get("sympy")  # whoever holds a SymPy object has imported it
     if sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray):
         return "SymPy"
-    if isinstance(value, Mapping):
-        value = list(value.values())
+    if isinstance(value, Mapping | MappingView) or is_wrapped_array(value):
+        value = unlabelled(value)
     if is_sequence(value):
         return next(filter(None, map(library_of, value)), None)
     return None
@@ -169,7 +183,10 @@ def library_of(value: object) -> Library | None:
 def constant(value: Expression, dialect: Dialect, what: str) -> Array:
     """Convert a part of an expression that is not in the model's library: it must be numbers."""
     other = library_of(value)
-    if other is not None and not getattr(value, "is_number", False):
+    if other == dialect.name:
+        raise ModelError(f"{what} holds a {type(value).__name__} within another container. Use a list there.")
+    is_numeric = other == "SymPy" and getattr(value, "free_symbols", None) == set()
+    if other is not None and not is_numeric:
         raise ModelError(
             f"{what} is written in {other}, but the model is in {dialect.name}. Use one of them."
         )

@@ -1,5 +1,6 @@
 """The NumPy functions of a model that is stated by callbacks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -64,10 +65,20 @@ def constraint_values(callbacks: Callbacks, y: Array, x: Array) -> Array:
     )
 
 
-def constraint_slopes(callbacks: Callbacks, rows: Rows, differences: Differences, x: Array) -> Matrix:
+def constraint_slopes(
+    callbacks: Callbacks,
+    rows: Rows,
+    differences: Differences,
+    x: Array,
+    before_each: Callable[[], None] = lambda: None,
+) -> Matrix:
     """Differentiate one constraint in y at y = x. This enters the residual, so it has to be accurate."""
     if rows.derivative is not None:
         return rows.slopes(*callbacks.arguments(x, x))
     return differences.jacobian(
-        partial(value_in_trial, callbacks, rows, x), x, ACCURATE_STEP, second_order=True
+        partial(value_in_trial, callbacks, rows, x),
+        x,
+        ACCURATE_STEP,
+        second_order=True,
+        before_each=before_each,
     )

@@ -1,16 +1,20 @@
 """Checks at the entrance: from the arguments of a model to the parts of its declaration."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.arguments import is_sequence, numbers
-from gnep_toolkit._support.errors import ModelError, shorten
-from gnep_toolkit._support.types import Array, Column, Expression
+from gnep_toolkit._support.arguments import is_sequence
+from gnep_toolkit._support.containers import labels_of, settled, unlabelled
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import quoted
+from gnep_toolkit._support.types import NO_INDICES, Array, Column, Expression
 from gnep_toolkit.model.declaration import Block, Constraint
-from gnep_toolkit.model.dialect import Dialect, Numbering, Relation
+from gnep_toolkit.model.dialect import Dialect, Numbering
 from gnep_toolkit.model.dialects import dialect_of
+from gnep_toolkit.model.symbols import Declared, SymbolTable
+from gnep_toolkit.model.values import is_labelled, read_bound
 
 
 class Bounds(NamedTuple):
@@ -66,50 +70,27 @@ class Claims:
 def read_name(name: object, what: str) -> str:
     """Accept any text as a name."""
     if not isinstance(name, str) or not name:
-        raise ModelError(f"The name of {what} must be a non-empty string, not {shorten(repr(name))}.")
+        raise ModelError(f"The name of {what} must be a non-empty string, not {quoted(name)}.")
     return name
 
 
-def read_symbols(
-    known: Dialect | None, value: Expression, what: str
-) -> tuple[Dialect, Column, tuple[int, ...]]:
+def read_symbols(known: Dialect | None, value: Expression, what: str) -> tuple[Dialect, Declared]:
     """Read variables or parameters. The first ones decide the model's symbolic library."""
-    if isinstance(value, Iterator):
-        value = list(value)
-    dialect = known or dialect_of(value)
+    value = settled(value)
+    keys, items = labels_of(value), unlabelled(value)
+    dialect = known or dialect_of(items)
     if dialect is None:
-        raise ModelError(f"{what} must be SymPy or CasADi symbols, not {shorten(repr(value))}.")
-    column, shape = dialect.column(value, what)
+        raise ModelError(f"{what} must be SymPy or CasADi symbols, not {quoted(value)}.")
+    column, shape = dialect.column(items, what)
     if dialect.size(column) == 0:
         raise ModelError(f"{what} are empty.")
     dialect.require_symbols(column, what)
-    return dialect, column, shape
-
-
-def read_bound(value: Expression, shape: tuple[int, ...], side: str, owner: str) -> Array:
-    """Read a numerical bound; None, alone or as an entry, means that there is none."""
-    absent = -np.inf if side == "lower" else np.inf
-    what = f"The {side} bound of {owner}"
-    size = int(np.prod(shape))
-    if value is None:
-        return np.full(size, absent)
-    if is_sequence(value):
-        value = [absent if entry is None else entry for entry in value]
-    array = numbers(value, what)
-    if np.isnan(array).any():
-        raise ModelError(f"{what} holds NaN. Use None or infinity for no bound.")
-    return array.ravel()[_spread(array.shape, shape, what)]
-
-
-def _spread(given: tuple[int, ...], shape: tuple[int, ...], what: str) -> Array:
-    """Return, for each variable, which of the given values applies to it."""
-    count, size = int(np.prod(given)), int(np.prod(shape))
-    if count == size:
-        return np.arange(size)
-    try:
-        return np.broadcast_to(np.arange(count).reshape(given if count > 1 else ()), shape).ravel()
-    except ValueError:
-        raise ModelError(f"{what} has {count} entries, but there are {size} variables.") from None
+    if keys is None:
+        return dialect, Declared(column, shape)
+    if len(set(keys)) < len(keys):
+        raise ModelError(f"{what} have a label twice.")
+    ends = np.cumsum([dialect.size(dialect.column(item, what)[0]) for item in items])
+    return dialect, Declared(column, shape, dict(zip(keys, np.split(np.arange(ends[-1]), ends))))
 
 
 def require_ordered(lower: Array, upper: Array, names: Callable[[], Sequence[str]]) -> None:
@@ -126,38 +107,32 @@ def read_block(
     dialect: Dialect,
     name: str,
     owner: str,
-    variables: Column,
-    shape: tuple[int, ...],
+    variables: Declared,
     bounds: Bounds,
+    trial: Declared | None = None,
 ) -> Block:
-    """Join variables to their bounds, which are numbers or expressions in the parameters."""
-    numeric, symbolic = [], []
-    for side, value in zip(("lower", "upper"), bounds):
-        expression = None
-        if dialect_of(value) is not None:
-            what = f"The {side} bound of {owner}"
-            if is_sequence(value):
-                absent = -np.inf if side == "lower" else np.inf
-                value = [absent if v is None else v for v in value]
-            column, given = dialect.column(value, what)
-            places = _spread(given, shape, what)
-            if dialect.size(dialect.free_symbols(column)):
-                expression = dialect.take(column, places)
-                value = None
-            else:
-                value = dialect.values(column)[places]
-        numeric.append(read_bound(value, shape, side, owner))
-        symbolic.append(expression)
-    implied = dialect.implied_bounds(variables)
-    lower = np.maximum(numeric[0], implied[0])
-    upper = np.minimum(numeric[1], implied[1])
-    require_ordered(lower, upper, lambda: dialect.names(variables))
-    return Block(name, variables, dialect.size(variables), lower, upper, symbolic[0], symbolic[1])
+    """Join variables to their bounds: numbers or expressions in the parameters. A QVI's y counts as x."""
+    size = dialect.size(variables.column)
+    twins = [SymbolTable.of(dialect, part, size) for part in (variables, trial) if part is not None]
+
+    def read(value: Expression, side: str) -> tuple[Array, Column | None]:
+        slots = next((twin for twin in twins if is_labelled(value, twin)), twins[0])
+        return read_bound(value, slots, side, owner, dialect)
+
+    lower, lower_expression = read(settled(bounds.lower), "lower")
+    upper, upper_expression = read(settled(bounds.upper), "upper")
+    for twin in twins:
+        dialect.require_continuous(twin.symbols.columns[0])
+        least, most = twin.symbols.sign_limits(twin.places)
+        lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    require_ordered(lower, upper, lambda: twins[0].symbols.names)
+    limits = lower, upper, lower_expression, upper_expression
+    return Block(name, variables.column, size, *limits, shape=variables.shape, labels=variables.labels)
 
 
 def read_function(dialect: Dialect, value: Expression, size: int, what: str, expected: str) -> Column:
     """Read an objective or an operator that must have `size` entries."""
-    column, _ = dialect.column(list(value) if isinstance(value, Iterator) else value, what)
+    column, _ = dialect.column(unlabelled(value), what)
     if dialect.size(column) != size:
         raise ModelError(f"{what} has {dialect.size(column)} entries, but {expected}.")
     if dialect.holds_relation(column):
@@ -165,16 +140,35 @@ def read_function(dialect: Dialect, value: Expression, size: int, what: str, exp
     return column
 
 
+def read_paired(
+    dialect: Dialect, value: Expression, variables: Declared, count: int, what: str
+) -> Expression:
+    """Put `count` expressions, each for equally many variables, in order if their labels name those."""
+    value = settled(value)
+    keys = labels_of(value)
+    size = dialect.size(variables.column)
+    slots = SymbolTable.of(dialect, variables, size)
+    if keys is None or not (isinstance(value, Mapping) or is_labelled(value, slots)):
+        return value
+    places = np.concatenate(
+        [NO_INDICES, *(np.unique(slots.part(key).places // (size // count)) for key in keys)]
+    )
+    uses = np.bincount(places, minlength=count)
+    if (uses != 1).any():
+        name = slots.symbols.names[int(np.argmax(uses != 1)) * (size // count)]
+        raise ModelError(f"{what} must have exactly one entry for {name}.")
+    column = read_function(dialect, value, count, what, f"its labels stand for {count}")
+    return dialect.take(column, np.argsort(places))
+
+
 def read_constraints(
     dialect: Dialect, subject_to: Expression, prefix: str, block: int, family: int | None = None
 ) -> list[Constraint]:
     """Read `subject_to`: one constraint, a sequence of them, or a dict from name to constraint."""
-    if isinstance(subject_to, Iterator):
-        subject_to = list(subject_to)
     if isinstance(subject_to, Mapping):
         named = [(read_name(name, "a constraint"), value) for name, value in subject_to.items()]
     else:
-        given = [] if subject_to is None else subject_to
+        given = [] if subject_to is None else unlabelled(subject_to)
         items = list(given) if is_sequence(given) else [given]
         if family and len(items) == family > 1 and all(_is_one_row(item) for item in items):
             items = [items]
@@ -182,16 +176,11 @@ def read_constraints(
     constraints = []
     for name, value in named:
         what = f"Constraint '{name}'" + ("" if name.startswith(f"{prefix}.") else f" of '{prefix}'")
-        relation, shape = read_relation(dialect, value, what)
+        relation, shape = dialect.read_relations(value, what)
         if family and (shape[0] if shape else 1) != family and family > 1:
             raise ModelError(f"{what} has {len(relation.equality)} rows, but there are {family} players.")
         constraints.append(Constraint(name, relation, shape, block))
     return constraints
-
-
-def read_relation(dialect: Dialect, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
-    """Read one scalar or vector constraint."""
-    return dialect.read_relations(list(value) if isinstance(value, Iterator) else value, what)
 
 
 def _is_one_row(item: Expression) -> bool:

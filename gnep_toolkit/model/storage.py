@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 import casadi as ca
 import cloudpickle
 
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Expression, Fields
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
 from gnep_toolkit.model.dialect import Relation
@@ -18,7 +19,14 @@ def dump_declaration(declaration: Declaration) -> bytes:
     """Write a declaration."""
     stream = io.BytesIO()
     pickler = _Pickler(stream)
-    pickler.dump(_as_plain(declaration))
+    try:
+        pickler.dump(_as_plain(declaration))
+    except (pickle.PicklingError, RecursionError) as error:
+        if not isinstance(error.__cause__ or error, RecursionError):
+            raise
+        raise ModelError(
+            "An expression is nested too deeply for SymPy to be pickled. Write it in CasADi."
+        ) from None
     return pickle.dumps((stream.getvalue(), pickler.graphs.encode(), pickler.count))
 
 

@@ -1,15 +1,15 @@
 """Finding the user's symbols, or their names, among a model's variables and parameters."""
 
 import re
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._support.arguments import is_sequence, numbers
-from gnep_toolkit._support.errors import ModelError, UnknownName, listing, shorten, unknown
+from gnep_toolkit._support.caching import cached_property
+from gnep_toolkit._support.errors import ModelError, UnknownName, listing, unknown
+from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.model.dialect import Dialect, Numbering, library_of
@@ -28,14 +28,75 @@ class Formula(NamedTuple):
     shape: tuple[int, ...]
 
 
+class Declared(NamedTuple):
+    """Symbols as the user held them: in a shape, and in a dict or Series under `labels`."""
+
+    column: Column
+    shape: tuple[int, ...] | None = None
+    labels: dict[Hashable, Array] | None = None  # the places of each in the column
+
+
+class Slots(NamedTuple):
+    """The symbols that one value is for."""
+
+    symbols: "SymbolTable"
+    places: Array  # in the order in which a flat list fills them
+    grids: tuple[Array, ...] = ()  # the same as each matrix that they may be given as
+    any_matrix: Literal["by rows", "by columns"] | None = None  # if their shape is not known
+    kind: str = "symbol"
+
+    @property
+    def label(self) -> str:
+        """The first names."""
+        return listing((self.symbols.names[k] for k in self.places), len(self.places), most=2)
+
+    def _within(self, found: "Slots") -> "Slots":
+        symbols = self.symbols
+        is_own = np.zeros(len(symbols), dtype=bool)
+        is_own[self.places] = True
+        for place in found.places[~is_own[found.places]][:1]:
+            name = symbols.names[place]
+            if self.kind == "variable" and place >= symbols.variables:
+                raise ModelError(f"{name} is a parameter; pass it in parameters=.")
+            if self.kind == "parameter" and place < symbols.variables:
+                raise ModelError(f"{name} is a variable, not a parameter.")
+            raise ModelError(f"A value is given for {name}, which is not among {self.label}.")
+        return found
+
+    def part(self, key: Expression) -> "Slots":
+        """Find a symbol, a name or a label among these."""
+        return self._within(self.symbols.slots(key, self.kind))
+
+    def scalars(self, keys: list[Hashable]) -> "Slots | None":
+        """Find many names at once, or return None unless each is that of one entry."""
+        places = self.symbols.scalars(keys)
+        return None if places is None else self._within(Slots(self.symbols, places, kind=self.kind))
+
+
+def _grids(places: Array, shape: tuple[int, ...] | None) -> tuple[Array, ...]:
+    return (places.reshape(shape),) if shape is not None and len(shape) > 1 else ()
+
+
 class SymbolTable:
     """Numbers the variables from 0 and the parameters after them."""
 
-    def __init__(self, dialect: Dialect | None, columns: list[Column], variables: int, by_name: bool) -> None:
+    def __init__(self, dialect: Dialect | None, parts: list[Declared], variables: int, by_name: bool) -> None:
         self.dialect = dialect
-        self.columns = columns
+        self._parts = parts
+        self.columns = [part.column for part in parts]
         self.variables = variables
         self._by_name = by_name
+        self._starts = np.cumsum([0, *([variables] if dialect is None else map(dialect.size, self.columns))])
+
+    @classmethod
+    def of(cls, dialect: Dialect | None, part: Declared, size: int, kind: str = "variable") -> Slots:
+        """Return the slots of some symbols that are not yet part of a model."""
+        table = cls(dialect, [part], size if kind == "variable" else 0, by_name=False)
+        places = np.arange(size)
+        return Slots(table, places, _grids(places, part.shape), "by rows" if dialect is None else None, kind)
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
 
     @cached_property
     def names(self) -> Sequence[str]:
@@ -43,6 +104,88 @@ class SymbolTable:
         if self.dialect is None:
             return Names(self.variables, "x_{}".format)
         return self.dialect.names(self.dialect.stack(self.columns))
+
+    def all_variables(self) -> Slots:
+        """Return the slots of a start. Unless all variables are one matrix, any table is read by rows."""
+        places = np.arange(self.variables)
+        is_alone = bool(self._parts) and self._starts[1] == self.variables
+        grids = _grids(places, self._parts[0].shape) if is_alone else ()
+        return Slots(self, places, grids, None if grids else "by rows", "variable")
+
+    def all_parameters(self) -> Slots:
+        """Return the slots of all parameters."""
+        return Slots(self, np.arange(self.variables, len(self)), kind="parameter")
+
+    def sign_limits(self, places: Array) -> tuple[Array | float, Array | float]:
+        """Return the bounds that symbols carry as assumptions."""
+        least, most = self._sign_limits
+        return (
+            (least[places], most[places])
+            if isinstance(least, np.ndarray) and isinstance(most, np.ndarray)
+            else (least, most)
+        )
+
+    @cached_property
+    def _sign_limits(self) -> tuple[Array | float, Array | float]:
+        return self.dialect.sign_limits(self.columns) if self.dialect else (-np.inf, np.inf)
+
+    @cached_property
+    def _by_label(self) -> dict[Hashable, list[Array]]:
+        table: dict[Hashable, list[Array]] = {}
+        for part, first in zip(self._parts, self._starts):
+            for label, places in (part.labels or {}).items():
+                table.setdefault(label, []).append(first + places)
+        return table
+
+    def _labelled(self, key: object, kind: str) -> Array | None:
+        if not self._by_label or library_of(key) is not None or not isinstance(key, Hashable):
+            return None
+        found = [
+            places
+            for places in self._by_label.get(key, ())
+            if kind == "symbol" or (kind == "variable") == (places[0] < self.variables)
+        ]
+        if len(found) > 1:
+            raise ModelError(f"The label {quoted(key)} stands for several symbols. Use the symbol itself.")
+        return found[0] if found else None
+
+    def knows_any(self, keys: list[Expression]) -> bool:
+        """Tell whether any key is one of the symbols, or the name or label of some."""
+        return any(map(self._knows, keys))
+
+    def _knows(self, key: Expression) -> bool:
+        if isinstance(key, str):
+            return key in self._by_label or key in self._by_own_name or key in self._by_stem
+        if library_of(key) is None:
+            return isinstance(key, Hashable) and key in self._by_label
+        try:
+            return self.find(key) is not None
+        except ModelError:
+            return False
+
+    def scalars(self, keys: list[Hashable]) -> Array | None:
+        """Return the place of each name, or None unless each is that of one entry."""
+        found = [self._by_own_name.get(key, ()) if isinstance(key, str) else () for key in keys]
+        is_plain = not self._by_label and all(len(places) == 1 for places in found)
+        return np.array(found, dtype=np.intp).ravel() if is_plain else None
+
+    def slots(self, key: Expression, kind: str) -> Slots:
+        """Look up a symbol, a name or a label, to give it a value."""
+        places, shape = self.find(key, kind)
+        if not isinstance(key, str) or len(places) == 1 or self.dialect is None:
+            return Slots(self, places, _grids(places, shape), kind=kind)
+        k = int(np.searchsorted(self._starts, places.min(), side="right")) - 1
+        own = np.arange(*self._starts[k : k + 2])
+        declared = _grids(own, self._parts[k].shape) if np.array_equal(np.sort(places), own) else ()
+        # A name stands for the symbol as it was made, which may have been declared in another shape.
+        made = self.dialect.layout(self.columns, key, places)
+        if made is None:
+            made = tuple(
+                grid.T for grid in declared if (grid.ravel() == places).all() and self.dialect.by_columns
+            )
+            if not declared:
+                return Slots(self, places, (), "by columns" if self.dialect.by_columns else "by rows", kind)
+        return Slots(self, places, (*made, *declared), kind=kind)
 
     @cached_property
     def _index(self) -> tuple[Numbering, Array]:
@@ -108,8 +251,12 @@ class SymbolTable:
 
     def find(self, key: Expression, kind: str = "symbol") -> tuple[Array, tuple[int, ...]]:
         """Return the numbers and shape of a symbol, a vector of symbols, or a name."""
+        if (labelled := self._labelled(key, kind)) is not None:
+            return labelled, labelled.shape if len(labelled) > 1 else ()
         if isinstance(key, str):
             return self.named(key, kind)
+        if self.dialect is not None and library_of(key) is None:
+            raise unknown(kind, shorten(key), [*map(str, self._by_label)] or self.names)
         dialect, column, shape = self._column(key, f"The {kind}")
         first = 0
         for declared in self.columns[:16]:  # spares a large vector the look-up of each entry
@@ -149,55 +296,6 @@ class SymbolTable:
         """Tell whether `find` can look `value` up directly."""
         if isinstance(value, ca.SX | ca.MX):
             return bool(value.is_valid_input())
+        if self._labelled(value, "symbol") is not None:
+            return True
         return isinstance(value, str) or getattr(value, "is_Symbol", False) is True
-
-    def fill(self, target: Array, assignments: object, kind: str) -> None:
-        """Write values, given by symbol, into the flat vector of the variables or of the parameters."""
-        for key, value in pairs(assignments, f"The {kind} values"):
-            if kind == "parameter":
-                found = self.parameter(key)[0]
-                offset = self.variables
-            else:
-                found = self.find(key, kind)[0]
-                offset = 0
-                if (found >= self.variables).any():
-                    raise ModelError(f"{self.names[found.max()]} is a parameter; pass it in parameters=.")
-            try:
-                target[found] = finite_values(value, len(found), "It")
-            except ModelError:
-                label = listing((self.names[k + offset] for k in found), len(found), most=2)
-                finite_values(value, len(found), f"The value of {kind} {label}")
-
-
-def is_assignment(value: object) -> bool:
-    """Tell whether `value` is a dict from symbol to value, or a list of such pairs."""
-    if isinstance(value, Mapping):
-        return True
-    return (
-        is_sequence(value)
-        and len(value) > 0
-        and all(is_sequence(item) and len(item) == 2 for item in value)
-        and all(isinstance(key, str) or library_of(key) is not None for key, _ in value)
-    )
-
-
-def pairs(assignments: object, what: str) -> list[tuple[Expression, object]]:
-    """Return the (symbol, value) pairs of a dict or a list."""
-    if isinstance(assignments, Mapping):
-        return list(assignments.items())
-    if is_sequence(assignments) and (len(assignments) == 0 or is_assignment(assignments)):
-        return [(key, value) for key, value in assignments]
-    raise ModelError(
-        f"{what} must be a dict from symbol to value or a list of such pairs, not "
-        f"{shorten(repr(assignments))}."
-    )
-
-
-def finite_values(value: object, size: int, what: str) -> Array:
-    """Return `size` finite numbers; one number stands for all."""
-    array = numbers(value, what)
-    if array.size != size and array.ndim > 0:
-        raise ModelError(f"{what} has length {array.size}, but {size} values are needed.")
-    if not np.isfinite(array).all():
-        raise ModelError(f"{what} must be finite, not {shorten(array)}.")
-    return np.broadcast_to(array.ravel(), size).copy()

@@ -6,7 +6,8 @@ from sympy.logic.boolalg import Boolean
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from gnep_toolkit._support.arguments import is_sequence
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.model.dialect import (
     Dialect,
@@ -18,7 +19,16 @@ from gnep_toolkit.model.dialect import (
     not_a_relation,
     strict_relation,
 )
-from gnep_toolkit.model.sympy_to_casadi import SYMBOL_TYPES, Translator
+from gnep_toolkit.model.sympy_to_casadi import SYMBOL_TYPES, Translator, explicit
+
+
+def _entries(base: sp.IndexedBase, what: str) -> Array:
+    if base.shape is None or not all(length.is_Integer for length in base.shape):
+        raise ModelError(
+            f"{what}: {base} has no shape in numbers. Give it one, or list {base}[0], {base}[1], ..."
+        )
+    shape = tuple(map(int, base.shape))
+    return np.array([base[place] for place in np.ndindex(shape)], dtype=object).reshape(shape)
 
 
 class SympyDialect(Dialect):
@@ -27,8 +37,10 @@ class SympyDialect(Dialect):
     name = "SymPy"
 
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
+        if isinstance(value, sp.IndexedBase):
+            value = _entries(value, what)
         if isinstance(value, sp.MatrixExpr) and not isinstance(value, sp.MatrixBase):
-            value = value.as_explicit()
+            value = explicit(value)
         if isinstance(value, sp.MatrixBase):
             return tuple(value), matrix_shape(*value.shape)
         if isinstance(value, sp.Basic) and not isinstance(value, sp.NDimArray):
@@ -64,15 +76,26 @@ class SympyDialect(Dialect):
     def names(self, symbols: Column) -> list[str]:
         return [str(s) if isinstance(s, MatrixElement) else s.name for s in symbols]
 
-    def implied_bounds(self, symbols: Column) -> tuple[Array | float, Array | float]:
+    def sign_limits(self, columns: list[Column]) -> tuple[Array | float, Array | float]:
         # SymPy reduces `q >= 0` to True for a nonnegative q, so the assumption is all that is left of it.
-        for symbol in symbols:
+        symbols = self.stack(columns)
+        return (
+            np.array([0.0 if symbol.is_extended_nonnegative else -np.inf for symbol in symbols]),
+            np.array([0.0 if symbol.is_extended_nonpositive else np.inf for symbol in symbols]),
+        )
+
+    def require_continuous(self, variables: Column) -> None:
+        for symbol in variables:
             if symbol.is_integer:
                 raise ModelError(f"Variable {symbol} is declared integer, but variables are continuous.")
-        return (
-            np.array([0.0 if symbol.is_nonnegative else -np.inf for symbol in symbols]),
-            np.array([0.0 if symbol.is_nonpositive else np.inf for symbol in symbols]),
-        )
+
+    def layout(self, columns: list[Column], name: str, places: Array) -> tuple[Array, ...] | None:
+        symbols = self.stack(columns)
+        last = symbols[places[-1]]
+        if isinstance(last, MatrixElement | sp.Indexed) and len(last.args) == 3:
+            width = len({symbols[place].args[-1] for place in places})
+            return (places.reshape(-1, width),) if len(places) % width == 0 else ()
+        return None
 
     def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
         if isinstance(value, sp.And):

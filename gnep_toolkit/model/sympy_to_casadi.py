@@ -9,7 +9,8 @@ import casadi as ca
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import SX, Column
 
 SYMBOL_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
@@ -31,10 +32,11 @@ def _erfc(x: SX) -> SX:
     return ca.if_else(x < _ERFC_TAIL, 1 - ca.erf(x), ca.exp(-(far**2)) / (math.sqrt(math.pi) * fraction))
 
 
-_SAME_NAME = "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfinv sign floor"
+_SAME_NAME = "exp sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfinv sign floor"
 _OPERATIONS: dict[sp.Basic, Callable[..., SX]] = {
     **{getattr(sp, name): getattr(ca, name) for name in _SAME_NAME.split()},
     sp.Add: _folded(operator.add),
+    sp.log: lambda x, base=None: ca.log(x) if base is None else ca.log(x) / ca.log(base),
     sp.Abs: ca.fabs,
     sp.Max: _folded(ca.fmax),
     sp.Min: _folded(ca.fmin),
@@ -136,6 +138,8 @@ class Translator:
         return done[root]
 
     def _recipe(self, node: sp.Basic) -> _Recipe:
+        if isinstance(node, MatrixElement) and not isinstance(node.parent, sp.MatrixSymbol):
+            return (explicit(node.parent)[node.i, node.j],), lambda value: value
         if isinstance(node, SYMBOL_TYPES):
             self.symbols.append(node)
             return (), lambda: ca.SX.sym(str(node) if isinstance(node, MatrixElement) else node.name)
@@ -147,14 +151,15 @@ class Translator:
             return node.args, _power
         if node.func in _OPERATIONS:
             return node.args, _OPERATIONS[node.func]
-        if isinstance(node, _DEFERRED) and not (explicit := node.doit()).has(*_DEFERRED):
-            return (explicit,), lambda value: value
+        if (written := _written_out(node)) is not None:
+            return (written,), lambda value: value
         if getattr(node, "is_number", False):
             if node is sp.nan or not node.is_extended_real:
                 raise ModelError(f"An expression holds the constant {node}, which is not a real number.")
             return (), lambda: ca.SX(float(node))
         raise ModelError(
-            f"The term {shorten(node)} uses {node.func.__name__}, which cannot be differentiated."
+            f"The term {shorten(node)} uses {node.func.__name__}, which CasADi lacks, "
+            "so it cannot be differentiated."
         )
 
     def _long_sum(self, node: sp.Basic) -> _Recipe:
@@ -216,6 +221,29 @@ class Translator:
         if not weights:
             return ca.SX(0)
         return ca.dot(ca.DM(list(weights.values())), ca.vcat([self._done[term] for term in weights]))
+
+
+def explicit(matrix: sp.MatrixExpr) -> sp.MatrixBase:
+    """Write a matrix expression entry by entry."""
+    if not all(sp.sympify(length).is_Integer for length in matrix.shape):
+        raise ModelError(f"The shape of {shorten(matrix)} must be in numbers, not {matrix.shape}.")
+    return matrix.as_explicit()
+
+
+def _written_out(node: sp.Basic) -> sp.Basic | None:
+    """Carry out a sum, a derivative or a function of a matrix."""
+    if isinstance(node, sp.Trace | sp.Determinant):
+        matrix = explicit(node.arg)
+        return matrix.trace() if isinstance(node, sp.Trace) else matrix.det(method="berkowitz")
+    if isinstance(node, _DEFERRED) and not (done := node.doit()).has(*_DEFERRED):
+        return done
+    for index, *ends in node.limits[-1:] if isinstance(node, sp.Sum | sp.Product) else ():
+        if not all(end.is_number for end in ends):
+            raise ModelError(
+                f"The limits of {index} in {shorten(node)} must be numbers. A parameter cannot set "
+                "the number of terms."
+            )
+    return None
 
 
 def _product(node: sp.Basic) -> _Recipe:

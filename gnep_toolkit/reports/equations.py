@@ -5,11 +5,11 @@ import re
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._support.tables import printable
+from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import SX
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.layout import COMMON
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.thesis_form import ThesisForm
 
 _MOST_ROWS = 60
@@ -17,6 +17,8 @@ _MOST_OPERATIONS = 400  # in one row
 _INFIX = {ca.OP_ADD: ("+", 1), ca.OP_SUB: ("-", 1), ca.OP_MUL: ("*", 2), ca.OP_DIV: ("/", 2)}
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}"} | {sign: "\\" + sign for sign in "#$%&_{}"}
+
+_LATEX_SIGNS = {"&&": r" \land ", "||": r" \lor ", "!": r"\lnot ", "<=": r" \le ", "==": "=", "!=": r" \ne "}
 
 _MOST_UNKNOWNS = 5000  # a larger system takes long to write out, and nobody reads it
 _MOST_WRITTEN_OUT = 2_000_000  # operations of the whole system, likewise
@@ -82,10 +84,7 @@ class _Writer:
             return "...", 4
         times = r" \, " if self._latex else "*"
         if operation == ca.OP_DIV and self._latex:
-            return (
-                rf"\frac{{{self._within(term.dep(0), 0, depth)}}}{{{self._within(term.dep(1), 0, depth)}}}",
-                3,
-            )
+            return self._fraction(self._within(term.dep(0), 0, depth), term.dep(1), depth)
         if operation in _INFIX:
             sign, binding = _INFIX[operation]
             left = self._within(term.dep(0), binding, depth)
@@ -98,8 +97,24 @@ class _Writer:
             least = 0 if self._latex else 4
             power = "2" if operation == ca.OP_SQ else self._within(term.dep(1), least, depth)
             return self._within(term.dep(0), 4, depth) + (f"^{{{power}}}" if self._latex else f"^{power}"), 3
-        text = ca.print_operator(term, [self._within(term.dep(k), 0, depth) for k in range(term.n_dep())])
-        return re.sub(r"^([a-z]\w*)\(", r"\\operatorname{\1}(", text) if self._latex else text, 4
+        if operation == ca.OP_INV:
+            return self._fraction("1", term.dep(0), depth)
+        return self._other(term, depth)
+
+    def _fraction(self, numerator: str, denominator: SX, depth: int) -> tuple[str, int]:
+        if self._latex:
+            return rf"\frac{{{numerator}}}{{{self._within(denominator, 0, depth)}}}", 3
+        return f"{numerator}/{self._within(denominator, 3, depth)}", 2
+
+    def _other(self, term: SX, depth: int) -> tuple[str, int]:
+        """CasADi brackets a function's arguments, but not the operands of a comparison or a choice."""
+        template = ca.print_operator(term, [f"@{k}" for k in range(term.n_dep())])
+        is_function = template[0].isalpha()
+        if self._latex:
+            template = re.sub(r"^(\w+)\(", r"\\operatorname{\1}(", template)
+            template = re.sub(r"&&|\|\||[<=!]=|!", lambda sign: _LATEX_SIGNS[sign[0]], template)
+        operands = [self._within(term.dep(k), 0 if is_function else 2, depth) for k in range(term.n_dep())]
+        return re.sub(r"@(\d)", lambda place: operands[int(place[1])], template), 4
 
 
 def _latex_text(text: str) -> str:
@@ -115,7 +130,7 @@ def _latex_name(name: str) -> str:
 
 
 def _lines(form: ThesisForm, latex: bool) -> tuple[list[str], str]:
-    with CASADI_LOCK:
+    with using_casadi():
         lines = [_Writer(latex).write(row)[0] for row in _rows(form)]
     left_out = len(form.lower) - len(lines)
     closing = f"{left_out:,} equations are not shown. " if left_out else ""
@@ -127,7 +142,7 @@ def _lines(form: ThesisForm, latex: bool) -> tuple[list[str], str]:
 def as_text(form: ThesisForm) -> str:
     """Show the equations for a terminal."""
     lines, closing = _lines(form, latex=False)
-    return "\n".join([_heading(form), *(f"  0 = {line}" for line in lines), closing]).rstrip()
+    return encodable("\n".join([_heading(form), *(f"  0 = {line}" for line in lines), closing]).rstrip())
 
 
 def as_latex(form: ThesisForm) -> str:

@@ -12,7 +12,7 @@ from gnep_toolkit._support.types import Array, Axes
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.layout import carriers_of
-from gnep_toolkit.kkt.lock import CASADI_LOCK
+from gnep_toolkit.kkt.lock import using_casadi
 
 _GRID = 401
 _LOG_FLOOR = 1e-17  # where a residual of 0 is drawn
@@ -75,7 +75,7 @@ def plot_game(
         )
     ticks = [np.linspace(low, high, _GRID) for low, high in windows]
     grid = np.array(np.meshgrid(*ticks, indexing="ij"))
-    with CASADI_LOCK:
+    with using_casadi():
         point = ca.SX.sym("point", 2)
         function = ca.Function("game", [point], [compiled.expressions.program.symbolic(point, parameters)])
         values = np.array(function(grid.reshape(2, -1))).reshape(-1, _GRID, _GRID)

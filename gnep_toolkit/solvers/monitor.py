@@ -5,10 +5,12 @@ from time import perf_counter
 
 import numpy as np
 
+from gnep_toolkit._support.interrupts import raise_if_interrupted
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
 
 _MOMENT = 1e-3  # seconds; other solvers refuse a limit of 0
+_FIRST_LOOK = 0.1  # seconds
 
 
 class Stop(Exception):
@@ -43,8 +45,10 @@ class Monitor:
         return max(self.deadline - perf_counter(), _MOMENT)
 
     def check_time(self) -> None:
-        """Stop if the time is up, but not before there is a point to return."""
-        if perf_counter() > self.deadline and self.history:
+        """Stop if the time is up, but give the start a moment to be evaluated."""
+        raise_if_interrupted()
+        now = perf_counter()
+        if now > self.deadline and (self.history or now > self.began + _FIRST_LOOK):
             raise Stop(Status.TIME_LIMIT)
 
     def count_value(self) -> None:

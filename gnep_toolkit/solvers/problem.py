@@ -57,6 +57,7 @@ class Problem(ABC):
         self.primal = variables + aggregates
         self.is_equation = is_equation
         self.newton, self.may_have_kinks = newton, may_have_kinks
+        self.check_time: Callable[[], None] = lambda: None  # for an evaluation that takes many calls
 
     @abstractmethod
     def value(self, v: Array) -> Array:

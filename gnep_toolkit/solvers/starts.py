@@ -1,10 +1,11 @@
 """The first unknowns and slacks of a run, with the scales that suit them. No one start serves all models."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.matrices import magnitudes, scaled
 from gnep_toolkit.solvers import scaling

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.errors import ModelError, shorten
+from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import shorten
 from gnep_toolkit.traffic._network import BadLink, Network
 
 FilePath = str | os.PathLike[str]

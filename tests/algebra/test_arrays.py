@@ -13,10 +13,11 @@ from gnep_toolkit.algebra.arrays.nodes import in_order
 from gnep_toolkit.linalg.matrices import dense
 from tests.support import markets
 from tests.support.differential import in_arrays
+from tests.support.power import constant
 
 RANDOM = np.random.default_rng(0)
 FULL = ca.DM(RANDOM.normal(size=(6, 6)))
-BANDED = ca.DM(sp.csc_matrix(sp.diags([1.0, -2.0], [-1, 2], (6, 6))))
+BANDED = constant(sp.diags([1.0, -2.0], [-1, 2], (6, 6)))
 _BINARY = "ADD SUB MUL DIV POW CONSTPOW ATAN2 HYPOT FMIN FMAX COPYSIGN FMOD REMAINDER LT LE EQ NE AND OR"
 BINARY = {getattr(ca, f"OP_{name}") for name in [*_BINARY.split(), "IF_ELSE_ZERO"]}
 SPLINE = ca.interpolant("spline", "bspline", [np.linspace(0, 1, 9)], np.sin(np.arange(9)))

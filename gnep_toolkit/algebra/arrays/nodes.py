@@ -1,12 +1,12 @@
 """The nodes of an array graph, each a flat vector. The functions that make them fold what is constant."""
 
 from collections.abc import Collection, Iterable, Sequence
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.algebra.arrays.functions import FUNCTIONS
 from gnep_toolkit.algebra.base import Picked, bound_call

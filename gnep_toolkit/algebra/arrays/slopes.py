@@ -1,11 +1,11 @@
 """Sparse matrices whose positions are numbers and whose values are one node."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
 from gnep_toolkit.algebra.arrays.nodes import Constant, Node, add_up, stack, sum_products, take, uniform

@@ -1,12 +1,12 @@
 """Evaluating an array graph in NumPy, and writing it back in CasADi for IPOPT."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 
+from gnep_toolkit._support.caching import cached_property
+from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.types import MX, SX, Array
 from gnep_toolkit.algebra.arrays.nodes import (
     Call,
@@ -105,5 +105,5 @@ def _written(node: Node, operands: list[SX | MX], kind: type[SX | MX]) -> SX | M
     if isinstance(node, Stack):
         return ca.vcat(operands)
     if isinstance(node, Product):
-        return ca.densify(ca.DM(sp.csc_matrix(node.matrix).sorted_indices()) @ operands[0])
+        return ca.densify(constant_matrix(node.matrix) @ operands[0])
     return node.function(*operands) if isinstance(node, Call) else operands[0]

@@ -1,11 +1,11 @@
 """The scalar algebra, for SymPy and SX models and for MX models with short arrays."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
 from gnep_toolkit.algebra.base import Adjoints, Algebra, Entries, Kernel, Lifted, Restriction, bound_call
 from gnep_toolkit.algebra.scalars import derivatives, lifting, terms

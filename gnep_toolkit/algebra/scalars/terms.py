@@ -3,8 +3,8 @@
 import casadi as ca
 import numpy as np
 
-from gnep_toolkit._support.errors import shorten
 from gnep_toolkit._support.types import SX, Array
+from gnep_toolkit.algebra.base import bound_call
 from gnep_toolkit.algebra.operations import KINKS, ROUNDINGS, SWITCHES, Guarded, guard, switch_argument
 from gnep_toolkit.algebra.scalars.derivatives import take
 
@@ -21,16 +21,6 @@ def _operands(node: SX) -> list[SX]:
     return [node.dep(k) for k in range(node.n_dep())]
 
 
-def text(term: SX, depth: int = 5) -> str:
-    """Show a term, down to a depth that a reader can take in."""
-    if term.is_leaf():
-        return str(term)
-    if depth == 0 or term.op() in (ca.OP_CALL, -1):
-        return "..."
-    operands = [text(term.dep(k), depth - 1) for k in range(term.n_dep())]
-    return shorten(ca.print_operator(term, operands), 60)
-
-
 def _nodes(function: ca.Function) -> list[SX]:
     """List the operations in order of evaluation, or none if there are too many."""
     if function.n_instructions() > MOST_NODES:
@@ -44,6 +34,11 @@ def may_have_kinks(function: ca.Function) -> bool:
     return count > _MOST_SCANNED or any(function.instruction_id(k) in KINKS for k in range(count))
 
 
+def _values(function: ca.Function, terms: SX, inputs: Array) -> Array:
+    point = np.array(inputs, dtype=float)
+    return bound_call(ca.Function("terms", function.sx_in(), [terms]), point)()
+
+
 def first_kink(function: ca.Function) -> SX | None:
     """Find a term that is not differentiable everywhere."""
     return next((node for node in _nodes(function) if node.op() in KINKS), None)
@@ -54,8 +49,9 @@ def first_undefined(function: ca.Function, inputs: Array) -> SX | None:
     nodes = [node for node in _nodes(function) if node.op() != ca.OP_CALL]
     if not nodes:
         return None
-    values = np.array(ca.Function("terms", function.sx_in(), [ca.vcat(nodes)])(inputs)).ravel()
-    return None if np.isfinite(values).all() else nodes[int(np.argmin(np.isfinite(values)))]
+    values = _values(function, ca.vcat(nodes), inputs)
+    has_failed = np.isnan(values).all() and len(nodes) < len(_nodes(function))  # in a call
+    return None if has_failed or np.isfinite(values).all() else nodes[int(np.argmin(np.isfinite(values)))]
 
 
 def first_infinite_power(function: ca.Function, inputs: Array) -> SX | None:
@@ -64,7 +60,7 @@ def first_infinite_power(function: ca.Function, inputs: Array) -> SX | None:
     if not powers:
         return None
     exponents = ca.vcat([power.dep(1) for power in powers])
-    is_infinite = np.isinf(np.array(ca.Function("terms", function.sx_in(), [exponents])(inputs)).ravel())
+    is_infinite = np.isinf(_values(function, exponents, inputs))
     return powers[int(np.argmax(is_infinite))] if is_infinite.any() else None
 
 

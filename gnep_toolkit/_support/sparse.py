@@ -1,0 +1,13 @@
+"""Handing SciPy's sparse matrices to CasADi."""
+
+import casadi as ca
+import scipy.sparse as sp
+
+from gnep_toolkit._support.types import Matrix
+
+
+def constant_matrix(matrix: Matrix) -> ca.DM:
+    """Convert a sparse matrix. CasADi aborts the interpreter on unsorted or repeated entries."""
+    canonical = sp.csc_matrix(matrix, dtype=float, copy=True)
+    canonical.sum_duplicates()
+    return ca.DM(canonical)
