@@ -51,3 +51,24 @@ def test_bad_input_gets_one_message(gnep, tmp_path, arguments, source, words):
     (tmp_path / "m.py").write_text(source)
     status, out, error = gnep(*arguments.split())
     assert (status, out, error.count("\n")) == (2, "", 1) and words in error
+
+
+SOURCE = "import sympy as sp, gnep_toolkit as g\nx = sp.Symbol('é')\nmodel = g.MCP(x, x - 1)\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("MODEL.PY", "utf-8"), ("m.py", "utf-16"), ("m.Py", "utf-8-sig")]
+)
+def test_model_files_as_windows_saves_them(gnep, tmp_path, name, encoding):
+    (tmp_path / name).write_text(SOURCE, encoding)
+    status, out, _ = gnep("solve", tmp_path / name, "--json")
+    assert status == 0 and json.loads(out)["variables"] == ["é"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "word"), [("m.txt", "utf-8", "'.txt'"), ("m.py", "utf-16-le", "UTF-8")]
+)
+def test_other_files_are_refused_for_their_real_fault(gnep, tmp_path, name, encoding, word):
+    (tmp_path / name).write_text(SOURCE, encoding)
+    status, _, error = gnep("solve", tmp_path / name)
+    assert status == 2 and word in error

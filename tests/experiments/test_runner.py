@@ -47,3 +47,20 @@ def test_resuming(tmp_path):
     assert [row["solved"] for row in csv.DictReader((tmp_path / "runs.csv").read_text().splitlines())] == [
         "True"
     ] * 4
+
+
+def stepping(length):
+    def solver(system, x, tol):
+        return x + length
+
+    return solver
+
+
+def test_two_solvers_are_never_confused(tmp_path):
+    options = {"problems": ["A11"], "out": tmp_path / "runs.jsonl"}
+    with pytest.raises(ModelError, match="Two methods are called 'solver'"):
+        run_benchmark(methods=[stepping(1), stepping(2)], **options)
+    first = run_benchmark(methods=[stepping(1)], **options)
+    assert run_benchmark(methods=[stepping(1)], **options).runs == first.runs
+    with pytest.raises(ModelError, match="other settings"):
+        run_benchmark(methods=[stepping(2)], **options)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import problem_library as library
-from gnep_toolkit import ModelError, ModelWarning
+from gnep_toolkit import ConvergenceWarning, ModelError, ModelWarning
 
 OCTAVE_FILE = """function out = {name}(i, x, y)
 global nVar nIneq nEq
@@ -81,3 +81,22 @@ def test_missing_octave_is_explained(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(ModelError, match="install octave"):
         library.load_qvilib(tmp_path)["Right"]
+
+
+@needs_octave
+def test_a_solve_goes_on_after_ctrl_c(tmp_path, monkeypatch):
+    source = OCTAVE_FILE.format(name="Right", slope=1).replace("nVar = 2;", "clear functions; nVar = 2;")
+    (tmp_path / "Right.m").write_text(source.replace("- [8; 8]", "- 4 * [nVar; nVar]"))
+    with library.load_qvilib(tmp_path) as folder:
+        model = folder["Right"].model
+
+        def interrupt(*_):
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+
+        with pytest.warns(ConvergenceWarning):
+            stopped = model.solve(callback=lambda _: monkeypatch.setattr("numpy.fromfile", interrupt))
+        assert "interrupted" in str(stopped)
+        assert_allclose(model.solve(stopped).x, [1, 2], atol=1e-8)
+        assert len(octaves()) == 1
+    assert not octaves()
