@@ -58,6 +58,7 @@ def count(name: str, value: object, least: int = 0) -> int:
 
 def _real(value: object) -> float:
     """Return NaN for what is not a real number, since that fails every comparison."""
+    value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
 
 

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from itertools import islice
 
-from gnep_toolkit._support.text import printable
+from gnep_toolkit._support.text import printable, shorten
 
 _MOST_COMPARED = 2000  # names; comparing is slow
 
@@ -52,7 +52,8 @@ def listing(names: Iterable[object], total: int | None = None, most: int = 6) ->
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownName:
     """Build the error for a name that is not among `known`."""
     known = list(dict.fromkeys(known))
-    close = difflib.get_close_matches(str(name), known[:_MOST_COMPARED], n=1)
+    name = name if isinstance(name, str) else shorten(name)
+    close = difflib.get_close_matches(name, known[:_MOST_COMPARED], n=1)
     if close:
         hint = f"Did you mean '{close[0]}'?"
     else:

@@ -102,8 +102,10 @@ def solve_box(
 
 
 def _is_one_pair_each(bounds: Expression, size: int) -> bool:
-    is_listed = isinstance(bounds, list | tuple) and len(bounds) == size
-    return is_listed and all(isinstance(pair, tuple) and len(pair) == 2 for pair in bounds)
+    """Of two pairs, only tuples count: lists and arrays are how (lower, upper) is usually written."""
+    kinds = tuple if size == 2 else list | tuple | np.ndarray
+    is_listed = isinstance(bounds, list | tuple | np.ndarray) and np.iterable(bounds) and len(bounds) == size
+    return is_listed and all(isinstance(pair, kinds) and len(pair) == 2 for pair in bounds)
 
 
 def _sides(bounds: Expression, start: Array) -> Bounds:

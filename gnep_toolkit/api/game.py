@@ -211,7 +211,9 @@ class Game(Model):
         relation, shape = dialect.read_relations(constraints, what)
         carriers = None
         if players is not None:
-            listed = [players] if isinstance(players, str) else list(players)
+            listed = (
+                list(players) if isinstance(players, Iterable) and not isinstance(players, str) else [players]
+            )
             if not listed:
                 raise ModelError(f"{what} is shared by no player: players= is empty.")
             carriers = np.unique(np.hstack([declared.players(player) for player in listed]))

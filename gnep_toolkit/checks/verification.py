@@ -206,7 +206,7 @@ def _choose(declaration: Declaration, players: Players, random: np.random.Genera
         return np.sort(random.choice(total, max(5, _EVERYONE_UP_TO**2 // total), replace=False))
     if players is None or (isinstance(players, str) and players == "all"):
         return np.arange(total)
-    listed = [players] if isinstance(players, str) else players
+    listed = players if isinstance(players, Iterable) and not isinstance(players, str) else [players]
     return np.unique(np.hstack([np.zeros(0, dtype=np.intp), *map(declaration.players, listed)]))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gnep_toolkit._support.arguments import is_sequence, numbers
 from gnep_toolkit._support.containers import is_wrapped_array, unlabelled
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.text import shorten
+from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
@@ -190,7 +190,12 @@ def constant(value: Expression, dialect: Dialect, what: str) -> Array:
         raise ModelError(
             f"{what} is written in {other}, but the model is in {dialect.name}. Use one of them."
         )
-    array = numbers(value, what)
+    try:
+        array = numbers(value, what)
+    except ModelError:
+        raise ModelError(
+            f"{what} must be real numbers or {dialect.name}, in a list if many, not {quoted(value)}."
+        ) from None
     if isinstance(value, ca.DM):
         return array.reshape(() if array.size == 1 else matrix_shape(*array.shape))
     return array

@@ -256,7 +256,11 @@ class SymbolTable:
         if isinstance(key, str):
             return self.named(key, kind)
         if self.dialect is not None and library_of(key) is None:
-            raise unknown(kind, shorten(key), [*map(str, self._by_label)] or self.names)
+            raise unknown(
+                kind,
+                shorten(key),
+                [*map(str, self._by_label)] or self.names[self.variables if kind == "parameter" else 0 :],
+            )
         dialect, column, shape = self._column(key, f"The {kind}")
         first = 0
         for declared in self.columns[:16]:  # spares a large vector the look-up of each entry

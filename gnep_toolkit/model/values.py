@@ -95,7 +95,8 @@ def arrangement(given: tuple[int, ...], slots: Slots, what: str, repeats: bool) 
             ):
                 return grid.ravel(), np.broadcast_to(reading, grid.shape).ravel()
     if is_vector and not slots.grids:
-        raise ModelError(f"{what} has length {count}, but there are {size} {slots.kind}s.")
+        needed = f"there are {size} {slots.kind}s" if size > 1 else "one value is needed"
+        raise ModelError(f"{what} has length {count}, but {needed}.")
     shape = slots.grids[0].shape if slots.grids else (size,)
     hint = " For one value in each row, give a column." if given == shape[:1] else ""
     raise ModelError(f"{what} has shape {given}, but the symbols have shape {shape}.{hint}")

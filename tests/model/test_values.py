@@ -269,3 +269,11 @@ def test_pairs_of_bounds_where_they_are_plain_or_ambiguous():
     with pytest.warns(UserWarning) as caught:
         solve_box(lambda x: x - 1, [0, 0], bounds=[(0, None), (0, None)])
     assert any(w.category is ModelWarning and "(lower, upper)" in str(w.message) for w in caught)
+
+
+def test_a_number_is_no_list_of_players():
+    x, game = sp.Symbol("x"), Game()
+    game.add_player("one", x, minimize=x**2)
+    for call in (lambda: game.add_shared(x <= 1, players=3), lambda: game.verify(0, players=3)):
+        with pytest.raises(ModelError, match="Unknown player '3'"):
+            call()
