@@ -19,6 +19,7 @@ _STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps o
 _STRAIGHT = 0.25  # the share of its predicted change by which a row may depart from its tangent there
 _CANCELLED = 100.0  # a total's terms over its value
 _NESTING = 3  # levels of totals that are looked into; along a recursion the bound would grow without end
+_UNDERFLOW = 1e-300  # a smaller row is made of numbers that have lost digits
 NOISE_BAND = 4.0  # the largest noise, over the scatter of a few samples
 
 
@@ -35,7 +36,7 @@ class Accuracy(NamedTuple):
     @property
     def errors(self) -> Array:
         """The misses, relative to the terms."""
-        return np.where(self.misses <= self.noise, 0.0, self.misses / self.terms)
+        return np.where(self.misses <= np.maximum(self.noise, _UNDERFLOW), 0.0, self.misses / self.terms)
 
     @property
     def residual(self) -> float:

@@ -39,6 +39,9 @@ class _Face(NamedTuple):
             at_upper = np.where(u - scaled.upper >= G, scaled.upper, np.nan)
             at_lower = (u - scaled.lower <= G) | (scaled.lower == scaled.upper)
             bounds = np.where(at_lower, scaled.lower, at_upper)
+            if (is_tied := (G == 0) & (u == bounds) & (scaled.lower < scaled.upper)).any():
+                # Holding these would let the tail of a diffusion spread by only one node a step.
+                bounds[is_tied & (scaled.jacobian(u).diagonal() > 0)] = np.nan
         held = np.isfinite(bounds)
         return cls(bounds, held if held.any() else None, np.where(held, u - bounds, G))
 

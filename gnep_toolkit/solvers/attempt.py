@@ -2,6 +2,8 @@
 
 from collections.abc import Generator, Iterator
 
+from dataclasses import replace
+
 import numpy as np
 
 from gnep_toolkit._support.types import Array
@@ -29,6 +31,7 @@ AUTO_SETTINGS = TrustRegionSettings(
     cauchy_fraction=1e-4,
 )
 
+_SMALL = 100  # unknowns
 _HANDOVER = 1e-2  # the scaled ‖F‖∞ from which the finish is tried
 _AGAIN = 3e-2  # after a failure, the share to which ‖F‖∞ must fall before the next try
 _DECIDED = 0.02  # if a Newton step would leave this share of the products, the finish is tried at once
@@ -81,7 +84,7 @@ class Attempt:
         u, slacks = form.split(origin.x)
         limit = np.inf if is_linear else _OUTGROWN * np.maximum(np.abs(u), 1.0)
         balance = form.pairs.distances(u) / slacks
-        for count, (x, F, radius) in enumerate(trust_region(form, origin.x, self._settings, steps)):
+        for count, (x, F, radius) in enumerate(trust_region(form, origin.x, _widened(self._settings, form), steps)):
             u, slacks = form.split(x)
             step = steps.take_report()
             if count:
@@ -156,6 +159,15 @@ class _Progress:
         share = norm / self._last
         self._last = norm
         return share
+
+
+def _widened(settings: TrustRegionSettings, form: SlackForm) -> TrustRegionSettings:
+    """The default radius lets each unknown of a large model move as far as those of a small one."""
+    if settings.radius != AUTO_SETTINGS.radius:
+        return settings
+    if form.scaled.problem.is_linear():
+        return replace(settings, radius=settings.max_radius)
+    return replace(settings, radius=settings.radius * max(1.0, len(form.lower) / _SMALL) ** 0.5)
 
 
 def _rescaled(form: SlackForm, x: Array) -> Origin:

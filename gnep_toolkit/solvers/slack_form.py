@@ -25,6 +25,7 @@ class Pairs:
         if scaled.problem.is_equation:
             below = above = NO_INDICES
         self._lower = lower
+        self.are_one_sided = not (np.isfinite(lower) & np.isfinite(upper) & ~fixed).any()
         self.index = np.concatenate([below, above])
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         self._bound = np.concatenate([lower[below], upper[above]])

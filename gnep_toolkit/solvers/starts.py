@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.linalg.matrices import magnitudes, scaled
 from gnep_toolkit.solvers import scaling
 from gnep_toolkit.solvers.problem import largest, project
 from gnep_toolkit.solvers.scaling import Scales, push_inside
-from gnep_toolkit.solvers.slack_form import SlackForm
+from gnep_toolkit.solvers.slack_form import Pairs, SlackForm
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
 # All of these are in typical sizes.
@@ -26,6 +27,9 @@ _WARM_PRODUCT = 10.0  # in the warm start, the sum of the products over the wort
 _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the shift of its linear solve
 _SWEEP, _SWEEP_STEPS = 0.8, 300  # the factor of a step in the search for a change of sign; in all 1e-29
+
+_LOPSIDED, _MOST_WEIGHTS = 0.05, 5  # a share of a push that calls for another ratio, and the tries
+_FEWEST_PAIRS = 100  # a coarser mesh is not ill-conditioned
 
 _DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
 _PROBE, _SURPRISE = 0.2, 0.25  # after this share of it, the linear model must hold to this share of the terms
@@ -160,9 +164,9 @@ def sized_start(guess: Guess) -> SizedStart:
     u, G = guess.near / scales.unknowns, guess.value / scales.rows
     J = scaled(guess.jacobian, 1 / scales.rows, scales.unknowns)
     ones = np.ones(len(pairs.index))
-    solve = work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
+    weight, solve = _weighted_factors(work, J, pairs)
     du = solve(-pairs.balance(G, 0 * ones), _START_ERROR * largest(G))
-    slacks = -pairs.moves(du)
+    slacks = -weight * pairs.moves(du)
     distance_lift, slack_lift = _lifts(pairs.distances(u + du), slacks)
     typical_product = distance_lift * slack_lift
     if not 0 < typical_product < np.inf:
@@ -182,6 +186,28 @@ def sized_start(guess: Guess) -> SizedStart:
     level = scaling.power_of_two(np.sqrt(typical_product))
     levelled = SlackForm(Scaled(work, Scales(level * scales.unknowns, level * scales.rows)))
     return SizedStart(Origin(levelled, np.concatenate([start, slacks]) / level), surprise)
+
+
+def _weighted_factors(work: Workspace, J: Matrix, pairs: Pairs) -> tuple[float, Solve]:
+    """Choose the ratio of slacks to distances, and factor the matrix of the least-squares step for it.
+
+    All pairs are lifted alike, so a like push on all should be shared between distances and slacks. On a fine
+    mesh one side takes nearly all of it, though the matrix is equilibrated. In a linear program no ratio
+    changes the share, and it stays 1.
+    """
+    ones = np.ones(len(pairs.index))
+    if len(ones) < _FEWEST_PAIRS or not pairs.are_one_sided:
+        return 1.0, work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
+    weight = 1.0
+    for _ in range(_MOST_WEIGHTS):
+        solve = work.problem.newton.factor(J, pairs.gather(weight * ones), pairs.fixed)
+        share = weight * pairs.moves(solve(pairs.gather(pairs.sign), _START_ERROR)).mean()
+        if _LOPSIDED < share < 1 - _LOPSIDED:
+            return weight, solve
+        if not 0 < share < 1:
+            break
+        weight *= (1 - share) / share
+    return 1.0, work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
 
 
 def _lifts(distances: Array, slacks: Array) -> tuple[float, float]:
