@@ -12,6 +12,7 @@ from gnep_toolkit._support.public import publish
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._version import __version__
 from gnep_toolkit.api.box import BoxEquations, solve_box
+from gnep_toolkit.api.cones import cone
 from gnep_toolkit.api.design import Design
 from gnep_toolkit.api.equilibria import Equilibria
 from gnep_toolkit.api.game import Game
@@ -41,6 +42,7 @@ __all__ = [
     "Sweep",
     "Verification",
     "__version__",
+    "cone",
     "solve_box",
 ]
 

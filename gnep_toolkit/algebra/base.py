@@ -1,7 +1,7 @@
 """What the KKT assembly needs of a kind of graph. Columns support `numel()` and +, -, * entry by entry."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import casadi as ca
@@ -44,6 +44,22 @@ class Adjoints(NamedTuple):
 
     direct: Entries
     detours: list[tuple[Entries, Entries]]
+
+
+class Terms(NamedTuple):
+    """Row k is the sum of the weighted `values` whose owner is k."""
+
+    owners: Array
+    weights: Array
+    values: Column
+
+
+class Branch(NamedTuple):
+    """The entries of a column that one operation makes. A constant is its own operand."""
+
+    places: Array
+    operation: int
+    operands: list[Column]
 
 
 class Stages(NamedTuple):
@@ -113,6 +129,22 @@ class Algebra(ABC):
     def sum_products(self, left: Picked, right: Picked, targets: Array, size: int) -> Column:
         """Add up the products of two factors likewise."""
         return self.add_up(self.take(*left) * self.take(*right), targets, size)
+
+    @abstractmethod
+    def apply(self, operation: int, *operands: Column) -> Column:
+        """Apply an elementary operation to columns of one size."""
+
+    @abstractmethod
+    def terms(self, rows: Column) -> Terms:
+        """Take sums and constant factors apart. A very long sum may stay whole, and zeros are left out."""
+
+    @abstractmethod
+    def branches(self, rows: Column) -> Iterator[Branch]:
+        """Group the entries that are constants or elementary operations by that operation."""
+
+    @abstractmethod
+    def may_hold_norms(self, rows: Column, symbols: Column) -> Array:
+        """Tell cheaply which rows may hold a norm or a square of the symbols."""
 
     @abstractmethod
     def substitute(self, rows: Column, symbols: Column, values: Column) -> Column:

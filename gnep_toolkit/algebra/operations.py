@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
-from gnep_toolkit._support.types import Column
+from gnep_toolkit._support.types import Array, Column
 
 COMPARISONS = {ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE}
 ROUNDINGS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
@@ -13,6 +14,9 @@ SWITCHES = COMPARISONS | ROUNDINGS | {ca.OP_SIGN, ca.OP_COPYSIGN}
 KINKS = SWITCHES | {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_IF_ELSE_ZERO, ca.OP_CALL}  # calls: interpolants
 _STEPS = COMPARISONS | {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 
+_WEIGHTS = {ca.OP_ADD: (1.0, 1.0), ca.OP_SUB: (1.0, -1.0), ca.OP_NEG: (-1.0,), ca.OP_TWICE: (2.0,)}
+
+Factor = Array | float
 Apply = Callable[..., Column]  # an operation, to its operands
 
 
@@ -61,3 +65,12 @@ def guard(apply: Apply, operation: int, operands: Sequence[Guarded]) -> Guarded:
     if operation == ca.OP_IF_ELSE_ZERO:
         return Guarded(value, either(last.is_still, apply(ca.OP_NOT, first.value)))
     return Guarded(value, all_still)
+
+
+def linear_parts(operation: int, factors: Sequence[Factor | None]) -> list[tuple[int, Factor]]:
+    """List the weighted operands of which an operation is a sum. `factors` are the constant operands."""
+    if operation in _WEIGHTS:
+        return list(enumerate(_WEIGHTS[operation]))
+    if operation in (ca.OP_MUL, ca.OP_DIV) and (factor := factors[1]) is not None:
+        return [(0, factor if operation == ca.OP_MUL else np.divide(1.0, factor))]
+    return [(1, factors[0])] if operation == ca.OP_MUL and factors[0] is not None else []

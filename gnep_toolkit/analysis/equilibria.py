@@ -140,9 +140,13 @@ def equilibria(request: Request, starts: int, seed: int, executor: Executor | No
     plain = replace(
         read_options({}), variational=options.variational, lift=options.lift, time_limit=options.time_limit
     )
-    instance = compiled.formulation(options.variational, options.lift).instance(parameters)
+    instance = compiled.formulation(*options.form).instance(parameters)
     start = read_start(instance.layout, x0)
-    pilot = run(compiled, start, parameters, plain)
+    pilot = run(compiled, start._replace(layout=instance.layout), parameters, plain)
+    if pilot.cones and len(pilot.multipliers) != len(
+        instance.layout.row
+    ):  # the method has no helpers for cones
+        pilot = replace(pilot, scales=None, multipliers=np.zeros(len(instance.layout.row)))
     sizes = pilot.scales.unknowns.copy() if pilot.scales else np.ones(len(instance.lower))
     floor = _LEAST_SIZE * sizes[: instance.variables]
     collection = _Collection(request, floor)

@@ -1,5 +1,6 @@
 """How the unknowns move with a parameter: the implicit function theorem on the active set."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Linearization:
         if outcome.scales is None:  # the thesis's methods leave the active set open
             options = read_options({"variational": outcome.variational, "lift": outcome.lift})
             outcome = run(result.compiled, result.start(), result.parameters, options)
+            result = replace(result, outcome=outcome)
         assert outcome.scales is not None
         instance = self.instance = result.instance()
         v = self.v = instance.point(outcome.x, outcome.multipliers)

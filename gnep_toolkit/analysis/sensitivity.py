@@ -80,7 +80,7 @@ def _change_of(result: Result, near: Linearization, quantity: Quantity) -> tuple
     symbols = result.declaration.symbols
     size = len(result.outcome.x)
     if quantity.multiplier is not None:
-        return _change_of_multiplier(result, near, quantity.multiplier, quantity.player)
+        return _change_of_multiplier(near, quantity.multiplier, quantity.player)
     if quantity.objective is not None:
         players = result.declaration.players(quantity.objective)
         model = Evaluator(result.compiled.expressions.program, result.parameters)
@@ -102,15 +102,16 @@ def _change_of(result: Result, near: Linearization, quantity: Quantity) -> tuple
 
 
 def _change_of_multiplier(
-    result: Result, near: Linearization, name: str, player: str | None
+    near: Linearization, name: str, player: str | None
 ) -> tuple[Change, tuple[int, ...]]:
-    selection = select(result.layout, name, player)
     layout = near.instance.layout
+    selection = select(layout, name, player)
     binding = layout.binding(near.instance.offset, near.v, near.inward)
     binds = np.isin(np.arange(len(layout.variable)), binding)
 
-    def change(dv: Array, dG: Array, _: Array) -> Array:
+    def change(dv: Array, dG: Array, dp: Array) -> Array:
         of_limits = np.where(binds, -dG[layout.variable] / layout.slope, 0.0)
-        return selection.factor * np.concatenate([dv[near.instance.primal :], of_limits])[selection.entries]
+        slopes = np.concatenate([dv[near.instance.primal :], of_limits])
+        return selection.factor * near.instance.gain_slopes(near.v, slopes, dv, dp)[selection.entries]
 
     return change, selection.shape

@@ -74,7 +74,7 @@ def sweep(request: Request, values: object, executor: Executor | None, progress:
     """See `Model.sweep`."""
     compiled, options = request.compiled, request.options
     rows, places = _read_values(compiled.declaration, values, request.parameters)
-    start = read_start(compiled.formulation(options.variational, options.lift).layout, request.x0)
+    start = read_start(compiled.formulation(*options.form).layout, request.x0)
     jobs = [Job(start, row, follows=True) for row in rows]
     with progress_bar("sweep", len(jobs), progress) as advance:
         outcomes = solve_all(compiled, jobs, options, executor, advance)

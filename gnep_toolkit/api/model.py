@@ -199,7 +199,7 @@ class Model:
         -------
         KKTSystem
         """
-        formulation = self._compiled.formulation(variational, lifting=False)
+        formulation = self._compiled.formulation(variational, lifting=False, cones=False)
         with np.errstate(all="ignore"):
             return KKTSystem(formulation.instance(read_parameters(self._declaration, parameters)))
 

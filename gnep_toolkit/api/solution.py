@@ -107,7 +107,7 @@ class Solution(Report):
             In the shape of the constraint.
         """
         entries, shape, factor = select(self._result.layout, name, player)
-        return shaped(factor * self._result.outcome.multipliers[entries], shape)
+        return shaped(factor * self._result.multipliers[entries], shape)
 
     def objective(self, player: str) -> Values:
         """Return a player's objective as declared.

@@ -8,6 +8,7 @@ import numpy as np
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.ipopt import SLACK, Limits, minimiser, run_minimiser
 from gnep_toolkit.checks.moves import LARGEST_GAIN, Moves, Response
+from gnep_toolkit.checks.own_cones import Call, OwnCones
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
@@ -56,6 +57,7 @@ class _OwnProblem(NamedTuple):
     solver: ca.Function
     rows: Array  # the declared rows that the player can move
     part: Part
+    cones: OwnCones | None
 
 
 class BestResponses:
@@ -76,7 +78,7 @@ class BestResponses:
         )
         return cls(Moves(model, model.yardsticks(x, sizes), _SOLVE_TOL), monitor)
 
-    def _build(self, player: int, fence: Fence | None) -> _OwnProblem:
+    def _build(self, player: int, x: Array, fence: Fence | None) -> _OwnProblem:
         """The unknown is the move from the given point, in typical sizes."""
         declaration = self._declaration
         model, yardsticks = self.moves.model, self.moves.yardsticks
@@ -87,6 +89,8 @@ class BestResponses:
         places = np.arange(own.start, own.stop) + expressions.y.numel()
         rows = self.moves.carried_rows(player)
         rows = rows[~expressions.is_constant[rows]]
+        cones = OwnCones.of(model, rows, places, yardsticks.sizes[own], x)
+        rows = rows if cones is None else np.setdiff1d(rows, cones.rows)
         parts = [
             algebra.take(expressions.goal, np.array([player]))
             if declaration.is_game
@@ -95,7 +99,7 @@ class BestResponses:
             algebra.stack() if fence is None else algebra.take(fence.program.rows, np.array([fence.row])),
         ]
         part = Part(expressions.program, algebra.stack(*parts), places, model.parameters)
-        kind = part.kind
+        kind = ca.MX if cones is not None and cones.part.kind is ca.MX else part.kind
         u, here, first = (kind.sym(name, len(places)) for name in ("u", "here", "first"))
         given = kind.sym("given", part.given_size)
         damping, unit, pull = map(kind.sym, ("damping", "unit", "pull"))
@@ -111,13 +115,12 @@ class BestResponses:
         else:
             cost = ca.dot(ca.DM(yardsticks.goal_values), move)
         cost = cost / unit + 0.5 * pull * ca.sumsqr(u - first)
-        problem = {
-            "x": u,
-            "p": ca.vertcat(given, here, first, damping, unit, pull),
-            "f": cost,
-            "g": ca.densify(g),
-        }
-        return _OwnProblem(minimiser(problem, {}, self._monitor), rows, part)
+        problem = {"x": u, "p": ca.vertcat(given, here, first, damping, unit, pull), "f": cost, "g": g}
+        if cones is not None:
+            for key, more in cones.additions(here + move).items():
+                problem[key] = ca.vertcat(problem[key], more)
+        problem["g"] = ca.densify(problem["g"])
+        return _OwnProblem(minimiser(problem, {}, self._monitor), rows, part, cones)
 
     def solve(
         self,
@@ -162,8 +165,8 @@ class BestResponses:
         with using_casadi():
             key = player, None if fence is None else fence.row
             if key not in self._problems:
-                self._problems[key] = self._build(player, fence)
-            solver, rows, part = self._problems[key]
+                self._problems[key] = self._build(player, x, fence)
+            solver, rows, part, cones = self._problems[key]
             least = np.where(declaration.equality[rows], -search.slack, -np.inf)
             most = np.full(len(rows), search.slack)
             if fence is not None:
@@ -174,11 +177,14 @@ class BestResponses:
             box = Limits(np.clip(centre - reach, lower, upper), np.clip(centre + reach, lower, upper))
             point = x if declaration.trial is None else np.tile(x, 2)
             given = np.concatenate([part.given(point), x[own], first, [damping, unit, search.pull]])
-            result = run_minimiser(solver, first, given, box, Limits(least, most))
+            call = Call(first, given, box, Limits(least, most))
+            if cones is not None:
+                call = cones.extended(call, point, x[own] + sizes * first)
+            result = run_minimiser(solver, *call)
         if self._monitor is not None:
             self._monitor.check_time()
         moved = x.copy()
-        moved[own] += sizes * result.x
+        moved[own] += sizes * result.x[: len(sizes)]
         moved = moves.inside(moved)
         multipliers = np.zeros(len(declaration.equality))
         multipliers[rows] = result.multipliers[: len(rows)] * unit / yardsticks.rows[rows]

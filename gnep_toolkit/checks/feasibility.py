@@ -18,6 +18,7 @@ from gnep_toolkit.checks.optimality import Deviation
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.solvers.scaling import equilibrated
+from gnep_toolkit.solvers.starts import Guess
 from gnep_toolkit.solvers.violation import LinearRows, least_violation, proof_near
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -46,6 +47,12 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
     best = work.monitor.best
     if best is None:
         return None
+    if instance.layout.helpers:  # the rows of a cone's helpers are no constraints
+        instance = instance.written_out()
+        work = Workspace(instance, work.monitor, work.tol)
+        if (guess := Guess.at(work, best[: instance.variables])) is None:
+            return None
+        work.scales = guess.scales
     if instance.is_linear():
         return _linear_conflict(instance, work)
     return _CuttingPlanes(instance, work).conflict(best) if instance.layout.general else None

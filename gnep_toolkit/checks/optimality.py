@@ -91,11 +91,12 @@ def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thoroug
         own = layout.declaration.variables_of(player)
         moved[own] = move.x[own]
         held = np.flatnonzero(np.isin(layout.player[: layout.general], (player, COMMON)))
-        moved[instance.primal + held] = move.multipliers[layout.row[held]]
+        moved[instance.primal + held] = move.multipliers[layout.row[held]] * (held < layout.stated)
         if first is None or move.is_unbounded:
             first = Deviation(player, move.gain, moved)
         if len(movers) >= most_movers or move.is_unbounded:
             break
+    instance.aim(moved)
     return first or doubt
 
 

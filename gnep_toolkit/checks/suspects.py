@@ -79,7 +79,7 @@ class Screen:
         """The multipliers whose constraints every doubtful direction keeps."""
         instance = self._instance
         holds = (np.abs(self._found.v) > _STRONG * self._units) | (instance.lower == -np.inf)
-        return instance.primal + np.flatnonzero(holds[instance.primal :])
+        return instance.primal + np.flatnonzero(holds[instance.primal :][: instance.layout.stated])
 
     def suspects(self) -> Iterator[Suspect]:
         """Yield the players who are not cleared."""

@@ -110,11 +110,10 @@ def _solve_in_turn(compiled: Compiled, jobs: list[Job], options: Options) -> Ite
         except ModelError as error:
             if not job.follows or compiled.declaration.callbacks is not None:
                 raise
-            count = len(compiled.formulation(options.variational, options.lift).layout.row)
+            count = len(compiled.formulation(*options.form).layout.row)
             outcome = Outcome(Status.EVALUATION_ERROR, str(error), start.x, np.zeros(count), np.inf)
             outcome.method = options.method
-            outcome.variational = options.variational
-            outcome.lift = options.lift
+            outcome.variational, outcome.lift, outcome.cones = options.form
         if outcome.status == Status.INTERRUPTED:
             return
         if outcome.status == Status.SOLVED:

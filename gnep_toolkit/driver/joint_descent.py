@@ -46,7 +46,7 @@ class JointDescent:
         every = np.arange(declaration.size)
         parts = []
         for player in (COMMON, *range(len(declaration.sense))):
-            held = np.flatnonzero(layout.player[: layout.general] == player)
+            held = np.flatnonzero(layout.player[: layout.stated] == player)
             cost = algebra.constant(np.zeros(1))
             if player != COMMON:
                 cost = algebra.take(expressions.goal, np.array([player])) * float(declaration.sense[player])
@@ -66,14 +66,14 @@ class JointDescent:
         x = u * sizes
         frozen = []
         cost = kind(0)
-        g = kind.zeros(layout.general)
+        g = kind.zeros(layout.stated)
         for player, held, part in self._parts:
             frozen.append(kind.sym("frozen", part.given_size))
             values = part.function(x if player == COMMON else x[declaration.variables_of(player)], frozen[-1])
             cost += values[0]
             if len(held):
                 g[held.tolist()] = values[1:]
-        rows_sizes = kind.sym("rows", layout.general)
+        rows_sizes = kind.sym("rows", layout.stated)
         given = ca.vertcat(*frozen, sizes, rows_sizes, weight)
         return minimiser(
             {"x": u, "p": given, "f": weight * cost, "g": g / rows_sizes}, _IPOPT, self._work.monitor
@@ -89,13 +89,14 @@ class JointDescent:
         model = DeclaredModel(declaration, self._expressions, instance.parameters)
         sizes = np.maximum(np.abs(x), 0.1 * self._work.scales.unknowns[: len(x)])
         x = reflect(x + _NUDGE * sizes * self._random.normal(size=len(x)), lower, upper)
-        is_constant = self._expressions.is_constant[layout.row[: layout.general]]
+        is_constant = self._expressions.is_constant[layout.row[: layout.stated]]
         limits = Limits(
-            np.where(layout.equality & ~is_constant, 0.0, -np.inf), np.where(is_constant, np.inf, 0.0)
+            np.where(layout.equality[: layout.stated] & ~is_constant, 0.0, -np.inf),
+            np.where(is_constant, np.inf, 0.0),
         )
         for _ in range(_MOST_ROUNDS):
             yardsticks = model.yardsticks(x, sizes)
-            rows = yardsticks.rows[layout.row[: layout.general]]
+            rows = yardsticks.rows[layout.row[: layout.stated]]
             weight = 1 / yardsticks.costs.sum()
             with using_casadi():
                 given = np.concatenate([*(part.given(x) for *_, part in self._parts), sizes, rows, [weight]])
@@ -107,6 +108,8 @@ class JointDescent:
             x = np.clip(result.x * sizes, lower, upper)
             if result.failure:
                 return
-            yield instance.settled(instance.point(x, result.multipliers / (weight * rows)))
+            yield instance.settled(
+                instance.point(x, np.pad(result.multipliers / (weight * rows), (0, layout.helpers)))
+            )
             if largest((x - previous) / sizes) <= _SETTLED:
                 return

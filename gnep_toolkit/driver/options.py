@@ -60,6 +60,11 @@ class Options:
     seed: int
     restarts: int | None
 
+    @property
+    def form(self) -> tuple[bool, bool, bool]:
+        """The arguments of `Compiled.formulation`. Only "auto" takes cones apart."""
+        return self.variational, self.lift, self.method == "auto"
+
 
 def read_options(arguments: Mapping[str, object]) -> Options:
     """Check the keyword arguments of a solve, and fill in the method's defaults."""

@@ -21,6 +21,7 @@ class Outcome:
     method: str = "auto"
     variational: bool = True
     lift: bool = True
+    cones: bool = False  # whether the multipliers include their helpers
     is_built: bool = True  # False if the solve ended before its KKT system was ready
     nfev: int = 0
     njev: int = 0

@@ -45,7 +45,7 @@ class Result:
     @property
     def formulation(self) -> Formulation:
         """The KKT conditions that were solved."""
-        return self.compiled.formulation(self.outcome.variational, self.outcome.lift)
+        return self.compiled.formulation(self.outcome.variational, self.outcome.lift, self.outcome.cones)
 
     @property
     def layout(self) -> Layout:
@@ -73,6 +73,15 @@ class Result:
             expressions = self.compiled.expressions
             model = Evaluator(expressions.program, self.parameters)
             return expressions.split(model.value(expressions.point(self.outcome.x)))
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """The multipliers of the rows as they were written."""
+        multipliers = self.outcome.multipliers
+        if not self.layout.helpers:
+            return multipliers
+        instance = self.instance()
+        return instance.gains(instance.point(self.outcome.x, multipliers), multipliers)
 
     def start(self) -> Start:
         """Return the warm start for another solve."""

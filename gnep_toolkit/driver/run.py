@@ -36,7 +36,7 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     announce = partial(_announce, compiled.declaration, options, began)
     with np.errstate(all="ignore"):
         try:
-            instance = compiled.formulation(options.variational, options.lift, announce).instance(parameters)
+            instance = compiled.formulation(*options.form, announce).instance(parameters)
         except (Stop, KeyboardInterrupt) as stop:
             monitor = Monitor()
             outcome = _unbuilt(Layout.plain(compiled.declaration, options.variational), x0, stop)
@@ -48,8 +48,7 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
             monitor.max_evaluations = options.max_evaluations
             outcome = _solve(instance, start, options, monitor)
     outcome.method = options.method
-    outcome.variational = options.variational
-    outcome.lift = options.lift
+    outcome.variational, outcome.lift, outcome.cones = options.form
     outcome.nfev = monitor.nfev
     outcome.njev = monitor.njev
     outcome.history = monitor.history or [_UNEVALUATED]

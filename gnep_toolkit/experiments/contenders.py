@@ -114,7 +114,8 @@ def prepare(model: Model, system: KKTSystem, method: Method, settings: Fields) -
         return solve_counted
 
     options = solve_options(method, settings)
-    compiled_of(model).formulation(options["variational"], options["method"] == "auto")
+    is_auto = options["method"] == "auto"
+    compiled_of(model).formulation(options["variational"], lifting=is_auto, cones=is_auto)
 
     def solve(z: Array) -> Answer:
         with warnings.catch_warnings(action="ignore"):

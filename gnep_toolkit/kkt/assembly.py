@@ -10,10 +10,12 @@ from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
+from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.gradients import holders, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.kkt.residues import residues
 from gnep_toolkit.kkt.switches import Switches, find_switches
@@ -30,15 +32,22 @@ class SymbolicFormulation(Formulation):
         self.expressions = expressions
         self._algebra = expressions.algebra
 
-    def assemble(self, variational: bool, lifting: bool) -> Iterator[str]:
+    def assemble(self, variational: bool, lifting: bool, cones: bool) -> Iterator[str]:
         """Do the work, and name each stage before it begins."""
         algebra, expressions = self._algebra, self.expressions
         declaration = expressions.declaration
         yield "forming the optimality conditions"
         rows, players = multiplier_rows(declaration, variational)
         self.layout = Layout.of(declaration, variational, rows, players, self._find_bounds(rows, players))
+        stated = self.layout.row[: self.layout.general]
+        self.conic = None
+        if cones and expressions.cones is not None:
+            self.conic = ConicRows(algebra, expressions.cones, stated)
+            self.layout = self.layout.with_helpers(self.conic.served, len(self.conic.directions))
         self.multipliers = algebra.symbol("lambda", self.layout.general)
-        first = self._game(lifting) if declaration.is_game else self._inequality()
+        g = algebra.take(expressions.g, stated)
+        general = self.conic.rows(g, self.multipliers) if self.conic else Rows(g, g)
+        first = self._game(general, lifting) if declaration.is_game else self._inequality(general)
 
         yield "finding shared totals"
         system = self._with_definitions(first, declaration.size)
@@ -102,18 +111,17 @@ class SymbolicFormulation(Formulation):
             own[entry] = weights_of(declaration, constraint_of(declaration, rows[entry]))[owner[entry]] == 1
         return np.where(own & (slope != 0), variable, -1), slope
 
-    def _game(self, lifting: bool) -> Lifted:
+    def _game(self, general: Rows, lifting: bool) -> Lifted:
         """Return the rows (H, -g)."""
         algebra, expressions, layout = self._algebra, self.expressions, self.layout
         rows, players = layout.row[: layout.general], layout.player[: layout.general]
-        g = algebra.take(expressions.g, rows)
         groups, holds, count = holders(expressions.declaration, rows, players)
         sense = expressions.declaration.sense
         costs = expressions.goal if (sense > 0).all() else expressions.goal * algebra.constant(sense)
         lagrangians = algebra.stack(costs, algebra.constant(np.zeros(count - len(sense))))
         if len(rows):
-            lagrangians += algebra.add_up(self.multipliers * g, groups, count)
-        first = algebra.lift_early(algebra.stack(lagrangians, g), expressions.x)
+            lagrangians += algebra.add_up(self.multipliers * general.priced, groups, count)
+        first = algebra.lift_early(algebra.stack(lagrangians, general.g), expressions.x)
         lagrangians, g = self._cut(first.rows, count)
         wide = None if first.wide is None else first.wide[:count]
         H, involved = own_gradients(
@@ -125,16 +133,16 @@ class SymbolicFormulation(Formulation):
             return first._replace(rows=conditions)
         return algebra.unlifted(algebra.substitute(conditions, first.symbols, first.resolved))
 
-    def _inequality(self) -> Lifted:
+    def _inequality(self, general: Rows) -> Lifted:
         """The same for a QVI, VI or MCP: differentiate in y alone, then set y = x."""
         algebra, expressions = self._algebra, self.expressions
         size = expressions.declaration.size
-        g = algebra.take(expressions.g, self.layout.row[: self.layout.general])
+        priced, g = general
         H = expressions.goal
         if g.numel():
             everything = Entries(np.zeros(size, dtype=np.intp), np.arange(size), np.ones(size))
             trial = expressions.y if expressions.y.numel() else expressions.x
-            work = algebra.add_up(self.multipliers * g, np.zeros(g.numel(), dtype=np.intp), 1)
+            work = algebra.add_up(self.multipliers * priced, np.zeros(g.numel(), dtype=np.intp), 1)
             H = H + own_gradients(algebra, algebra.unlifted(work), trial, everything)[0]
         return algebra.unlifted(algebra.substitute(algebra.stack(H, -g), expressions.y, expressions.x))
 
@@ -143,10 +151,10 @@ class SymbolicFormulation(Formulation):
         layout = self.layout
         declaration = self.layout.declaration
         first = declaration.size + self.aggregates
-        uses = self.program.derivative.pattern.column_counts()[first : first + layout.general]
+        uses = self.program.derivative.pattern.column_counts()[first : first + layout.stated]
         effective = self.expressions.is_constant.copy()
         effective[layout.row[layout.general : layout.first_bound]] = True
-        effective[layout.row[: layout.general][uses > 0]] = True
+        effective[layout.row[: layout.stated][uses > 0]] = True
         if effective.all():
             return
         for number, constraint in enumerate(declaration.constraints):
@@ -189,6 +197,31 @@ class SymbolicFormulation(Formulation):
                     places.append(first + side * declaration.size + np.arange(block.size))
             first += block.size
         return np.concatenate(places)
+
+    def _of_cones(self, rows: Column) -> Program:
+        return self.program.of(self._algebra.substitute(rows, self.expressions.y, self.expressions.x))
+
+    @cached_property
+    def aims(self) -> Program:
+        """The directions of the cones that suit the variables."""
+        assert self.conic is not None
+        with using_casadi():
+            return self._of_cones(self.conic.aims())
+
+    @cached_property
+    def gains(self) -> Program:
+        """The multipliers of the cones as they were written."""
+        assert self.conic is not None
+        with using_casadi():
+            return self._of_cones(self.conic.gains(self.multipliers))
+
+    @cached_property
+    def written_out(self) -> "SymbolicFormulation":
+        """The same with each cone as its own row."""
+        plain = SymbolicFormulation(self.expressions)
+        with using_casadi():
+            list(plain.assemble(self.layout.variational, lifting=True, cones=False))
+        return plain
 
     @cached_property
     def switches(self) -> Switches | None:
@@ -258,11 +291,35 @@ class SymbolicInstance(Instance):
         return self._system.jacobian(v)
 
     def settle(self, v: Array) -> None:
+        if conic := self.formulation.conic:
+            v[self.directions] = conic.shortened(v[self.directions])
         if self._aggregates:
             values = self._aggregates.value(v)
             if np.isnan(values).any() and self._is_declared_finite(v):
                 values = self._aggregates.guarded_value(v)
             v[self.variables : self.primal] = values
+
+    def aim(self, v: Array) -> None:
+        if self.formulation.conic:
+            places = self.directions
+            aims = Evaluator(self.formulation.aims, self.parameters).value(v)
+            v[places] = np.where(v[places] == 0, np.nan_to_num(aims), v[places])
+
+    def gains(self, v: Array, multipliers: Array) -> Array:
+        gains = multipliers.copy()
+        if conic := self.formulation.conic:
+            gains[conic.entries] = Evaluator(self.formulation.gains, self.parameters).value(v)
+        return gains
+
+    def gain_slopes(self, v: Array, slopes: Array, of_v: Array, of_parameters: Array) -> Array:
+        slopes = slopes.copy()
+        if conic := self.formulation.conic:
+            gains = Evaluator(self.formulation.gains, self.parameters)
+            slopes[conic.entries] = gains.slopes_along(v, of_v, of_parameters)
+        return slopes
+
+    def written_out(self) -> Instance:
+        return self.formulation.written_out.instance(self.parameters) if self.layout.helpers else self
 
     def is_linear(self) -> bool:
         return self.formulation.program.derivative.is_constant

@@ -23,8 +23,8 @@ class Compiled:
         self.declaration = declaration
         self._stored: bytes | None = None
         self._expressions: Expressions | None = None
-        self._formulations: dict[tuple[bool, bool], Formulation] = {}
-        self._paused: dict[tuple[bool, bool], Iterator[str]] = {}
+        self._formulations: dict[tuple[bool, bool, bool], Formulation] = {}
+        self._paused: dict[tuple[bool, bool, bool], Iterator[str]] = {}
         self._was_advised = False
 
     @property
@@ -38,16 +38,21 @@ class Compiled:
             return self._expressions
 
     def formulation(
-        self, variational: bool = True, lifting: bool = True, announce: Callable[[str], None] = lambda _: None
+        self,
+        variational: bool = True,
+        lifting: bool = True,
+        cones: bool = True,
+        announce: Callable[[str], None] = lambda _: None,
     ) -> Formulation:
         """Return the KKT conditions.
 
+        With `cones` those are smooth at their tips, and otherwise rows like any other.
         `announce` is told of each stage of building them. If it raises, the next call goes on from there.
         """
         declaration = self.declaration
         if not variational and all(constraint.block is not None for constraint in declaration.constraints):
             variational = True
-        key = variational, lifting and declaration.callbacks is None
+        key = variational, lifting and declaration.callbacks is None, cones
         if key not in self._formulations:
             with using_casadi():
                 if key not in self._formulations:
@@ -58,14 +63,15 @@ class Compiled:
                         del self._paused[key]
         return self._formulations[key]
 
-    def _build(self, variational: bool, lifting: bool) -> Iterator[str]:
+    def _build(self, variational: bool, lifting: bool, cones: bool) -> Iterator[str]:
         if self.declaration.callbacks is not None:
-            self._formulations[variational, lifting] = NumericalFormulation(self.declaration)
+            plain = NumericalFormulation(self.declaration)
+            self._formulations.update({(variational, lifting, either): plain for either in (False, True)})
             return
         yield "reading the model"
         formulation = SymbolicFormulation(self.expressions)
         try:
-            yield from formulation.assemble(variational, lifting)
+            yield from formulation.assemble(variational, lifting, cones)
         except RuntimeError as error:
             if not (match := _WITHOUT_DERIVATIVES.search(str(error))):
                 raise
@@ -73,7 +79,9 @@ class Compiled:
                 f"CasADi has no derivatives of '{match[1]}'. "
                 'Construct a Callback with the option {"enable_fd": True}, or give it derivatives.'
             ) from None
-        self._formulations[variational, lifting] = formulation
+        self._formulations[variational, lifting, cones] = formulation
+        if cones and formulation.conic is None:
+            self._formulations.setdefault((variational, lifting, False), formulation)
 
     def advice(self) -> str | None:
         """Tell how the model could be built much faster, but only once."""

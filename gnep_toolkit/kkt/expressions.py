@@ -9,6 +9,7 @@ from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.types import SX, Array, Column
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
 from gnep_toolkit.algebra.scalars.terms import MOST_NODES
+from gnep_toolkit.kkt.cones import Box, Cones, find_cones
 from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.model.casadi_input import SXDialect
 from gnep_toolkit.model.declaration import Declaration
@@ -69,6 +70,21 @@ class Expressions:
         if self.program.kernel.operations > MOST_NODES:
             return None
         return self.program if self.algebra is SCALARS else Expressions(self.declaration, True).program
+
+    @cached_property
+    def cones(self) -> Cones | None:
+        """The rows that limit a norm."""
+        if self.declaration.equality.all():
+            return None
+        copies = 2 if self.y.numel() else 1
+        blocks = self.declaration.blocks
+        lower = np.concatenate([block.lower for block in blocks] * copies)
+        upper = np.concatenate([block.upper for block in blocks] * copies)
+        box = Box(self.program.unknowns, lower, upper, self.p)
+        with np.errstate(all="ignore"):
+            return find_cones(
+                self.algebra, self.g, ~self.declaration.equality, self.y if copies > 1 else self.x, box
+            )
 
     @property
     def would_gain_from_mx(self) -> bool:

@@ -42,6 +42,7 @@ class Instance(Problem):
             newton=NewtonSolver(formulation.analyses),
             may_have_kinks=formulation.may_have_kinks,
         )
+        self.directions = slice(self.primal + layout.stated, self.primal + layout.stated + layout.directions)
 
     @abstractmethod
     def declared(self, x: Array) -> Sides:
@@ -78,7 +79,23 @@ class Instance(Problem):
         if multipliers is not None:
             v[self.primal :] = multipliers[: self.layout.general]
         self.settle(v)
+        self.aim(v)
         return v
+
+    def aim(self, v: Array) -> None:
+        """Fill in the directions of cones that are still 0, from the variables."""
+
+    def gains(self, v: Array, multipliers: Array) -> Array:
+        """Return the multipliers as those of the rows as they were written."""
+        return multipliers
+
+    def gain_slopes(self, v: Array, slopes: Array, of_v: Array, of_parameters: Array) -> Array:
+        """Turn the slopes of the multipliers into those of their `gains`."""
+        return slopes
+
+    def written_out(self) -> "Instance":
+        """Return the same conditions with each cone as its own row."""
+        return self
 
 
 class Formulation(ABC):

@@ -1,6 +1,6 @@
 """Which multiplier belongs to which constraint, bound and player."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,8 @@ class Layout:
     player: Array
     variable: Array  # of each limit
     slope: Array  # of each limit
+    helpers: int = 0  # the last general ones, which only serve the cones of their rows
+    directions: int = 0  # the first of those, which are free
 
     @classmethod
     def of(
@@ -105,10 +107,30 @@ class Layout:
         """Order the multipliers as if no constraint were a bound."""
         return cls.of(declaration, variational, *multiplier_rows(declaration, variational))
 
+    def with_helpers(self, served: Array, directions: int) -> "Layout":
+        """Add general multipliers that each serve one of the present ones."""
+        row, player = (np.insert(part, self.general, part[served]) for part in (self.row, self.player))
+        general = self.general + len(served)
+        return replace(
+            self, general=general, row=row, player=player, helpers=len(served), directions=directions
+        )
+
+    @property
+    def stated(self) -> int:
+        """The number of general multipliers that are no helpers."""
+        return self.general - self.helpers
+
+    @cached_property
+    def of_rows(self) -> Array:
+        """The multipliers of the constraint rows, without helpers and declared bounds."""
+        return np.r_[: self.stated, self.general : self.first_bound]
+
     @cached_property
     def equality(self) -> Array:
         """Which general rows are equalities."""
-        return self.declaration.equality[self.row[: self.general]]
+        equality = self.declaration.equality[self.row[: self.general]]
+        equality[self.stated : self.stated + self.directions] = True
+        return equality
 
     @cached_property
     def first_bound(self) -> int:

@@ -53,7 +53,8 @@ def _of_constraint(
             raise UnknownName(f"Player '{player}' does not carry constraint '{name}'.")
     constraint = declaration.constraints[numbers[0]]
     first, last = declaration.first_row[numbers[0] :][:2]
-    entries = np.flatnonzero((layout.row >= first) & (layout.row < last))
+    rows = layout.row[layout.of_rows]
+    entries = layout.of_rows[(rows >= first) & (rows < last)]
     is_common = bool((layout.player[entries] == COMMON).all())
     if holder is None and (len(numbers) > 1 or len(entries) > constraint.size):
         names = listing(repr(declaration.player_names[k]) for own in carriers for k in own)

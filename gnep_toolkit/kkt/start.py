@@ -55,10 +55,12 @@ def read_start(layout: Layout, x0: object) -> Start:
     if np.array_equal(earlier.row, layout.row):
         return Start(x, multipliers)
     # Between common and separate multipliers: take each row's mean.
-    rows = earlier.row[: earlier.first_bound]
+    rows = earlier.row[earlier.of_rows]
     count = len(layout.declaration.equality)
-    mean = np.bincount(rows, multipliers[: len(rows)], count) / np.bincount(rows, minlength=count)
-    return Start(x, np.concatenate([mean[layout.row[: layout.first_bound]], multipliers[len(rows) :]]))
+    mean = np.bincount(rows, multipliers[earlier.of_rows], count) / np.bincount(rows, minlength=count)
+    lent = np.append(np.zeros(layout.first_bound), multipliers[earlier.first_bound :])
+    lent[layout.of_rows] = mean[layout.row[layout.of_rows]]
+    return Start(x, lent)
 
 
 def read_parameters(declaration: Declaration, parameters: object) -> Array:

@@ -85,6 +85,9 @@ class _CasadiDialect(Dialect):
         first = column[0] if isinstance(column, ca.SX) else column
         return first.op() in _RELATIONS
 
+    def cones(self, entries: Column, radii: Column, count: int) -> Expression:
+        return ca.sqrt(ca.sum2(ca.reshape(entries, count, -1) ** 2)) <= radii
+
     @abstractmethod
     def _split(self, column: Column, operations: tuple[int, ...]) -> _Split:
         """Take apart the entries that have one of these operations. The others get the operation -1."""

@@ -99,6 +99,10 @@ class Dialect(ABC):
     def holds_relation(self, column: Column) -> bool:
         """Tell whether a relation was written where an expression belongs."""
 
+    @abstractmethod
+    def cones(self, entries: Column, radii: Column, count: int) -> Expression:
+        """Write that the norm of each of `count` columns, given row by row, is at most its radius."""
+
     def surely_distinct(self, symbols: Column) -> bool:
         """Tell, where that is cheap to know, that no symbol is repeated."""
         return False

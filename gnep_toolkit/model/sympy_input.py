@@ -1,5 +1,7 @@
 """Reading SymPy expressions. A column is a tuple of them."""
 
+from itertools import cycle
+
 import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -96,6 +98,11 @@ class SympyDialect(Dialect):
             width = len({symbols[place].args[-1] for place in places})
             return (places.reshape(-1, width),) if len(places) % width == 0 else ()
         return None
+
+    def cones(self, entries: Column, radii: Column, count: int) -> Expression:
+        norms = [sp.sqrt(sp.Add(*(entry**2 for entry in entries[k::count]))) for k in range(count)]
+        rows = [sp.Le(norm, radius, evaluate=False) for norm, radius in zip(norms, cycle(radii))]
+        return rows[0] if count == 1 else rows
 
     def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
         if isinstance(value, sp.And):

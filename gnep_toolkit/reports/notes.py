@@ -42,6 +42,7 @@ def _other_solutions(result: Result) -> Iterator[str]:
     elif len(variables):
         yield f"The solution is not unique: other values of {_names(result, variables)} solve the model too."
     entries = free.places[free.places >= instance.primal] - instance.primal
+    entries = entries[entries < instance.layout.stated]
     if len(entries):
         constraints = listing(dict.fromkeys(f"'{instance.layout.name(k)}'" for k in entries))
         yield f"The multipliers of {constraints} are not unique."

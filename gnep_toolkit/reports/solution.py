@@ -69,8 +69,8 @@ def _variables(result: Result) -> Table:
 def _entries(result: Result) -> Array:
     """The multipliers to report: those of every constraint row, and of the bounds that bind."""
     layout = result.layout
-    multipliers = result.outcome.multipliers
-    rows = np.argsort(layout.row[: layout.first_bound], kind="stable")
+    multipliers = result.multipliers
+    rows = layout.of_rows[np.argsort(layout.row[layout.of_rows], kind="stable")]
     return np.concatenate([rows, layout.first_bound + np.flatnonzero(multipliers[layout.first_bound :])])
 
 
@@ -95,7 +95,7 @@ def _rows(result: Result, entries: Array) -> list[list[object]]:
                 "<=" if layout.slope[limit] > 0 else ">=",
                 -offset[limit] / layout.slope[limit],
             ]
-        rows.append([layout.name(entry), holder, *sides, result.outcome.multipliers[entry]])
+        rows.append([layout.name(entry), holder, *sides, result.multipliers[entry]])
     return rows
 
 
@@ -104,7 +104,7 @@ def _constraints(result: Result) -> Table:
     total = len(entries)
     if total > _MOST_ROWS:  # the shared and the dearest ones say most
         is_own = result.layout.player[entries] != COMMON
-        entries = entries[np.lexsort((-np.abs(result.outcome.multipliers[entries]), is_own))[:_SUMMARY_ROWS]]
+        entries = entries[np.lexsort((-np.abs(result.multipliers[entries]), is_own))[:_SUMMARY_ROWS]]
     rows = _rows(result, entries)
     if result.declaration.is_game:
         return Table(["constraint", "player", "left", "", "right", "multiplier"], rows, total)

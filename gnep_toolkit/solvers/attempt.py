@@ -1,7 +1,6 @@
 """One run of Algorithm 1 from one start, until the finish succeeds or progress ends."""
 
 from collections.abc import Generator, Iterator
-
 from dataclasses import replace
 
 import numpy as np
@@ -84,7 +83,9 @@ class Attempt:
         u, slacks = form.split(origin.x)
         limit = np.inf if is_linear else _OUTGROWN * np.maximum(np.abs(u), 1.0)
         balance = form.pairs.distances(u) / slacks
-        for count, (x, F, radius) in enumerate(trust_region(form, origin.x, _widened(self._settings, form), steps)):
+        for count, (x, F, radius) in enumerate(
+            trust_region(form, origin.x, _widened(self._settings, form), steps)
+        ):
             u, slacks = form.split(x)
             step = steps.take_report()
             if count:

@@ -140,7 +140,7 @@ class InteriorStep(Step):
         return factor * min(radius, self._norm)
 
     def corrected(self, trial: Array) -> Array:
-        if not self._form.scaled.problem.aggregates:
+        if not self._form.scaled.problem.has_dependents:
             return trial
         u, slacks = self._form.split(trial)
         return np.concatenate([self._form.scaled.settled(u), slacks])

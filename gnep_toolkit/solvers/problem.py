@@ -57,6 +57,7 @@ class Problem(ABC):
         self.primal = variables + aggregates
         self.is_equation = is_equation
         self.newton, self.may_have_kinks = newton, may_have_kinks
+        self.directions = slice(0, 0)  # multipliers that are the entries of vectors no longer than 1
         self.check_time: Callable[[], None] = lambda: None  # for an evaluation that takes many calls
 
     @abstractmethod
@@ -67,8 +68,13 @@ class Problem(ABC):
     def jacobian(self, v: Array) -> Matrix:
         """Evaluate the Jacobian of G."""
 
+    @property
+    def has_dependents(self) -> bool:
+        """Whether `settle` may change anything."""
+        return bool(self.aggregates or self.directions.stop > self.directions.start)
+
     def settle(self, v: Array) -> None:  # noqa: B027
-        """Overwrite the aggregates with their exact values."""
+        """Overwrite the aggregates with their exact values, and cut the directions to length 1."""
 
     def is_defined(self, v: Array) -> bool:
         """Tell whether the model, not only G, has a value here."""

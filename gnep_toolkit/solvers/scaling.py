@@ -143,6 +143,7 @@ def estimate_scales(
         sizes[n:primal] = np.maximum(totals, sizes[n:primal])
         sizes[n:primal][sizes[n:primal] == 0] = typical(sizes[:n])
 
+    sizes[problem.directions] = 1.0
     rows = np.abs(value) + slopes @ sizes
     rows[:n] = _raised(rows[:n], balanced.rows[:n], _LEAST_ROW)
     rows[n:primal] = sizes[n:primal]
@@ -154,6 +155,7 @@ def estimate_scales(
         money = typical(rows[:n] * sizes[:n])  # x_j G_j has the unit of the objective
         balance = 1 / column_maxima(slopes, 1 / rows)[primal:]
         sizes[primal:] = np.minimum(balance, n * money / rows[primal:])
+        sizes[problem.directions] = 1.0
     return Scales(power_of_two(sizes), power_of_two(rows))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.linalg.matrices import magnitudes, scaled
+from gnep_toolkit.linalg.newton import Solve
 from gnep_toolkit.solvers import scaling
 from gnep_toolkit.solvers.problem import largest, project
 from gnep_toolkit.solvers.scaling import Scales, push_inside
@@ -17,6 +17,7 @@ from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
 # All of these are in typical sizes.
 _NEAR = 1e-2  # the model is first evaluated this far inside its bounds, where it is more likely defined
+_ASLANT = 0.5  # and with these entries in a cone's direction, or its multiplier would have no force
 _PUSH = 0.1  # the close start's distance from its bounds
 _EQUATION_PUSH = 1e-6  # equations have no pairs to keep positive
 _FIRST = 0.3  # its multipliers and slacks
@@ -64,6 +65,7 @@ class Guess:
         bounds = problem.lower[:n], problem.upper[:n]
         near = np.zeros(len(problem.lower))
         near[:n] = push_inside(x, *bounds, _NEAR * scaling.guess_sizes(x, *bounds))
+        near[problem.directions] = _ASLANT
         problem.settle(near)
         return cls(work, x, near) if np.isfinite(work.value(near)).all() else None
 

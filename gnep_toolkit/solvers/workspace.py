@@ -117,7 +117,7 @@ class Scaled:
 
     def settled(self, u: Array) -> Array:
         """Return u with exact aggregates. Newton steps then equal those of the unlifted system."""
-        if not self.problem.aggregates:
+        if not self.problem.has_dependents:
             return u
         v = u * self.units
         self.problem.settle(v)

@@ -1,10 +1,12 @@
 """The array algebra, for MX models with long arrays. Python's work grows with the operations alone."""
 
+from collections.abc import Iterator
+
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
-from gnep_toolkit.algebra.arrays import nodes, sweeps, totals
+from gnep_toolkit.algebra.arrays import anatomy, nodes, sweeps, totals
 from gnep_toolkit.algebra.arrays.nodes import (
     Call,
     Constant,
@@ -21,17 +23,20 @@ from gnep_toolkit.algebra.arrays.tape import Tape
 from gnep_toolkit.algebra.base import (
     Adjoints,
     Algebra,
+    Branch,
     Entries,
     Kernel,
     Lifted,
     Picked,
     Restriction,
     Stages,
+    Terms,
     incidence,
 )
 from gnep_toolkit.algebra.operations import ROUNDINGS, SWITCHES, Guarded, guard, switch_argument
 from gnep_toolkit.algebra.scalars import terms
 
+_OF_NORMS = {ca.OP_SQ, ca.OP_FABS, ca.OP_HYPOT}
 _MOST_NAMED = 100  # entries of one undeclared symbol
 
 
@@ -57,6 +62,21 @@ class ArrayAlgebra(Algebra):
 
     def sum_products(self, left: Picked, right: Picked, targets: Array, size: int) -> Node:
         return nodes.sum_products(left, right, targets, size)
+
+    def apply(self, operation: int, *operands: Node) -> Node:
+        return nodes.apply(operation, *operands)
+
+    def terms(self, rows: Node) -> Terms:
+        return anatomy.terms(rows)
+
+    def branches(self, rows: Node) -> Iterator[Branch]:
+        return anatomy.branches(rows)
+
+    def may_hold_norms(self, rows: Node, symbols: Node) -> Array:
+        order = in_order([rows])
+        return sweeps.depends(
+            rows, [n for n in order if isinstance(n, Elementwise) and n.operation in _OF_NORMS]
+        )
 
     def substitute(self, rows: Node, symbols: Node, values: Node) -> Node:
         return nodes.substituted([rows], nodes.pieces(values, parts_of(symbols)))[0]

@@ -37,6 +37,8 @@ class Node:
     def __add__(self, other: "Node | float") -> "Node":
         return apply(ca.OP_ADD, self, other)
 
+    __radd__ = __add__
+
     def __sub__(self, other: "Node | float") -> "Node":
         return apply(ca.OP_SUB, self, other)
 
@@ -228,10 +230,18 @@ def apply(operation: int, *given: Node | float) -> Node:
     return _simplified(operation, *operands) or node
 
 
+def _are_alike(a: Node, b: Node) -> bool:
+    if isinstance(a, Take) and isinstance(b, Take) and a.operands[0] is b.operands[0]:
+        return np.array_equal(a.places, b.places)
+    return a is b
+
+
 def _simplified(operation: int, a: Node, b: Node) -> Node | None:
     """Use the identities that SX uses, so that 0 * log(0) is 0 in either kind of graph."""
     if operation in (ca.OP_ADD, ca.OP_MUL) and isinstance(a, Constant):
         a, b = b, a
+    if operation == ca.OP_MUL and _are_alike(a, b):
+        return apply(ca.OP_SQ, a)
     first, second = _level(a), _level(b)
     if operation in (ca.OP_ADD, ca.OP_SUB) and second == 0:
         return a

@@ -1,13 +1,23 @@
 """The scalar algebra, for SymPy and SX models and for MX models with short arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import NO_INDICES, SX, Array, Matrix
-from gnep_toolkit.algebra.base import Adjoints, Algebra, Entries, Kernel, Lifted, Restriction, bound_call
+from gnep_toolkit.algebra.base import (
+    Adjoints,
+    Algebra,
+    Branch,
+    Entries,
+    Kernel,
+    Lifted,
+    Restriction,
+    Terms,
+    bound_call,
+)
 from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 
 
@@ -54,6 +64,18 @@ class ScalarAlgebra(Algebra):
 
     def add_up(self, values: SX, targets: Array, size: int) -> SX:
         return derivatives.add_up(values, targets, size)
+
+    def apply(self, operation: int, *operands: SX) -> SX:
+        return terms.apply(operation, *operands)
+
+    def terms(self, rows: SX) -> Terms:
+        return terms.sums(rows)
+
+    def branches(self, rows: SX) -> Iterator[Branch]:
+        return terms.branches(rows)
+
+    def may_hold_norms(self, rows: SX, symbols: SX) -> Array:
+        return np.array(ca.which_depends(rows, symbols, 2, True), dtype=bool)
 
     def substitute(self, rows: SX, symbols: SX, values: SX) -> SX:
         return ca.substitute(rows, symbols, values) if symbols.numel() else rows

@@ -1,15 +1,28 @@
 """Visiting the single terms of a graph: to name one in a message, or to find and guard those of a kind."""
 
+import itertools
+from collections.abc import Iterator
+
 import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import SX, Array
-from gnep_toolkit.algebra.base import bound_call
-from gnep_toolkit.algebra.operations import KINKS, ROUNDINGS, SWITCHES, Guarded, guard, switch_argument
+from gnep_toolkit.algebra.base import Branch, Terms, bound_call
+from gnep_toolkit.algebra.operations import (
+    KINKS,
+    ROUNDINGS,
+    SWITCHES,
+    Factor,
+    Guarded,
+    guard,
+    linear_parts,
+    switch_argument,
+)
 from gnep_toolkit.algebra.scalars.derivatives import take
 
 MOST_NODES = 300_000  # visited from Python
 _MOST_SCANNED = 2000
+_LINEAR = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV}
 
 
 def apply(operation: int, *operands: SX) -> SX:
@@ -97,3 +110,36 @@ def guarded(rows: SX, variables: SX) -> SX:
                 apply, node.op(), [twin(operand) for operand in _operands(node)]
             )
     return ca.vcat([twin(row).value for row in rows.nonzeros()])
+
+
+def sums(rows: SX) -> Terms:
+    """Take sums and constant factors apart."""
+    owners, weights, values = [], [], []
+    for owner, row in enumerate(rows.nonzeros()):
+        pending: list[tuple[Factor, SX]] = [(1.0, row)]
+        for visits in itertools.count():
+            if not pending:
+                break
+            weight, node = pending.pop()
+            operands = _operands(node) if node.op() in _LINEAR and visits < _MOST_SCANNED else []
+            factors = [float(operand) if operand.is_constant() else None for operand in operands]
+            if operands and (parts := linear_parts(node.op(), factors)):
+                pending += [(weight * factor, operands[place]) for place, factor in reversed(parts)]
+            elif not node.is_zero():
+                is_number = node.is_constant()
+                owners.append(owner)
+                weights.append(weight * float(node) if is_number else weight)
+                values.append(ca.SX(1) if is_number else node)
+    return Terms(np.array(owners, dtype=np.intp), np.array(weights), ca.vcat([ca.SX(0, 1), *values]))
+
+
+def branches(rows: SX) -> Iterator[Branch]:
+    """Group entries by their operation."""
+    groups: dict[int, list[int]] = {}
+    nodes = rows.nonzeros()
+    for place, node in enumerate(nodes):
+        groups.setdefault(node.op(), []).append(place)
+    for operation, places in groups.items():
+        if operation not in (ca.OP_PARAMETER, ca.OP_CALL, -1):
+            operands = [_operands(nodes[place]) or [nodes[place]] for place in places]
+            yield Branch(np.array(places), operation, [ca.vcat(list(column)) for column in zip(*operands)])

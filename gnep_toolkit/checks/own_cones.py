@@ -1,0 +1,91 @@
+"""A player's cones for IPOPT, as a = r d with ‖d‖ <= 1 and r >= 0, which is smooth at the tip too."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from gnep_toolkit._support.sparse import constant_matrix
+from gnep_toolkit._support.types import Array, Expression
+from gnep_toolkit.algebra.base import runs
+from gnep_toolkit.checks.ipopt import Limits
+from gnep_toolkit.checks.yardsticks import DeclaredModel
+from gnep_toolkit.kkt.parts import Part
+from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
+
+_INSIDE = 0.99  # the longest first direction
+
+
+class Call(NamedTuple):
+    """The arguments of `run_minimiser`."""
+
+    start: Array
+    given: Array
+    box: Limits
+    rows: Limits
+
+
+class OwnCones:
+    """The cones among `rows` of the model. `part` gives their vectors, one after another, and their radii."""
+
+    def __init__(
+        self, rows: Array, owners: Array, part: Part, given: Array, own: Array, sizes: Array
+    ) -> None:
+        self.rows, self.part = rows, part
+        self._owners = owners
+        count = len(owners)
+        is_moved = (np.bincount(owners, part.is_moved[:count]) > 0) | part.is_moved[count:]
+        self._moved = np.flatnonzero(is_moved[owners])
+        self._tips = np.flatnonzero(part.is_moved[count:])
+        values = [finite_magnitudes(self._values(own + move, given)) for move in sizes * patterns(len(own))]
+        self._sizes = np.bincount(np.append(owners, np.arange(len(rows))), np.max(values, axis=0))
+        self._sizes[self._sizes == 0] = 1.0
+
+    @classmethod
+    def of(
+        cls, model: DeclaredModel, rows: Array, places: Array, sizes: Array, x: Array
+    ) -> "OwnCones | None":
+        """Find the cones among some rows. `places` are those of the player's variables in the program."""
+        expressions = model.expressions
+        assert expressions is not None
+        cones, algebra = expressions.cones, expressions.algebra
+        if cones is None or not len(numbers := np.flatnonzero(np.isin(cones.rows, rows))):
+            return None
+        owners, entries = runs(cones.starts, numbers)
+        sides = algebra.stack(algebra.take(cones.vectors, entries), algebra.take(cones.radii, numbers))
+        part = Part(expressions.program, sides, places, model.parameters)
+        point = expressions.point(x)
+        return cls(cones.rows[numbers], owners, part, part.given(point), point[places], sizes)
+
+    def _values(self, own: Array, given: Array) -> Array:
+        return np.asarray(self.part.function(own, given).full()).ravel()
+
+    def additions(self, own: Expression) -> dict[str, Expression]:
+        """Return the further unknowns, parameters and rows of a problem in which the variables are `own`."""
+        count, owners = len(self._owners), self._owners
+        given, d = type(own).sym("given", self.part.given_size), type(own).sym("d", count)
+        vectors, radii = ca.vertsplit(self.part.function(own, given), [0, count, self.part.size])
+        members = constant_matrix(sp.csc_array((np.ones(count), (owners, np.arange(count)))))
+        links = (vectors - (members.T @ radii) * d) / self._sizes[owners]
+        picked = [
+            ca.vec(links.nz[self._moved.tolist()]),
+            ca.vec((-radii / self._sizes).nz[self._tips.tolist()]),
+        ]
+        return {"x": d, "p": given, "g": ca.vertcat(*picked, members @ d**2 - 1)}
+
+    def extended(self, call: Call, point: Array, own: Array) -> Call:
+        """Add to a call what belongs to those, with the directions that suit the start `own`."""
+        given = self.part.given(point)
+        vectors, radii = np.split(self._values(own, given), [len(self._owners)])
+        longest = np.maximum(np.sqrt(np.bincount(self._owners, vectors**2)) / _INSIDE, radii)[self._owners]
+        aims = np.nan_to_num(vectors / np.where(longest > 0, longest, 1.0))
+        free = np.full(len(aims), np.inf)
+        inequalities = len(self._tips) + len(self.rows)
+        least = np.concatenate([call.rows.lower, np.zeros(len(self._moved)), np.full(inequalities, -np.inf)])
+        return Call(
+            np.append(call.start, aims),
+            np.append(call.given, given),
+            Limits(np.append(call.box.lower, -free), np.append(call.box.upper, free)),
+            Limits(least, np.pad(call.rows.upper, (0, len(self._moved) + inequalities))),
+        )
