@@ -33,7 +33,7 @@ class ModelWarning(_Printable, UserWarning):
 
 
 class PerformanceWarning(_Printable, UserWarning):
-    """The model would be built much faster if it were written in another way."""
+    """The model would be solved much faster if it were written in another way."""
 
 
 class SensitivityWarning(_Printable, UserWarning):

@@ -103,6 +103,8 @@ class QVI(_Inequality):
         h_sparsity: Matrix = None,
         total_jacobian: MatrixFunction | None = None,
         curvature: MatrixFunction | None = None,
+        g_linear: bool = False,
+        h_linear: bool = False,
         lower: Limits = None,
         upper: Limits = None,
         check_derivatives: bool = False,
@@ -129,6 +131,8 @@ class QVI(_Inequality):
             ``total_jacobian(x)`` differentiates x -> (g(x, x), h(x, x)).
         curvature : callable, optional
             ``curvature(x, m)`` differentiates x -> B(x)'m, where B(x) stacks the Jacobians in y at (x, x).
+        g_linear, h_linear : bool
+            Declares the Jacobian in y constant. It is then computed once, and has no curvature.
         lower, upper : number or array, optional
         check_derivatives : bool
             Compare the given derivatives with finite differences, and name the worst entry if they differ.
@@ -138,7 +142,10 @@ class QVI(_Inequality):
         -------
         QVI
         """
-        rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
+        rows = (
+            Rows("g", g, g_jacobian, g_sparsity, is_linear=bool(g_linear)),
+            Rows("h", h, h_jacobian, h_sparsity, is_linear=bool(h_linear)),
+        )
         callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, True, total_jacobian, curvature)
         return cls._of(declare("QVI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
@@ -183,6 +190,8 @@ class VI(_Inequality):
         h_jacobian: MatrixFunction | None = None,
         h_sparsity: Matrix = None,
         curvature: MatrixFunction | None = None,
+        g_linear: bool = False,
+        h_linear: bool = False,
         lower: Limits = None,
         upper: Limits = None,
         check_derivatives: bool = False,
@@ -197,7 +206,10 @@ class VI(_Inequality):
         -------
         VI
         """
-        rows = Rows("g", g, g_jacobian, g_sparsity), Rows("h", h, h_jacobian, h_sparsity)
+        rows = (
+            Rows("g", g, g_jacobian, g_sparsity, is_linear=bool(g_linear)),
+            Rows("h", h, h_jacobian, h_sparsity, is_linear=bool(h_linear)),
+        )
         callbacks = Callbacks(Rows("F", F, jacobian, sparsity), rows, False, None, curvature)
         return cls._of(declare("VI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 

@@ -363,11 +363,16 @@ def _cautions(formulation: Formulation) -> Iterator[str]:
         yield f"{names}: undetermined, since neither the owner's objective nor a constraint involves it."
 
 
+def _advise(compiled: Compiled) -> None:
+    if advice := compiled.advice():
+        warnings.warn(advice, PerformanceWarning, stacklevel=4)
+
+
 def solve_and_warn(request: Request) -> Solution:
     """Solve, and warn as from the caller of the public function that calls this."""
+    _advise(request.compiled)  # some advice is known before the long wait
     result = request.solve()
-    if advice := request.compiled.advice():
-        warnings.warn(advice, PerformanceWarning, stacklevel=3)
+    _advise(request.compiled)
     for caution in _cautions(result.formulation) if result.outcome.is_built else ():
         warnings.warn(caution, ModelWarning, stacklevel=3)
     if not result.success:

@@ -20,7 +20,9 @@ from gnep_toolkit.kkt.program import Evaluator, Program
 from gnep_toolkit.kkt.residues import residues
 from gnep_toolkit.kkt.switches import Switches, find_switches
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
+from gnep_toolkit.model.casadi_input import SXDialect
 
+_MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
 _BESIDE = 1e-6  # a relative change of the parameters
 _JUMP = 100.0  # a value that is this many times as far from both neighbours as they are apart is no limit
 
@@ -212,8 +214,12 @@ class SymbolicFormulation(Formulation):
     def gains(self) -> Program:
         """The multipliers of the cones as they were written."""
         assert self.conic is not None
+        has_force = (
+            self.program.derivative.pattern.column_counts()[self.layout.declaration.size + self.aggregates :]
+            > 0
+        )
         with using_casadi():
-            return self._of_cones(self.conic.gains(self.multipliers))
+            return self._of_cones(self.conic.gains(self.multipliers, has_force))
 
     @cached_property
     def written_out(self) -> "SymbolicFormulation":
@@ -228,6 +234,15 @@ class SymbolicFormulation(Formulation):
         """Where a game's functions may jump."""
         return find_switches(self.expressions) if self.layout.declaration.is_game else None
 
+    def advice(self) -> str | None:
+        operations = self.expressions.program.kernel.operations
+        if operations < _MANY_OPERATIONS or not isinstance(self.layout.declaration.dialect, SXDialect):
+            return None
+        return (
+            f"This SX model has {operations:,} scalar operations. Written in whole vectors of casadi.MX "
+            "symbols, it would be built many times faster."
+        )
+
     def may_have_kinks(self) -> bool:
         return self.expressions.program.kernel.may_have_kinks
 
@@ -237,7 +252,10 @@ class SymbolicFormulation(Formulation):
 
 def _lacks(kind: str) -> str:
     if kind == "QVI":
-        return "does not involve y, which is most likely a slip: K(x) is the set of y that satisfy it."
+        return (
+            "does not involve y, which is most likely a slip: K(x) is the set of y that satisfy it. If it "
+            "is a state equation, make the state a part of x, and put its equation in those rows of F."
+        )
     return "involves no variable."
 
 

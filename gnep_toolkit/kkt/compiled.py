@@ -84,14 +84,13 @@ class Compiled:
             self._formulations.setdefault((variational, lifting, False), formulation)
 
     def advice(self) -> str | None:
-        """Tell how the model could be built much faster, but only once."""
-        if self._was_advised or self._expressions is None or not self._expressions.would_gain_from_mx:
+        """Tell, only once, how the model could be stated so that it is solved much faster."""
+        if self._was_advised:
             return None
-        self._was_advised = True
-        return (
-            f"This SX model has {self._expressions.program.kernel.operations:,} scalar operations. "
-            "Written in whole vectors of casadi.MX symbols, it would be built many times faster."
-        )
+        built = [self.formulation()] if self.declaration.callbacks else list(self._formulations.values())
+        advice = next(filter(None, (formulation.advice() for formulation in built)), None)
+        self._was_advised = advice is not None
+        return advice
 
     def dump(self) -> bytes:
         """Write the declaration. A symbolic one always gives the same object, which a pickle holds once."""

@@ -73,11 +73,15 @@ class ConicRows:
         lengths = np.sqrt(np.bincount(self._owners, directions**2))
         return np.asarray(directions / np.maximum(lengths, 1.0)[self._owners])
 
-    def gains(self, multipliers: Column) -> Column:
-        """Return the gain from loosening each row as it was written: infinite at a squared row's tip."""
+    def gains(self, multipliers: Column, has_force: Array) -> Column:
+        """Return the gain from loosening each row as it was written: infinite at a squared row's tip.
+
+        `has_force` marks the multipliers that enter any row. A ν that does not may take any value.
+        """
         algebra = self._algebra
         count = len(self.entries)
-        of_tips = algebra.take(multipliers, self._stated + len(self.directions) + np.arange(len(self._tips)))
+        places = self._stated + len(self.directions) + np.arange(len(self._tips))
+        of_tips = algebra.take(multipliers, places) * algebra.constant(1.0 * has_force[places])
         total = algebra.take(multipliers, self.entries) + algebra.add_up(of_tips, self._tips, count)
         squared = algebra.constant(1.0 * self._is_squared)
         divisors = 2.0 * squared * self._radii + (1.0 - squared)

@@ -11,10 +11,7 @@ from gnep_toolkit.algebra.scalars.algebra import SCALARS
 from gnep_toolkit.algebra.scalars.terms import MOST_NODES
 from gnep_toolkit.kkt.cones import Box, Cones, find_cones
 from gnep_toolkit.kkt.program import Evaluator, Program
-from gnep_toolkit.model.casadi_input import SXDialect
 from gnep_toolkit.model.declaration import Declaration
-
-_MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
 
 
 class Sides(NamedTuple):
@@ -85,14 +82,6 @@ class Expressions:
             return find_cones(
                 self.algebra, self.g, ~self.declaration.equality, self.y if copies > 1 else self.x, box
             )
-
-    @property
-    def would_gain_from_mx(self) -> bool:
-        """Whether it is a large SX model."""
-        return (
-            isinstance(self.declaration.dialect, SXDialect)
-            and self.program.kernel.operations >= _MANY_OPERATIONS
-        )
 
     def _put_variables_on_the_left(self, unknowns: Column) -> None:
         """CasADi may swap the sides of ==, and the sign of the multiplier must not depend on that."""

@@ -121,6 +121,10 @@ class Formulation(ABC):
         """Structure that the checks work out once for a model."""
         return {}
 
+    def advice(self) -> str | None:
+        """Tell how the model could be stated so that it is solved much faster."""
+        return None
+
     def may_have_kinks(self) -> bool:
         """Tell whether a function may be exactly flat somewhere by design."""
         return True

@@ -14,6 +14,14 @@ ACCURATE_STEP = 6e-6  # its cube root
 _SMALLEST_SIZE = 1e-3  # a point that is merely near 0 must not make every step vanish
 
 
+def colouring(pattern: Matrix) -> Array:
+    """Number the columns of a CSC array with sorted rows, so that those of one number share no row."""
+    groups = ca.Sparsity(*pattern.shape, pattern.indptr.tolist(), pattern.indices.tolist()).uni_coloring()
+    colours = np.zeros(pattern.shape[1], dtype=np.intp)
+    colours[groups.row()] = np.repeat(np.arange(groups.size2()), np.diff(groups.colind()))
+    return colours
+
+
 class Differences:
     """Differentiates functions of one pattern. Columns that share no row are moved together."""
 
@@ -26,18 +34,20 @@ class Differences:
             return
         self._pattern = sp.csc_array(sp.csc_array(pattern) != 0)
         self._pattern.sort_indices()
-        shape = self._pattern.shape
-        starts = self._pattern.indptr
-        rows = self._pattern.indices
-        colours = ca.Sparsity(*shape, starts.tolist(), rows.tolist()).uni_coloring()
-        self._groups = np.split(np.array(colours.row(), dtype=np.intp), colours.colind()[1:-1])
+        colour = colouring(self._pattern)
+        self._groups = np.split(np.argsort(colour, kind="stable"), np.cumsum(np.bincount(colour))[:-1])
         self._columns = column_of_entries(self._pattern)
-        colour = np.zeros(len(lower), dtype=np.intp)
-        colour[colours.row()] = np.repeat(np.arange(colours.size2()), np.diff(colours.colind()))
         order = np.argsort(colour[self._columns], kind="stable")
         self._entries = np.split(
             order, np.searchsorted(colour[self._columns][order], range(1, len(self._groups)))
         )
+
+    def steps(self, x: Array, step: float, reach: float = 1.0) -> Array:
+        """Return moves of `step` times each size, of which `reach` in a row stay within the bounds."""
+        above, below = (self._upper - x) / reach, (x - self._lower) / reach
+        sizes = np.maximum(np.abs(x), np.minimum(self._upper - self._lower, _least_size(x)))
+        steps = np.minimum(step * sizes, np.maximum(above, below))
+        return np.asarray((x + np.where(steps <= above, steps, -steps)) - x)
 
     def jacobian(
         self,
@@ -52,11 +62,7 @@ class Differences:
         `before_each` precedes each move, and may end the work by an exception.
         """
         value = function(x)
-        reach = 2.0 if second_order else 1.0
-        above, below = (self._upper - x) / reach, (x - self._lower) / reach
-        sizes = np.maximum(np.abs(x), np.minimum(self._upper - self._lower, _least_size(x)))
-        steps = np.minimum(step * sizes, np.maximum(above, below))
-        steps = (x + np.where(steps <= above, steps, -steps)) - x
+        steps = self.steps(x, step, 2.0 if second_order else 1.0)
 
         def change(group: Array, multiple: float) -> Array:
             before_each()

@@ -21,6 +21,7 @@ class Rows:
     derivative: MatrixFunction | None = None
     pattern: Matrix = None
     count: int | None = None
+    is_linear: bool = False  # in its first argument, with constant coefficients
 
     def value(self, *points: Array) -> Array:
         """Call the function on copies, so that it may change or keep them."""
