@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.banded import BandedPattern
 from gnep_toolkit.linalg.bordered import BorderedPattern
 from gnep_toolkit.linalg.general import OrderedPattern
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
@@ -59,8 +60,8 @@ class _Structure:
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = with_values(matrix, np.broadcast_to(1.0, matrix.nnz))
-        self.bordered = BorderedPattern.of(matrix)
-        if self.bordered is None:
+        self.special = BandedPattern.of(matrix) or BorderedPattern.of(matrix)
+        if self.special is None:
             require_factor_memory(matrix, lambda: self._ordering)
 
     @cached_property
@@ -69,7 +70,7 @@ class _Structure:
 
     @cached_property
     def symmetric(self) -> SymmetricPattern | None:
-        return None if self.bordered else SymmetricPattern.of(self.matrix)
+        return None if self.special else SymmetricPattern.of(self.matrix)
 
     @cached_property
     def ordered(self) -> OrderedPattern:
@@ -236,8 +237,8 @@ class _SparseSystem:
         self._shift = pivots - self._diagonal
         self._inverse: Callable[[Array], Array]
         structure = self._solver.structure
-        if structure.bordered and not remedy.pivoting:
-            self._inverse = structure.bordered.factor(self._values(), pivots)
+        if structure.special and not remedy.pivoting:
+            self._inverse = structure.special.factor(self._values(), pivots)
         elif self._weights is None or remedy.pivoting:
             self._inverse = structure.ordered.factor(self._values(), pivots, remedy.pivoting)
         else:

@@ -34,6 +34,7 @@ THRESHOLDS = {
     "algebra.scalars.lifting._SAMPLED_FROM": 0,
     "checks.curvature._BATCHED": 0,
     "checks.curvature._CHUNK_ENTRIES": 1,
+    "linalg.banded._WIDEST": 0,
     "linalg.bordered._FEWEST": 0,
     "linalg.bordered._THIN": 0.8,
     "linalg.matrices._ALWAYS_DENSE": 0,
