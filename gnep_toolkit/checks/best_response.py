@@ -188,6 +188,9 @@ class BestResponses:
         moved = moves.inside(moved)
         multipliers = np.zeros(len(declaration.equality))
         multipliers[rows] = result.multipliers[: len(rows)] * unit / yardsticks.rows[rows]
+        if cones is not None:
+            with using_casadi():
+                multipliers[cones.rows] = unit * cones.multipliers(result.multipliers, point, moved[own])
         gain = moves.gain(player, x, moved)
         is_far = moves.length(moved - x) > _FAR
         if gain and declaration.is_game and (is_far or result.failure) and moves.is_endless(player, x, moved):

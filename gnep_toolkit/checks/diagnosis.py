@@ -9,10 +9,13 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.optimality import Deviation
+from gnep_toolkit.checks.rounding import TOO_FINE, is_decided_by_rounding
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.lock import using_casadi
+from gnep_toolkit.solvers.accuracy import measure
 from gnep_toolkit.solvers.monitor import Stop
+from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Workspace
 
 _STOPPED = {
@@ -25,6 +28,7 @@ AT_INFINITY = (
     "infinity and terms of the model are lost in rounding."
 )
 _WORTH_NAMING = 1e-2  # of the worst row's error
+_FURTHER, _LEVEL = 10.0, 1.5  # a factor of the variables, and the most that the residual may then grow
 _RUN_OFF = 100  # typical sizes
 _RIVALS_WITHIN = 1e3  # typical sizes: further out, a best response is lost in rounding
 _WORST_VARIABLES = 200  # their owners are the suspects
@@ -125,6 +129,15 @@ def indeterminate(instance: Instance, v: Array) -> str | None:
     return term and f"The term {term} is undefined at these parameter values. State its limit there instead."
 
 
+def _would_go_on(instance: Instance, work: Workspace, v: Array, is_far: Array) -> bool:
+    """Tell whether the residual is still no larger if the variables that are far out go much further."""
+    further = v.copy()
+    further[: len(is_far)][is_far] *= _FURTHER
+    further = instance.settled(further)
+    here, there = (largest(work.errors(point, instance.value(point))) for point in (v, further))
+    return there <= _LEVEL * here
+
+
 def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, str]:
     """Explain why every attempt failed."""
     v = work.monitor.best
@@ -146,10 +159,13 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         return Status.STALLED, f"No solution was found. The search ends at a pole, where {row} is not finite."
     if work.monitor.best_residual == 0:
         return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
+    if is_decided_by_rounding(work, measure(work, v)):
+        return Status.STALLED, TOO_FINE
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
     is_open = np.isinf(np.where(v > 0, instance.upper, instance.lower))[:n]
-    far = np.flatnonzero(is_open & (np.abs(v[:n]) > _RUN_OFF * units))
-    if len(far):
+    is_far = is_open & (np.abs(v[:n]) > _RUN_OFF * units)
+    if is_far.any() and _would_go_on(instance, work, v, is_far):
+        far = np.flatnonzero(is_far)
         names = listing((declaration.symbols.names[k] for k in far.tolist()), len(far))
         message += f"It falls only as {names} runs off to infinity. "
     elif work.monitor.best_residual <= work.tol:

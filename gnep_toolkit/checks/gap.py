@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.checks.moves import Moves
+from gnep_toolkit.checks.rounding import is_decided_by_rounding
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.probes import patterns, section
@@ -59,6 +60,8 @@ def find_gap(instance: Instance, moves: Moves, x: Array) -> Gap:
     accuracy = measure(work, instance.point(x))
     if is_flat_by_rounding(instance, accuracy):
         return Gap(gap.size, "F vanishes there only by rounding")
+    if is_decided_by_rounding(work, accuracy):
+        return Gap(gap.size, failure="the loads are lost in rounding")
     is_exact = gap.relative <= _EXACT and is_box
     solution = None if is_exact else _solution_from(work, accuracy.v)
     if solution is not None and moves.shows_distance(0, x, solution):

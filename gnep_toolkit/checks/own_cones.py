@@ -29,11 +29,17 @@ class Call(NamedTuple):
 class OwnCones:
     """The cones among `rows` of the model. `part` gives their vectors, one after another, and their radii."""
 
-    def __init__(
-        self, rows: Array, owners: Array, part: Part, given: Array, own: Array, sizes: Array
-    ) -> None:
-        self.rows, self.part = rows, part
+    def __init__(self, model: DeclaredModel, numbers: Array, places: Array, sizes: Array, x: Array) -> None:
+        expressions = model.expressions
+        assert expressions is not None and expressions.cones is not None
+        cones, algebra = expressions.cones, expressions.algebra
+        rows = self.rows = cones.rows[numbers]
+        self._is_squared = cones.is_squared[numbers]
+        owners, entries = runs(cones.starts, numbers)
         self._owners = owners
+        sides = algebra.stack(algebra.take(cones.vectors, entries), algebra.take(cones.radii, numbers))
+        part = self.part = Part(expressions.program, sides, places, model.parameters)
+        own, given = expressions.point(x)[places], part.given(expressions.point(x))
         count = len(owners)
         is_moved = (np.bincount(owners, part.is_moved[:count]) > 0) | part.is_moved[count:]
         self._moved = np.flatnonzero(is_moved[owners])
@@ -47,16 +53,10 @@ class OwnCones:
         cls, model: DeclaredModel, rows: Array, places: Array, sizes: Array, x: Array
     ) -> "OwnCones | None":
         """Find the cones among some rows. `places` are those of the player's variables in the program."""
-        expressions = model.expressions
-        assert expressions is not None
-        cones, algebra = expressions.cones, expressions.algebra
+        cones = model.expressions and model.expressions.cones
         if cones is None or not len(numbers := np.flatnonzero(np.isin(cones.rows, rows))):
             return None
-        owners, entries = runs(cones.starts, numbers)
-        sides = algebra.stack(algebra.take(cones.vectors, entries), algebra.take(cones.radii, numbers))
-        part = Part(expressions.program, sides, places, model.parameters)
-        point = expressions.point(x)
-        return cls(cones.rows[numbers], owners, part, part.given(point), point[places], sizes)
+        return cls(model, numbers, places, sizes, x)
 
     def _values(self, own: Array, given: Array) -> Array:
         return np.asarray(self.part.function(own, given).full()).ravel()
@@ -89,3 +89,14 @@ class OwnCones:
             Limits(np.append(call.box.lower, -free), np.append(call.box.upper, free)),
             Limits(least, np.pad(call.rows.upper, (0, len(self._moved) + inequalities))),
         )
+
+    def multipliers(self, found: Array, point: Array, own: Array) -> Array:
+        """Turn IPOPT's multipliers, which end with those of the added rows, into those of `rows`."""
+        count, size = len(self._moved), len(self.rows)
+        links, tips = np.split(found[-size - len(self._tips) - count : -size], [count])
+        forces = np.sqrt(np.bincount(self._owners[self._moved], links**2, size)) + np.bincount(
+            self._tips, tips, size
+        )
+        radii = self._values(own, self.part.given(point))[len(self._owners) :]
+        divisors = np.where(self._is_squared, 2 * radii, 1.0) * self._sizes
+        return np.asarray(forces / np.where(divisors > 0, divisors, np.inf))

@@ -27,7 +27,7 @@ def list_problems(collection: str | None = None, /, *, json: bool = False) -> in
     Parameters
     ----------
     collection
-        One of gnep, qvi, mcp and box.
+        One of gnep, qvi, mcp, box and applied.
     json
         Print JSON.
     """

@@ -14,6 +14,7 @@ from gnep_toolkit.checks.cancellation import with_modest_multipliers
 from gnep_toolkit.checks.continuum import lies_at_infinity
 from gnep_toolkit.checks.feasibility import find_conflict
 from gnep_toolkit.checks.optimality import Deviation, find_deviation
+from gnep_toolkit.checks.rounding import TOO_FINE, is_decided_by_rounding
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.joint_descent import JointDescent
@@ -31,6 +32,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
+_MOST_BLURRED = 3  # and where rounding hides the loads
 _SAME = 1e-6  # in sizes
 _RESTARTED_UNKNOWNS = 6000  # restarts times unknowns: a restart of a large model costs many of a small one
 _RESTART_RANGE = (2, 40)
@@ -76,6 +78,7 @@ class _Search:
         self.timings = {"checks": 0.0}
         self._deviation: Deviation | None = None  # from the last point
         self._rejected: list[tuple[Array, Array]] = []  # points, with their sizes
+        self._blurred = 0  # points that rounding has decided
         self._is_at_infinity = False  # whether any point was
         restarts = options.restarts
         if restarts is None:
@@ -113,6 +116,8 @@ class _Search:
             return status, self._deviation.describe(instance.layout.declaration)
         if conflict is not None:
             return conflict.status, conflict.message
+        if self._blurred:
+            return Status.STALLED, TOO_FINE
         if self._is_at_infinity:
             return Status.STALLED, diagnosis.AT_INFINITY
         return diagnosis.stalled(instance, self.work, self.first)
@@ -155,6 +160,11 @@ class _Search:
         instance = self.instance
         if complaint := diagnosis.indeterminate(instance, candidate.v):
             raise Stop(Status.EVALUATION_ERROR, complaint)
+        if is_decided_by_rounding(self.work, candidate):
+            self._blurred += 1
+            if self._blurred == _MOST_BLURRED:
+                raise Stop(Status.STALLED, TOO_FINE)
+            return None
         found = with_modest_multipliers(instance, self.work, candidate)
         if found is None or lies_at_infinity(instance, found):
             self._is_at_infinity = True

@@ -58,7 +58,7 @@ def run_benchmark(
 
     Parameters
     ----------
-    collection : {"gnep", "qvi", "mcp", "box"}
+    collection : {"gnep", "qvi", "mcp", "box", "applied"}
     problems : sequence of str, optional
         A subset. Problems of 10,000 equations or more are left out.
     methods : sequence of str, or dict from label to method, optional

@@ -68,6 +68,13 @@ class Problem(ABC):
     def jacobian(self, v: Array) -> Matrix:
         """Evaluate the Jacobian of G."""
 
+    def probe(self, v: Array) -> Array:
+        """Evaluate G at a point of our own choice, where the user's code has a right to raise."""
+        try:
+            return self.value(v)
+        except (ArithmeticError, ValueError, RuntimeError):
+            return np.full(len(v), np.nan)
+
     @property
     def has_dependents(self) -> bool:
         """Whether `settle` may change anything."""

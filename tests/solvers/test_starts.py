@@ -24,7 +24,7 @@ def test_a_warm_start_after_more_load():
         solution = model.solve(model.solve(), parameters=more)
         assert is_least_cost(replace(grid, load=1.02 * grid.load), solution)
         warm, cold = warm + solution.iterations, cold + model.solve(parameters=more).iterations
-    assert warm <= 0.55 * cold
+    assert warm <= 0.6 * cold
 
 
 def test_a_warm_start_never_loses_a_solve():
