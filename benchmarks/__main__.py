@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.harness import measure, table
-from benchmarks.outside import grids, markets, programs, vehicles
+from benchmarks.outside import applications, grids, markets, programs, vehicles
 from tests.support.verdicts import FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns.
@@ -262,6 +262,7 @@ if __name__ == "__main__":
             markets,
             programs,
             vehicles,
+            applications,
             reliability,
             planted,
             differential,

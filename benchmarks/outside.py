@@ -1,4 +1,4 @@
-"""Models from outside the libraries: power grids, markets, linear programs and vehicles."""
+"""Models from outside the libraries: power grids, markets, linear programs, vehicles and meshes."""
 
 import warnings
 from pathlib import Path
@@ -9,15 +9,26 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
+import problem_library as library
 from benchmarks import datasets
-from benchmarks.harness import measure, table
-from tests.support import power
+from benchmarks.harness import measure, peak_megabytes, table
+from tests.support import applied, power
 from tests.support import vehicles as scenes
 from tests.support.programs import linear_mcp
 
 MOST_BUSES = 13_659
 # Its published cost is not that of its data, and Clarabel stops 3.5e-4 below it. HiGHS is the judge.
 MISPRINTED = "1803_snem"
+MESHES = {
+    "beam": (31, 301, 3001),
+    "string": (1001, 10_001, 100_001),
+    "sandpile": (10, 32, 100),
+    "superconductor": (200, 2000, 20_000),
+    "friction-3d": (300, 3000, 30_000),
+    "impulse-control": (30, 300, 3000),
+    "american-put": (200, 2000, 20_000),
+    "thermoforming": (10, 32, 100),
+}
 FORMS = {"MCP": power.nodal_mcp, "game": power.nodal_game}
 
 
@@ -204,3 +215,66 @@ def vehicles(_):
 
     cases = [("ramp_merge", 2), ("ramp_merge", 4), ("crossing", 2), ("crossing", 4), ("race", 2), ("race", 3)]
     table(["Scene", "Right", "Median iterations", "Most", "Median solve, s"], (row(*case) for case in cases))
+
+
+APPLIED_PEERS = {
+    "thermoforming": lambda side: applied.Thermoforming(side).answer(),
+    "american-put": applied.put_values,
+    "sandpile": applied.sandpile_by_clarabel,
+}
+
+
+def one_application(name, size):
+    began = perf_counter()
+    problem = library.load(name, size=size)
+    solution = problem.model.solve(problem.starts[0])
+    iterations = [solution.iterations]
+    for _ in range(99 * (name == "american-put")):
+        solution = problem.model.solve(solution, parameters={"old": solution.x})
+        iterations.append(solution.iterations)
+    seconds, peak, began = perf_counter() - began, peak_megabytes(), perf_counter()
+    expected = APPLIED_PEERS[name](size)
+    assert solution.success and np.abs(solution.x - expected).max() <= 1e-4 * np.abs(expected).max()
+    return {"seconds": seconds, "peer": perf_counter() - began, "iterations": max(iterations), "peak": peak}
+
+
+def mesh_iterations(name, sizes):
+    warnings.simplefilter("ignore")
+    problems = [library.load(name, size=size) for size in sizes]
+    solutions = [problem.model.solve(problem.starts[0], max_iter=200) for problem in problems]
+    return {"cells": [f"{len(s.x):,}: {s.iterations if s.success else 'not solved'}" for s in solutions]}
+
+
+def applications(_):
+    def row(name, size, peer):
+        run = measure("outside:one_application", name, size)
+        return [
+            name,
+            f"{size:,}",
+            run["iterations"],
+            run["seconds"],
+            run["peak"],
+            peer,
+            run["seconds"] / run["peer"],
+        ]
+
+    cases = [
+        ("thermoforming", 100, "fixed point with policy iteration"),
+        ("thermoforming", 317, "the same"),
+        ("american-put", 8000, "policy iteration"),
+        ("sandpile", 100, "fixed point with Clarabel"),
+    ]
+    headers = [
+        "Problem",
+        "Size",
+        "Iterations of a solve",
+        "Seconds",
+        "Peak, MB",
+        "Peer",
+        "Ours over the peer",
+    ]
+    table(headers, (row(*case) for case in cases))
+    rows = (
+        [name, *measure("outside:mesh_iterations", name, sizes)["cells"]] for name, sizes in MESHES.items()
+    )
+    table(["Variables: iterations", "Coarse", "Tenfold", "Hundredfold"], rows)

@@ -20,7 +20,7 @@ from gnep_toolkit._support.types import (
 )
 
 AnyModel = Game | QVI | VI | MCP | BoxEquations
-COLLECTIONS = ("gnep", "qvi", "mcp", "box")
+COLLECTIONS = ("gnep", "qvi", "mcp", "box", "applied")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def names(collection: str | None = None) -> list[str]:
 
     Parameters
     ----------
-    collection : {"gnep", "qvi", "mcp", "box"}, optional
+    collection : {"gnep", "qvi", "mcp", "box", "applied"}, optional
         All of them by default. "mcp" holds the VIs too.
 
     Returns
