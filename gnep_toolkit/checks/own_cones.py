@@ -53,7 +53,7 @@ class OwnCones:
         cls, model: DeclaredModel, rows: Array, places: Array, sizes: Array, x: Array
     ) -> "OwnCones | None":
         """Find the cones among some rows. `places` are those of the player's variables in the program."""
-        cones = model.expressions and model.expressions.cones
+        cones = None if model.expressions is None else model.expressions.cones
         if cones is None or not len(numbers := np.flatnonzero(np.isin(cones.rows, rows))):
             return None
         return cls(model, numbers, places, sizes, x)
