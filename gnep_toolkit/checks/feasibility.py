@@ -176,6 +176,8 @@ class _CuttingPlanes:
         g = self._g(u)
         if not g.max() > _VIOLATED:
             return None
+        if self._g(np.clip(0 * u, self._lower, self._upper)).max() <= _VIOLATED:
+            return None
         moves = (spread * random.normal(size=len(u)) for spread in _SAMPLE_SPREADS)
         samples = [np.clip(u + move, self._lower, self._upper) for move in moves]
         values = [self._g(sample) for sample in samples]

@@ -33,6 +33,8 @@ from gnep_toolkit.solvers.workspace import Workspace
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
 _MOST_BLURRED = 3  # and where rounding hides the loads
+# Cutting planes on a large nonlinear model cost more than a few restarts, which therefore go first.
+_MANY_UNKNOWNS, _FAILURES_FIRST = 2000, 3
 _SAME = 1e-6  # in sizes
 _RESTARTED_UNKNOWNS = 6000  # restarts times unknowns: a restart of a large model costs many of a small one
 _RESTART_RANGE = (2, 40)
@@ -98,10 +100,12 @@ class _Search:
         conflict = None
         failures = 0
         rejections = 0
+        is_dear = options.method == "auto" and len(self.first) > _MANY_UNKNOWNS and not instance.is_linear()
+        patience = _FAILURES_FIRST if is_dear else 1
         for found in attempts:
             if found is None:
                 failures += 1
-                if failures == 1 and self.last is None:
+                if failures == patience and self.last is None:
                     conflict = find_conflict(instance, self.work)
                 if conflict is not None and conflict.is_certain:
                     break

@@ -24,7 +24,9 @@ class BandedPattern:
         """Analyse a CSC array. Return None if its band is wide."""
         columns = column_of_entries(matrix)
         offsets = matrix.indices - columns
-        is_narrow = np.abs(offsets).max(initial=0) <= _WIDEST < matrix.shape[0]
+        is_narrow = (
+            np.abs(offsets).max(initial=0) <= _WIDEST and matrix.shape[0] > 2
+        )  # as SciPy's wrapper needs
         return cls(offsets, columns, matrix.shape[0]) if is_narrow else None
 
     def factor(self, values: Array, diagonal: Array) -> Callable[[Array], Array]:

@@ -142,7 +142,9 @@ def column_maxima(matrix: Matrix, weights: Array) -> Array:
     if isinstance(matrix, np.ndarray):
         return np.asarray((matrix * weights[:, None]).max(axis=0))
     result = np.zeros(matrix.shape[1])
-    np.maximum.at(result, column_of_entries(matrix), matrix.data * weights.take(matrix.indices))
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    if filled.size:
+        result[filled] = np.maximum.reduceat(matrix.data * weights[matrix.indices], matrix.indptr[filled])
     return result
 
 

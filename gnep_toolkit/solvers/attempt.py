@@ -40,6 +40,7 @@ _GAIN = 0.9  # progress is a fall of ‖F‖ to this share of its least value
 _PATIENCE, _LINEAR_PATIENCE = 12, 36  # iterations without progress
 _SHORT, _LITTLE = 0.1, 0.99  # an interior step jams if it is this short, or leaves this share of ‖F‖
 _JAMS = 5  # in a row
+_FIRST_WARM_JAMS = 2  # a nonlinear warm start that jams at once is too far from the answer
 _EXHAUSTED = 1e-26  # products this small cannot tell the finish anything new
 _OUTGROWN = 30.0  # an unknown that has grown so much calls for new scales
 _MOST_RESCALINGS = 12  # finitely many, so that Theorem 1 applies from the last one on
@@ -54,6 +55,8 @@ class Attempt:
         """`phase` names the origin in the history."""
         self._settings, self._threshold = settings, _HANDOVER
         self._is_patient, self._jams = False, 0
+        if origin is not None and origin.is_warm and not origin.form.scaled.problem.is_linear():
+            self._jams = _JAMS - _FIRST_WARM_JAMS
         self._outcomes = self._run(origin, phase)
 
     def until_jammed(self) -> Accuracy | None:

@@ -15,6 +15,7 @@ _NOISE = 1e-14  # a slope this far below the largest of its row and of its colum
 # the rows. So an entry of 1e-17 in the start or the data cannot set a scale.
 _LEAST_SIZE = 0.1
 _LEAST_ROW = 0.01
+_BESIDE_FLAT = 1e-2  # where most rows are flat, the others' multipliers are not sized far below theirs
 _WIDEST = 1e100  # products of three scales stay finite
 
 
@@ -154,21 +155,10 @@ def estimate_scales(
         # A multiplier's size balances a gradient. The second estimate serves where its row is flat.
         money = typical(rows[:n] * sizes[:n])  # x_j G_j has the unit of the objective
         balance = 1 / column_maxima(slopes, 1 / rows)[primal:]
-        sizes[primal:] = np.minimum(
-            balance, _variables_held(problem, slopes)[primal:] * money / rows[primal:]
-        )
+        flat = n * money / rows[primal:]
+        sizes[primal:] = np.clip(balance, _BESIDE_FLAT * np.isinf(balance).mean() * flat, flat)
         sizes[problem.directions] = 1.0
     return Scales(power_of_two(sizes), power_of_two(rows))
-
-
-def _variables_held(problem: Problem, slopes: Matrix) -> Array:
-    """Bound the number of variables in each row. Through a total or a direction it may hold them all."""
-    n = problem.variables
-    if isinstance(slopes, np.ndarray):
-        return np.full(len(slopes), n)
-    counts = np.repeat([1.0, n, 0.0], [n, problem.aggregates, slopes.shape[1] - problem.primal])
-    held = with_values(slopes, np.ones(slopes.nnz)) @ counts
-    return np.where(held == 0, n, np.minimum(held, n))
 
 
 def _outweighing_moves(problem: Problem, slopes: Matrix, terms: Array) -> Array:

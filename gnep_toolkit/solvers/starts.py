@@ -30,6 +30,7 @@ _FAR, _MOST_LEAPS = 1e6, 4  # a leap this long may have been cut short by the sh
 _SWEEP, _SWEEP_STEPS = 0.8, 300  # the factor of a step in the search for a change of sign; in all 1e-29
 
 _LOPSIDED, _MOST_WEIGHTS = 0.05, 5  # a share of a push that calls for another ratio, and the tries
+_EVENED = 1.5  # the factor by which each try must raise the smaller share
 _FEWEST_PAIRS = 100  # a coarser mesh is not ill-conditioned
 
 _DOUBTFUL = 8.0  # a size this many times the guess is put to the test:
@@ -198,18 +199,18 @@ def _weighted_factors(work: Workspace, J: Matrix, pairs: Pairs) -> tuple[float, 
     changes the share, and it stays 1.
     """
     ones = np.ones(len(pairs.index))
-    if len(ones) < _FEWEST_PAIRS or not pairs.are_one_sided:
-        return 1.0, work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
-    weight = 1.0
-    for _ in range(_MOST_WEIGHTS):
-        solve = work.problem.newton.factor(J, pairs.gather(weight * ones), pairs.fixed)
+    plain = solve = work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
+    weight, least = 1.0, 0.0
+    for _ in range(_MOST_WEIGHTS if len(ones) >= _FEWEST_PAIRS and pairs.are_one_sided else 0):
         share = weight * pairs.moves(solve(pairs.gather(pairs.sign), _START_ERROR)).mean()
-        if _LOPSIDED < share < 1 - _LOPSIDED:
+        if min(share, 1 - share) > _LOPSIDED:
             return weight, solve
-        if not 0 < share < 1:
+        if not min(share, 1 - share) > least:
             break
+        least = _EVENED * min(share, 1 - share)
         weight *= (1 - share) / share
-    return 1.0, work.problem.newton.factor(J, pairs.gather(ones), pairs.fixed)
+        solve = work.problem.newton.factor(J, pairs.gather(weight * ones), pairs.fixed)
+    return 1.0, plain
 
 
 def _lifts(distances: Array, slacks: Array) -> tuple[float, float]:

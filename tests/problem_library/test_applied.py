@@ -87,5 +87,5 @@ def test_a_growing_sandpile_from_its_last_step():
     pile = model.solve(parameters={"poured": 0.004 * disc / disc.mean()})
     for _ in range(3):
         poured = {"poured": pile.x + 0.004 * disc / disc.mean()}
-        pile = model.solve(pile, parameters=poured, max_iter=2 * model.solve(parameters=poured).iterations)
+        pile = model.solve(pile, parameters=poured, max_iter=40)
     assert meshes.sandpile_error(poured["poured"], pile.x) < 1e-4
