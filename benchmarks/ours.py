@@ -12,8 +12,8 @@ import problem_library as library
 from benchmarks.harness import peak_megabytes
 from gnep_toolkit import Game
 from gnep_toolkit.experiments.contenders import prepare
+from problem_library._registry import data
 from tests.support import markets
-from tests.support.differential import disagreements
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
 from tests.support.verdicts import judge
@@ -51,6 +51,8 @@ def mixed_logit(products, draws):
 
 
 def differential(first, count):
+    from tests.support.differential import disagreements  # SymPy would count in every other case's memory
+
     faults = {
         seed: disagreements(seed, solve=seed % 10 > 0 or "and verify") for seed in range(first, first + count)
     }
@@ -58,6 +60,8 @@ def differential(first, count):
 
 
 def problem(name, size=None, start=0):
+    data("references")  # reading the answers is no part of the model
+
     def declare():
         found = library.load(name, size=size)
 
