@@ -17,3 +17,7 @@ def test_no_verdict_is_false(number):
 @pytest.mark.parametrize("seed", [8068, 10237])
 def test_a_long_newton_step_on_a_fine_beam_is_not_excused_as_noise(seed):
     assert judge(seed).is_solved
+
+
+def test_a_gain_from_the_origin_is_not_hidden_by_guessed_sizes():
+    assert judge(14351).is_solved

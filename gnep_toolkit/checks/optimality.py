@@ -28,6 +28,7 @@ from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.workspace import Workspace
 
 _GAIN = 1e-9  # relative
+_LONG_MOVE, _CLEAR_GAIN = 1e-2, 1e-4  # in sizes, and relative at the end of such a move
 _NO_SOLVE = "no local solve"
 _MOST_DESCENTS = 4
 _STRETCHES = (0.003, 0.03, 0.3, 1.0, 3.0, 10.0, 1e3, 1e6)
@@ -121,7 +122,14 @@ class _Inquiry:
         return BestResponses.of(self._instance, self._x, sizes, self._work.monitor)
 
     def is_gain(self, player: int, move: Response) -> bool:
-        return bool(move.gain > _GAIN * self._responses.moves.yardsticks.goals[player])
+        moves = self._responses.moves
+        if move.gain > _GAIN * moves.yardsticks.goals[player]:
+            return True
+        if not (move.gain > 0 and moves.length(move.x - self._x) > _LONG_MOVE):
+            return False
+        # Where a player's variables are all 0 their sizes are guesses, so the far end has its say too.
+        sizes = local_scales(self._instance, self._instance.point(move.x)).unknowns[: len(self._x)]
+        return bool(move.gain > _CLEAR_GAIN * moves.model.yardsticks(move.x, sizes).costs[player])
 
     def at_the_point(self) -> Iterator[Finding]:
         """Yield a move for each player whose curvature does not clear it, and who has a way down."""
