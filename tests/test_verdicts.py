@@ -19,6 +19,6 @@ def test_a_long_newton_step_on_a_fine_beam_is_not_excused_as_noise(seed):
     assert judge(seed).is_solved
 
 
-@pytest.mark.parametrize("seed", [13406, 14351])
+@pytest.mark.parametrize("seed", [338, 13406, 14351])
 def test_a_gain_from_the_origin_is_not_hidden_by_its_sizes(seed):
     assert judge(seed).is_solved

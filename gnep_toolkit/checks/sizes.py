@@ -8,7 +8,6 @@ from gnep_toolkit.linalg.matrices import column_maxima, finite, magnitudes
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
 from gnep_toolkit.solvers.scaling import Scales, power_of_two, typical
 
-_VANISHED = 1e-280  # an entry on its way to underflow is a 0, and no size
 _SHARE = 0.1  # of the move that outweighs a row's terms: what an unknown near 0 counts as
 _ROUNDS = 3  # rows without terms get them from the sizes found so far
 _SURPRISE = 0.25  # of a row's terms: a size is cut until a move of it departs from the tangent by less
@@ -24,8 +23,6 @@ def local_scales(instance: Instance, v: Array, jacobian: Matrix | None = None) -
 
     An unknown is as large as its value. One near 0 is as large as a move that matters to one of its rows.
     """
-    if ((v != 0) & (np.abs(v) < _VANISHED)).any():
-        return local_scales(instance, np.where(np.abs(v) < _VANISHED, 0.0, v))
     jacobian = finite(instance.jacobian(v)) if jacobian is None else jacobian
     value = instance.value(v)
     slopes = magnitudes(jacobian)

@@ -19,7 +19,9 @@ _STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps o
 _STRAIGHT = 0.25  # the share of its predicted change by which a row may depart from its tangent there
 _CANCELLED = 100.0  # a total's terms over its value
 _NESTING = 3  # levels of totals that are looked into; along a recursion the bound would grow without end
-_UNDERFLOW = 1e-300  # a smaller row is made of numbers that have lost digits
+# The tail of a diffusion on a long mesh underflows, and its rows lose their digits. In a small model such
+# entries are a root of 0 that is not yet exact.
+_UNDERFLOW, _LONG_TAIL = 1e-300, 1000  # of a row, and unknowns
 NOISE_BAND = 4.0  # the largest noise, over the scatter of a few samples
 
 
@@ -36,7 +38,8 @@ class Accuracy(NamedTuple):
     @property
     def errors(self) -> Array:
         """The misses, relative to the terms."""
-        return np.where(self.misses <= np.maximum(self.noise, _UNDERFLOW), 0.0, self.misses / self.terms)
+        noise = np.maximum(self.noise, _UNDERFLOW) if len(self.v) >= _LONG_TAIL else self.noise
+        return np.where(self.misses <= noise, 0.0, self.misses / self.terms)
 
     @property
     def residual(self) -> float:
