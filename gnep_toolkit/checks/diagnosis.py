@@ -105,7 +105,7 @@ def undefined(instance: Instance, v: Array) -> str:
         faulty = np.isnan(values) | (np.isinf(values) & (np.arange(len(values)) < expressions.goal.numel()))
         if faulty.any():
             row = int(np.argmax(faulty))
-            cause = _undefined_term(instance, row, np.tile(x, 2) if expressions.y.numel() else x)
+            cause = _undefined_term(instance, row, expressions.point(x))
             return f"At the start, {expressions.describe(row)} is undefined{cause}. {advice}"
     row = int(np.argmin(np.isfinite(instance.value(v))))
     return f"At the start, {row_name(instance, row)} is not finite. {advice}"

@@ -7,9 +7,7 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.differences import FORWARD_STEP, Differences, colouring
-from gnep_toolkit.linalg.probes import patterns
-
-Function = Callable[[Array], Array]
+from gnep_toolkit.linalg.probes import Function, patterns
 
 _MOST_COLOURS = 150  # a pattern that needs more moves is hardly better than none
 _PROBE = 1e-4  # relative: long enough to change every row that it reaches

@@ -12,7 +12,7 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.differences import ACCURATE_STEP, Differences
 from gnep_toolkit.linalg.matrices import dense
-from gnep_toolkit.linalg.probes import patterns
+from gnep_toolkit.linalg.probes import Function, patterns
 from gnep_toolkit.model.declaration import Block, Declaration
 from gnep_toolkit.model.functions import constraint_slopes, constraint_values, value_in_trial
 
@@ -24,8 +24,6 @@ _NESTED_STEP = 1e-3  # long, since what is differenced may itself be a differenc
 _FEW = 500  # variables, up to which every entry is compared
 _WRONG_ALONG = 1e-4  # of the terms of a row along a direction
 _ROUNDING = 1e-14  # of a row's value
-
-Function = Callable[[Array], Array]
 
 
 class _Entry(NamedTuple):

@@ -31,8 +31,9 @@ class Tape(Kernel):
         self._inputs = inputs
         self._rows = rows
         symbols = parts_of(inputs)
-        self._nodes = [node for node in in_order([rows]) if not isinstance(node, Symbol)]
-        self.strangers = [n for n in in_order([rows]) if isinstance(n, Symbol) and n not in symbols]
+        order = in_order([rows])
+        self._nodes = [node for node in order if not isinstance(node, Symbol)]
+        self.strangers = [n for n in order if isinstance(n, Symbol) and n not in symbols]
         self._ends = np.cumsum([symbol.size for symbol in symbols], dtype=int)
         slots = {node: k for k, node in enumerate([*symbols, *self.strangers, *self._nodes])}
         last_users = {operand: node for node in self._nodes for operand in node.operands}
