@@ -16,11 +16,13 @@ from gnep_toolkit.api.cones import cone
 from gnep_toolkit.api.design import Design
 from gnep_toolkit.api.equilibria import Equilibria
 from gnep_toolkit.api.game import Game
+from gnep_toolkit.api.indexed import indexed
 from gnep_toolkit.api.inequalities import MCP, QVI, VI
 from gnep_toolkit.api.solution import Solution
 from gnep_toolkit.api.sweep import Sweep
 from gnep_toolkit.api.system import KKTSystem
 from gnep_toolkit.checks.verification import Verification
+from gnep_toolkit.model.labelled import LabelledArray
 
 __all__ = [
     "MCP",
@@ -32,6 +34,7 @@ __all__ = [
     "Equilibria",
     "Game",
     "KKTSystem",
+    "LabelledArray",
     "ModelError",
     "ModelWarning",
     "PerformanceWarning",
@@ -43,6 +46,7 @@ __all__ = [
     "Verification",
     "__version__",
     "cone",
+    "indexed",
     "solve_box",
 ]
 

@@ -12,9 +12,12 @@ Column: TypeAlias = Any  # a flat run of expressions in the model's own symbolic
 SX: TypeAlias = Any  # casadi.SX
 MX: TypeAlias = Any  # casadi.MX
 Matrix: TypeAlias = Any  # a NumPy matrix or a SciPy CSC array
+Index: TypeAlias = Any  # pandas is optional
+Series: TypeAlias = Any
+DataFrame: TypeAlias = Any
 
 Array: TypeAlias = NDArray[Any]
-Values: TypeAlias = float | Array  # a float for a scalar
+Values: TypeAlias = float | Array | Series  # a float for a scalar, and a Series for what has labels
 Fields: TypeAlias = dict[str, Any]  # a record on its way to or from JSON, a pickle or keyword arguments
 Assignments: TypeAlias = Mapping[Expression, ArrayLike] | Sequence[tuple[Expression, ArrayLike]]
 Limits: TypeAlias = ArrayLike | Sequence[float | None] | None  # None, alone or as an entry, is no bound

@@ -12,6 +12,7 @@ from gnep_toolkit.driver.result import Result
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.multipliers import select
 from gnep_toolkit.kkt.program import Evaluator, evaluator_of
+from gnep_toolkit.model.grids import Grid
 
 _UNDETERMINED = 1e-6  # a quantity's change along a null direction, over its change along any
 
@@ -31,6 +32,7 @@ class Derivative(NamedTuple):
     columns: Array
     shape: tuple[int, ...]
     cautions: list[str]
+    grid: Grid | None
 
 
 Change = Callable[[Array, Array, Array], Array]  # of a quantity, from those of v, G and the parameters
@@ -61,7 +63,15 @@ def differentiate(result: Result, near: Linearization, places: Array, quantity: 
             cautions.append(
                 f"Weakly active: {names}. This derivative holds for an increase of the parameter only."
             )
-    return Derivative(columns, shape, cautions)
+    return Derivative(columns, shape, cautions, _grid_of(result, quantity))
+
+
+def _grid_of(result: Result, quantity: Quantity) -> Grid | None:
+    if quantity.multiplier is not None:
+        return select(result.layout, quantity.multiplier, quantity.player).grid
+    if quantity.objective is not None:
+        return result.declaration.members_of(quantity.objective)
+    return result.declaration.symbols.grid_of(quantity.of)
 
 
 def _left_open(near: Linearization, change: Change, parameters: int) -> Array:

@@ -10,19 +10,45 @@ from gnep_toolkit._support.arguments import is_sequence
 from gnep_toolkit._support.containers import is_table, settled, unlabelled
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.progress import progress_bar
-from gnep_toolkit._support.types import Array, Expression
+from gnep_toolkit._support.types import Array, Expression, Index
 from gnep_toolkit.driver.batches import Job, solve_all
 from gnep_toolkit.driver.request import Request
 from gnep_toolkit.driver.result import Result
 from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.model.grids import Grid
 from gnep_toolkit.model.symbols import Slots
+from gnep_toolkit.model.tables import has_dimensions, read_numbers
 from gnep_toolkit.model.values import as_numbers, fill, require_assumed_signs, required_pairs
 
 
-def _read_run(run: Expression, slots: Slots, base: Array) -> Array:
-    """Return one row of values for each point. `base` has those of all symbols, for what labels leave out."""
+class _Run(NamedTuple):
+    """One row of values for each point, and the points' labels if the user gave any."""
+
+    slots: Slots
+    rows: Array
+    points: Index | None = None
+
+
+def _labelled_run(table: Expression, slots: Slots, grid: Grid, what: str) -> _Run:
+    """Cut labelled data along the one dimension that the parameter lacks. An unnamed index is that one."""
+    if hasattr(table, "iloc") and table.index.nlevels == 1 and table.index.name is None:
+        table = table.rename_axis("point")
+    data = read_numbers(table, what)
+    more = [dimension for dimension in data.grid.dimensions if dimension.name not in grid.names]
+    if len(more) != 1:
+        raise ModelError(f"{what} need exactly one dimension beside the parameter's, for the points.")
+    rows = data.grid.spread(data.values, Grid((*more, *grid.dimensions)), what).reshape(-1, grid.size)
+    if not len(rows) or not np.isfinite(rows).all():
+        raise ModelError(f"{what} must be finite numbers, for at least one point.")
+    return _Run(slots, rows, more[0].labels)
+
+
+def _read_run(run: Expression, slots: Slots, base: Array) -> _Run:
+    """Read the values of one parameter. `base` has those of all symbols, for what labels leave out."""
     what = f"The values of {slots.label}"
+    if slots.labelled is not None and has_dimensions(run):
+        return _labelled_run(run, slots, slots.labelled, what)
     run = settled(run)
     if is_table(run) and slots.symbols.knows_any(list(run.columns)):
         run = [row for _, row in run.iterrows()]
@@ -40,26 +66,23 @@ def _read_run(run: Expression, slots: Slots, base: Array) -> Array:
         fill(values, point, slots, lambda _: f"Each point of the values of {slots.label}", repeats=True)
         require_assumed_signs(values[slots.places], slots)
         rows.append(values[slots.places])
-    return np.array(rows)
+    return _Run(slots, np.array(rows))
 
 
-def _read_values(declaration: Declaration, values: object, base: Array) -> tuple[Array, Array]:
-    """Return one row of all parameters for each point, and which parameters are swept."""
+def _read_runs(declaration: Declaration, values: object, base: Array) -> list[_Run]:
     everything = declaration.symbols.all_parameters()
     padded = np.append(np.zeros(declaration.size), base)
-    runs = []
-    for key, run in required_pairs(values, "The values of a sweep"):
-        slots = everything.part(key)
-        runs.append((slots.label, slots.places - declaration.size, _read_run(run, slots, padded)))
+    given = required_pairs(values, "The values of a sweep")
+    runs = [_read_run(run, everything.part(key), padded) for key, run in given]
     if not runs:
         raise ModelError("A sweep needs at least one parameter and its values.")
-    if len({len(run) for *_, run in runs}) > 1:
-        lengths = ", ".join(f"{name} has {len(run)}" for name, _, run in runs)
+    if len({len(run.rows) for run in runs}) > 1:
+        lengths = ", ".join(f"{run.slots.label} has {len(run.rows)}" for run in runs)
         raise ModelError(f"Parameters move together, so they need equally many values: {lengths}.")
-    rows = np.tile(base, (len(runs[0][2]), 1))
-    for _, places, run in runs:
-        rows[:, places] = run
-    return rows, np.concatenate([places for _, places, _ in runs])
+    labels = [run.points for run in runs if run.points is not None]
+    if not all(points.equals(labels[0]) for points in labels):
+        raise ModelError("Parameters move together, so their points need the same labels in the same order.")
+    return runs
 
 
 class Swept(NamedTuple):
@@ -68,15 +91,20 @@ class Swept(NamedTuple):
     results: list[Result]
     places: Array
     interrupted: bool
+    points: Index | None
 
 
 def sweep(request: Request, values: object, executor: Executor | None, progress: bool | None) -> Swept:
     """See `Model.sweep`."""
     compiled, options = request.compiled, request.options
-    rows, places = _read_values(compiled.declaration, values, request.parameters)
+    runs = _read_runs(compiled.declaration, values, request.parameters)
+    places = np.concatenate([run.slots.places for run in runs]) - compiled.declaration.size
+    rows = np.tile(request.parameters, (len(runs[0].rows), 1))
+    rows[:, places] = np.hstack([run.rows for run in runs])
     start = read_start(compiled.formulation(*options.form).layout, request.x0)
     jobs = [Job(start, row, follows=True) for row in rows]
     with progress_bar("sweep", len(jobs), progress) as advance:
         outcomes = solve_all(compiled, jobs, options, executor, advance)
     results = [Result(compiled, rows[k], outcomes[k]) for k in sorted(outcomes)]
-    return Swept(results, places, len(results) < len(jobs))
+    points = next((run.points[sorted(outcomes)] for run in runs if run.points is not None), None)
+    return Swept(results, places, len(results) < len(jobs), points)

@@ -1,7 +1,6 @@
 """Generalized Nash equilibrium problems."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 
 import numpy as np
@@ -9,13 +8,16 @@ import numpy as np
 from gnep_toolkit._support.containers import is_series, settled
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.text import quoted
-from gnep_toolkit._support.types import Array, Assignments, Axes, Expression
+from gnep_toolkit._support.types import Array, Assignments, Axes, Expression, Series
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.api.solution import Solution, result_of
 from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Constraint, Declaration, Roster
 from gnep_toolkit.model.dialects import dialect_of
+from gnep_toolkit.model.labelled import grid_in
+from gnep_toolkit.model.markets import read_market
+from gnep_toolkit.model.players import Addition, Statement, read_family, read_player
 from gnep_toolkit.model.reading import Bounds
 from gnep_toolkit.reports import plots
 
@@ -46,7 +48,9 @@ class Game(Model):
     def _adopt(self, declaration: Declaration) -> None:
         super()._adopt(declaration)
         self._roster = Roster(declaration.blocks)
-        self._constraint_is_shared = {c.name: c.block is None for c in declaration.constraints}
+        self._constraint_kinds = {
+            c.name: "shared" if c.block is None else declaration.role_of(c) for c in declaration.constraints
+        }
 
     def add_player(
         self,
@@ -79,7 +83,8 @@ class Game(Model):
         ModelError
             If a part is faulty. The game is then left as it was.
         """
-        self._add(name, variables, minimize, maximize, subject_to, Bounds(lower, upper), is_family=False)
+        stated = Statement(name, variables, minimize, maximize, subject_to, Bounds(lower, upper))
+        self._add(read_player(self._declaration, stated))
 
     def add_players(
         self,
@@ -91,77 +96,85 @@ class Game(Model):
         subject_to: Expression = (),
         lower: Expression = None,
         upper: Expression = None,
+        by: Hashable | Series = None,
     ) -> None:
         """Add a family of players, ``name[0]``, ``name[1]``, ..., one for each row of `variables`.
+
+        With labelled arrays there is one player for each owner, called ``name[label]``.
 
         Parameters
         ----------
         name : str
             The family's name.
-        variables : vector or matrix of symbols
+        variables : vector or matrix of symbols, LabelledArray, or list of those arrays
             Row i holds the variables of player i.
         minimize, maximize : vector expression
-            One objective for each player. Give exactly one of them.
+            One objective for each player. Give exactly one of them. A labelled one, or a list of its parts,
+            is summed for each owner.
         subject_to : vector relation, sequence of them, or dict from name to vector relation
             Row i of each constraint belongs to player i.
         lower, upper : number, array or expression in the parameters, optional
             Bounds, broadcast to the shape of `variables` as in NumPy. A column gives one for each player.
+            For a list of labelled arrays, a list.
+        by : name of a dimension, or pandas.Series, optional
+            The owners of labelled variables. A Series maps a dimension to owners, whose own dimension has
+            the name of the Series. Variables, objectives and constraints each have one of the two.
 
         Raises
         ------
         ModelError
             If a part is faulty. The game is then left as it was.
         """
-        self._add(name, variables, minimize, maximize, subject_to, Bounds(lower, upper), is_family=True)
+        stated = Statement(name, variables, minimize, maximize, subject_to, Bounds(lower, upper))
+        self._add(read_family(self._declaration, stated, by))
 
-    def _add(
+    def add_market(
         self,
         name: str,
-        variables: Expression,
-        minimize: Expression,
-        maximize: Expression,
-        subject_to: Expression,
-        bounds: Bounds,
-        is_family: bool,
+        price: Expression,
+        clearing: Expression,
+        *,
+        lower: Expression = None,
+        upper: Expression = None,
+        numeraire: Hashable = None,
     ) -> None:
+        """Add prices that every player takes as given, and that clear their markets.
+
+        Parameters
+        ----------
+        name : str
+        price : symbol, vector of symbols or LabelledArray
+            Symbols that no player owns. They take their place in ``solution.x`` in order of declaration.
+        clearing : relation
+            One row for each price. With ``supply >= demand`` the price is nonnegative, and 0 where supply
+            is left over. An equality leaves it free.
+        lower, upper : number, array or expression in the parameters, optional
+            A floor, which replaces 0, and a cap, at which demand may go unserved. For inequalities only.
+        numeraire : label or position, optional
+            A price that is held at 1. If its market does not clear at the answer, the solve has failed.
+
+        Raises
+        ------
+        ModelError
+            If a part is faulty. The game is then left as it was.
+        """
+        self._add(read_market(self._declaration, name, price, clearing, Bounds(lower, upper), numeraire))
+
+    def _add(self, addition: Addition) -> None:
         declared = self._declaration
-        player = f"player '{reading.read_name(name, 'a player')}'"
-        if (minimize is None) == (maximize is None):
-            raise ModelError(f"Give {player} exactly one of minimize= and maximize=.")
-        variables = settled(variables)
-        dialect, own = reading.read_symbols(declared.dialect, variables, f"The variables of {player}")
-        symbols = own.column
-        family = None
-        goal = maximize if minimize is None else minimize
-        if is_family:
-            family = int((getattr(variables, "shape", None) or own.shape or (1,))[0])
-            if own.labels is not None and len({len(places) for places in own.labels.values()}) > 1:
-                raise ModelError(f"The members of {player} must have equally many variables.")
-            goal = reading.read_paired(dialect, goal, own, family, f"The objective of {player}")
-        objective = reading.read_function(
-            dialect,
-            goal,
-            family or 1,
-            f"The objective of {player}",
-            f"there are {family} players" if family else "it must be a scalar",
-        )
-        block = replace(
-            reading.read_block(dialect, name, player, own, bounds),
-            objective=objective,
-            sense=-1.0 if minimize is None else 1.0,
-            family=family,
-        )
+        dialect, block, constraints = addition
         if taken := self._roster.clash(block):
-            raise ModelError(f"There is a player '{taken}' already.")
-        constraints = reading.read_constraints(dialect, subject_to, name, len(declared.blocks), family)
+            raise ModelError(f"There is a player or market '{taken}' already.")
         for constraint in constraints:
-            if self._constraint_is_shared.get(constraint.name):
+            kind = self._constraint_kinds.get(constraint.name)
+            if kind is not None and not kind == block.role == "player":
                 raise ModelError(
-                    f"Constraint '{constraint.name}' of {player} has a shared constraint's name."
+                    f"Constraint '{constraint.name}' of {block.role} '{block.name}' has a {kind} "
+                    "constraint's name."
                 )
-        self._claim(dialect, symbols, f"a variable of {player}")
+        self._claim(dialect, block.variables, block.holder)
         self._roster.add(block)
-        self._constraint_is_shared.update((constraint.name, False) for constraint in constraints)
+        self._constraint_kinds.update((constraint.name, block.role) for constraint in constraints)
         self._change(
             dialect=dialect,
             blocks=(*declared.blocks, block),
@@ -198,9 +211,9 @@ class Game(Model):
         """
         declared = self._declaration
         if name is None:
-            name = f"shared.{sum(self._constraint_is_shared.values())}"
+            name = f"shared.{list(self._constraint_kinds.values()).count('shared')}"
         what = f"Constraint '{reading.read_name(name, 'a constraint')}'"
-        if name in self._constraint_is_shared:
+        if name in self._constraint_kinds:
             raise ModelError(f"There is a constraint '{name}' already.")
         if isinstance(constraints, Mapping):
             raise ModelError("add_shared takes one constraint and its name=. Call it once for each name.")
@@ -218,9 +231,15 @@ class Game(Model):
                 raise ModelError(f"{what} is shared by no player: players= is empty.")
             carriers = np.unique(np.hstack([declared.players(player) for player in listed]))
         shared = Constraint(
-            name, relation, shape, None, carriers, self._read_weights(weights, carriers, name)
+            name,
+            relation,
+            shape,
+            None,
+            carriers,
+            self._read_weights(weights, carriers, name),
+            grid_in(constraints),
         )
-        self._constraint_is_shared[name] = True
+        self._constraint_kinds[name] = "shared"
         self._change(dialect=dialect, constraints=(*declared.constraints, shared))
 
     def plot(

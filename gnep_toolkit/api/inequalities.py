@@ -33,6 +33,7 @@ class _Inequality(Model):
         if kind == "QVI":
             if own.labels is not None and set(labels_of(y) or ()) == set(own.labels):
                 y = [y[label] for label in own.labels]
+            y = reading.paired_by_label(y, x, "y")
             twin = reading.read_symbols(dialect, y, "The symbols y")[1]
             trial = twin.column
             if dialect.size(trial) != size:
@@ -40,13 +41,13 @@ class _Inequality(Model):
             if not dialect.surely_distinct(dialect.stack([symbols, trial])):
                 claims.add(symbols, "a part of x")
                 claims.check(dialect, trial, "a part of y")
-        F = reading.read_paired(dialect, F, own, size, "F")
+        F = reading.read_paired(dialect, reading.paired_by_label(F, x, "F"), own, size, "F")
         self._adopt(
             Declaration(
                 kind,
                 None if name is None else str(name),
                 dialect,
-                (reading.read_block(dialect, "x", "x", own, bounds, twin),),
+                (reading.read_block(dialect, "x", "x", own, bounds.keyed_by(x, "x"), twin),),
                 tuple(reading.read_constraints(dialect, subject_to, "constraint", 0)),
                 operator=reading.read_function(dialect, F, size, "F", f"x has {size}"),
                 trial=trial,

@@ -49,7 +49,7 @@ class Model:
         self._claims = reading.Claims()
         if declaration.dialect is not None:
             for block in declaration.blocks:
-                holder = f"a variable of player '{block.name}'" if declaration.is_game else "a variable"
+                holder = block.holder if declaration.is_game else "a variable"
                 self._claims.add(block.variables, holder)
             for parameter in declaration.parameters:
                 self._claims.add(parameter.symbols, "a parameter")
@@ -80,7 +80,7 @@ class Model:
     def __repr__(self) -> str:
         declared = self._declaration
         name = "" if declared.name is None else f" {declared.name!r}"
-        players = f"{sum(block.count for block in declared.blocks):,} players, " if declared.is_game else ""
+        players = f"{len(declared.choosers):,} players, " if declared.is_game else ""
         size = sum(block.size for block in declared.blocks)
         return f"<{type(self).__name__}{name}: {players}{size:,} variables, {len(declared.equality):,} rows>"
 
@@ -113,6 +113,7 @@ class Model:
             raise ModelError("A model made from callbacks has no symbols, and so no parameters.")
         dialect, own = reading.read_symbols(declared.dialect, symbol, "The parameters")
         slots = SymbolTable.of(dialect, own, dialect.size(own.column), "parameter")
+        value = reading.keyed_by(value, symbol, f"parameter {slots.label}")
         values = read_values(value, slots, f"The value of parameter {slots.label}")
         require_assumed_signs(values, slots)
         self._claim(dialect, own.column, "a parameter")
@@ -252,7 +253,8 @@ class Model:
         Parameters
         ----------
         values : dict from parameter to its values, or list of such pairs
-            Several parameters move together, value by value.
+            Several parameters move together, value by value. For a labelled parameter the values may be
+            a table with one more dimension, whose labels then name the points.
         executor : concurrent.futures.Executor, optional
             Solves chunks of the run.
         progress : bool, optional
@@ -265,14 +267,19 @@ class Model:
         Sweep
             A sequence of solutions. Each keeps its own status.
         """
-        results, places, interrupted = sweep(self._request(solve_options), values, executor, progress)
+        results, places, interrupted, points = sweep(self._request(solve_options), values, executor, progress)
         if interrupted:
             _warn(f"The sweep was interrupted after {len(results):,} points.")
         if failed := [k for k, result in enumerate(results) if not result.success]:
             _warn(f"Not solved: point {listing(failed)} of the sweep. {results[failed[0]].outcome.message}")
         declared = self._declaration
         return Sweep(
-            list(map(Solution, results)), list(declared.symbols.names), declared.size, places, interrupted
+            list(map(Solution, results)),
+            list(declared.symbols.names),
+            declared.size,
+            places,
+            interrupted,
+            points,
         )
 
     def equilibria(

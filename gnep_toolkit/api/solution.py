@@ -10,7 +10,7 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, SensitivityWarning
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.tables import Report, Table
-from gnep_toolkit._support.types import Array, Assignments, Axes, Expression, Fields, Values
+from gnep_toolkit._support.types import Array, Assignments, Axes, DataFrame, Expression, Fields, Values
 from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.analysis.sensitivity import Quantity, differentiate
 from gnep_toolkit.checks.verification import Players, Verification
@@ -18,8 +18,11 @@ from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.result import Result, shaped
 from gnep_toolkit.kkt.compiled import load_compiled
 from gnep_toolkit.kkt.multipliers import select
+from gnep_toolkit.model.grids import Dimension, Grid
+from gnep_toolkit.model.labelled import name_of
+from gnep_toolkit.reports.frames import variables_frame, with_both_labels, with_labels
 from gnep_toolkit.reports.notes import notes
-from gnep_toolkit.reports.plots import plot_convergence
+from gnep_toolkit.reports.plots import plot_convergence, plot_values
 from gnep_toolkit.reports.solution import as_dict, report
 
 PICKLE_VERSION = 2
@@ -87,7 +90,8 @@ class Solution(Report):
             return Linearization(self._result)
 
     def __getitem__(self, expression: Expression) -> Values:
-        return self._result.evaluate(expression)
+        grid = self._result.declaration.symbols.grid_of(expression)
+        return with_labels(self._result.evaluate(expression), grid, name_of(expression))
 
     __iter__ = None  # indexing takes expressions, so Python must not try 0, 1, 2, ...
 
@@ -103,11 +107,12 @@ class Solution(Report):
 
         Returns
         -------
-        float or ndarray
-            In the shape of the constraint.
+        float, ndarray or pandas.Series
+            In the shape of the constraint, or with its labels.
         """
-        entries, shape, factor = select(self._result.layout, name, player)
-        return shaped(factor * self._result.multipliers[entries], shape)
+        chosen = select(self._result.layout, name, player)
+        values = shaped(chosen.factor * self._result.multipliers[chosen.entries], chosen.shape)
+        return with_labels(values, chosen.grid, name, chosen.rows)
 
     def objective(self, player: str) -> Values:
         """Return a player's objective as declared.
@@ -119,14 +124,15 @@ class Solution(Report):
 
         Returns
         -------
-        float, or ndarray for a family
+        float; for a family, ndarray or pandas.Series
         """
         number = self._result.declaration.players(player)
-        return shaped(np.asarray(self._result.declared.goals[number]), np.shape(number))
+        values = shaped(np.asarray(self._result.declared.goals[number]), np.shape(number))
+        return with_labels(values, self._result.declaration.members_of(player), player)
 
     @cached_property
     def notes(self) -> list[str]:
-        """Remarks on undetermined variables and on multipliers that are not unique."""
+        """Remarks on undetermined variables, and on prices and multipliers that are not unique."""
         return notes(self._result)
 
     def verify(
@@ -163,9 +169,9 @@ class Solution(Report):
 
         Returns
         -------
-        float or ndarray
-            With the shape of what is differentiated, followed by that of the parameter. An entry that the
-            equilibrium does not determine is NaN.
+        float, ndarray, pandas.Series or pandas.DataFrame
+            With the shape of what is differentiated, followed by that of the parameter, or with the labels of
+            both. An entry that the equilibrium does not determine is NaN.
 
         Raises
         ------
@@ -187,7 +193,19 @@ class Solution(Report):
         derivative = differentiate(self._result, self._linearization, places, quantity)
         if derivative.cautions:
             warnings.warn(" ".join(derivative.cautions), SensitivityWarning, stacklevel=2)
-        return shaped(derivative.columns + 0.0, (*derivative.shape, *parameter_shape))
+        values = shaped(derivative.columns + 0.0, (*derivative.shape, *parameter_shape))
+        return with_both_labels(values, derivative.grid, self._result.declaration.symbols.grid_of(parameter))
+
+    def to_pandas(self) -> DataFrame:
+        """Return a table with a row for each variable, indexed by its name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns "value", "lower", "upper", and "player" in a game or else "F". Labelled variables
+            add "symbol" and a column for each dimension.
+        """
+        return variables_frame(self._result)
 
     def to_dict(self) -> Fields:
         """Return the result as data that `json.dumps` accepts. A value that is not finite becomes None.
@@ -199,18 +217,29 @@ class Solution(Report):
         """
         return as_dict(self._result)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the residual against the iteration.
+    def plot(self, ax: Axes | Expression = None, *, of: Expression = None) -> Axes:
+        """Plot a result against time or as bars, or else the residual against the iteration.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            ``plot(expression)`` is short for ``plot(of=expression)``.
+        of : symbol, name or expression, optional
+            Labelled results are lines along dates or evenly spaced numbers, and otherwise bars.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return plot_convergence(self.history, ax)
+        if of is None and not hasattr(ax, "set_xlabel"):
+            ax, of = None, ax
+        if of is None:
+            return plot_convergence(self.history, ax)
+        values = np.ravel(self._result.evaluate(of))
+        grid = self._result.declaration.symbols.grid_of(of)
+        if grid is None or not grid.dimensions or grid.size != len(values):
+            grid = Grid((Dimension("entry", range(len(values))),))
+        return plot_values(values, grid, name_of(of) or "value", ax)
 
     def _parts(self) -> list[str | Table]:
         return report(self._result, self.notes)

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, overload
+from typing import overload
 
 import numpy as np
 
+from gnep_toolkit._support.figures import label
 from gnep_toolkit._support.files import csv_text, write_whole
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.tables import Report, Table
-from gnep_toolkit._support.types import Array, Axes, Expression, Fields
+from gnep_toolkit._support.types import Array, Axes, DataFrame, Expression, Fields, Index
 from gnep_toolkit.api.solution import PICKLE_VERSION, Solution, result_of
+from gnep_toolkit.model.grids import Grid, label_text
+from gnep_toolkit.model.labelled import name_of
 from gnep_toolkit.reports.plots import plot_curves
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _MOST_CURVES, _MOST_COLUMNS, _MOST_ROWS = 10, 12, 20  # that a reader can take in
 
@@ -29,11 +29,18 @@ class Sweep(Report, Sequence[Solution]):
     """
 
     def __init__(
-        self, solutions: list[Solution], names: list[str], size: int, swept: Array, interrupted: bool
+        self,
+        solutions: list[Solution],
+        names: list[str],
+        size: int,
+        swept: Array,
+        interrupted: bool,
+        points: Index | None = None,
     ) -> None:
         """`names` are those of the `size` variables and then of the parameters."""
         self._solutions, self._swept = solutions, swept
         self._names, self._size = names, size
+        self._points = points
         self.interrupted = interrupted
 
     def __getstate__(self) -> Fields:
@@ -43,7 +50,7 @@ class Sweep(Report, Sequence[Solution]):
         if state.pop("version", 1) == 1:
             declaration = state.pop("_declaration")
             state |= {"_names": list(declaration.symbols.names), "_size": declaration.size}
-        vars(self).update(state)
+        vars(self).update({"_points": None} | state)
 
     def __len__(self) -> int:
         return len(self._solutions)
@@ -60,7 +67,24 @@ class Sweep(Report, Sequence[Solution]):
     def _parameter(self, place: int) -> list[float]:
         return [float(result_of(solution).parameters[place]) for solution in self]
 
-    def values(self, expression: Expression) -> Array:
+    def _along(self) -> Index:
+        """Label the points: as the user did, or by the first swept parameter."""
+        if self._points is not None:
+            return self._points
+        first = self._swept[0]
+        return optional("pandas", "tables").Index(
+            self._parameter(first), name=self._names[self._size + first]
+        )
+
+    def _arrays(self, expression: Expression) -> Array:
+        results = map(result_of, self)
+        return np.array([r.evaluate(expression) * (1.0 if r.success else np.nan) for r in results])
+
+    def _grid(self, expression: Expression) -> Grid | None:
+        grid = result_of(self[0]).declaration.symbols.grid_of(expression) if len(self) else None
+        return grid if grid and grid.is_tabular else None
+
+    def values(self, expression: Expression) -> Array | DataFrame:
         """Evaluate a symbol, name or expression at every point.
 
         Parameters
@@ -69,10 +93,15 @@ class Sweep(Report, Sequence[Solution]):
 
         Returns
         -------
-        ndarray
+        ndarray, or pandas.DataFrame for an expression with dimensions
             One row for each point; NaN where the point is not solved.
         """
-        return np.array([solution[expression] * (1.0 if solution.success else np.nan) for solution in self])
+        values, grid = self._arrays(expression), self._grid(expression)
+        if grid is None or values.size != len(self) * grid.size:
+            return values
+        return optional("pandas", "tables").DataFrame(
+            values.reshape(len(self), -1), self._along(), grid.index()
+        )
 
     def table(self) -> dict[str, list]:
         """Return columns for the swept parameters, the status and residual, and the variables.
@@ -83,7 +112,10 @@ class Sweep(Report, Sequence[Solution]):
             It suits ``pandas.DataFrame``. A name that is taken already gets a prime.
         """
         names, size = self._names, self._size
-        columns: list[tuple[str, list]] = [(names[size + k], self._parameter(k)) for k in self._swept]
+        columns: list[tuple[str, list]] = []
+        if self._points is not None:
+            columns.append((str(self._points.name), list(map(label_text, self._points))))
+        columns += [(names[size + k], self._parameter(k)) for k in self._swept]
         columns += [("status", [s.status.value for s in self]), ("residual", [s.residual for s in self])]
         columns += zip(names[:size], np.reshape([s.x for s in self], (len(self), size)).T.tolist())
         table: dict[str, list] = {}
@@ -93,9 +125,9 @@ class Sweep(Report, Sequence[Solution]):
             table[name] = column
         return table
 
-    def to_pandas(self) -> "DataFrame":
+    def to_pandas(self) -> DataFrame:
         """Return `table` as a ``pandas.DataFrame``."""
-        return optional("pandas", "all").DataFrame(self.table())
+        return optional("pandas", "tables").DataFrame(self.table())
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table` to a file, whole or not at all.
@@ -121,14 +153,27 @@ class Sweep(Report, Sequence[Solution]):
         matplotlib.axes.Axes
         """
         names, size = self._names, self._size
-        curves = [(str(expression), self.values(expression)) for expression in expressions]
+        curves = [curve for expression in expressions for curve in self._curves(expression)]
         if not expressions:
             curves = [
                 (names[k], np.array([s.x[k] if s.success else np.nan for s in self]))
                 for k in range(min(size, _MOST_CURVES))
             ]
+        if self._points is not None:
+            is_text = self._points.dtype.kind not in "iufM"
+            along = [label(label_text(point)) for point in self._points] if is_text else list(self._points)
+            return plot_curves(along, str(self._points.name), curves, ax)
         first = self._swept[0]
         return plot_curves(self._parameter(first), names[size + first], curves, ax)
+
+    def _curves(self, expression: Expression) -> list[tuple[str, Array]]:
+        values, grid = self._arrays(expression), self._grid(expression)
+        if grid is None:
+            return [(str(expression), values)]
+        stem = name_of(expression) or ""
+        return [
+            (grid.entry_name(stem, k), column) for k, column in enumerate(values.reshape(len(self), -1).T)
+        ]
 
     def _parts(self) -> list[str | Table]:
         table = dict(list(self.table().items())[:_MOST_COLUMNS])

@@ -85,8 +85,8 @@ class BestResponses:
         expressions = model.expressions
         assert expressions is not None
         algebra = expressions.algebra
-        own = declaration.variables_of(player)
-        places = np.arange(own.start, own.stop) + expressions.y.numel()
+        own = declaration.moved_by(player)
+        places = own + expressions.y.numel()
         rows = self.moves.carried_rows(player)
         rows = rows[~expressions.is_constant[rows]]
         cones = OwnCones.of(model, rows, places, yardsticks.sizes[own], x)
@@ -155,7 +155,7 @@ class BestResponses:
         declaration = self._declaration
         moves = self.moves
         model, yardsticks = moves.model, moves.yardsticks
-        own = declaration.variables_of(player)
+        own = declaration.moved_by(player)
         sizes = yardsticks.sizes[own]
         unit = yardsticks.costs[player] * search.unit
         first = (start[own] - x[own]) / sizes + search.nudge * patterns(len(sizes))[0]
@@ -203,8 +203,8 @@ class BestResponses:
         declaration = self._declaration
         if declaration.equality[self.moves.carried_rows(player)].any():
             return None
-        own = declaration.variables_of(player)
-        count = own.stop - own.start
+        own = declaration.moved_by(player)
+        count = len(own)
         directions = np.vstack([patterns(count), np.ones(count), np.eye(min(count, _MOST_AXES), count)])
         moves = np.zeros((len(directions), len(x)))
         moves[:, own] = directions * self.moves.yardsticks.sizes[own]

@@ -1,36 +1,18 @@
 """The Hessians of small players' Lagrangians, and the constraints that they must keep, as dense blocks."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.checks.viewpoints import Group
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 
 PENALTY = 1e6  # a matrix is definite on the null space of C' if it is with a large multiple of CC' added
 _BATCHED = 48  # variables of a player: up to here, dense eigenvalues of all players at once are quicker
 _CHUNK_ENTRIES = 1_000_000  # 8 MB
-
-
-class Group(NamedTuple):
-    """The players who have equally many variables, with the places of those."""
-
-    players: Array
-    places: Array
-
-
-def groups(instance: Instance) -> list[Group]:
-    """Group the players by size."""
-    cache = instance.formulation.cache
-    if "groups" not in cache:
-        first = instance.layout.declaration.first_variable
-        sizes = np.diff(first)
-        members = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-        cache["groups"] = [Group(k, first[k][:, None] + np.arange(sizes[k[0]])) for k in members]
-    return cache["groups"]
 
 
 class Curvature:

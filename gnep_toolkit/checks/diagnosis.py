@@ -52,7 +52,9 @@ def solved(instance: Instance, residual: float, variational: bool) -> str:
     if is_shared:
         kind = "a variational equilibrium" if variational else "an equilibrium with separate multipliers"
         kind = "a normalised equilibrium" if any(c.weights for c in declaration.constraints) else kind
-    return f"Found {kind}: the relative residual is {residual:.1e}, and each player is at a local optimum."
+    markets = "the markets clear, " if len(declaration.markets.rows) else ""
+    optimal = f"{markets}and each player is at a local optimum"
+    return f"Found {kind}: the relative residual is {residual:.1e}, {optimal}."
 
 
 def crossed_limits(instance: Instance) -> str | None:
@@ -76,11 +78,18 @@ def row_name(instance: Instance, row: int) -> str:
     """Name a row of G."""
     declaration = instance.layout.declaration
     if row >= instance.primal:
-        return f"constraint '{instance.layout.name(row - instance.primal)}'"
+        entry = row - instance.primal
+        name = f"constraint '{instance.layout.name(entry)}'"
+        if instance.layout.is_costate[entry]:
+            player = declaration.player_names[instance.layout.player[entry]]
+            return f"the costate of player '{player}' for {name}"
+        return name
     if row >= instance.variables:
         return "a shared total"
     if instance.is_equation:
         return f"equation {row}"
+    if not declaration.is_chooser[declaration.owner[row]]:
+        return declaration.row_title(declaration.row_deciding(row))
     name = declaration.symbols.names[row]
     if declaration.is_game:
         return f"the optimality of player '{declaration.player_names[declaration.owner[row]]}' in {name}"
@@ -150,7 +159,9 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         x = np.clip(v[:n], -_RIVALS_WITHIN * units, _RIVALS_WITHIN * units).clip(*instance.variable_bounds)
         responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)
         worst = np.argsort(-errors[:n])[:_WORST_VARIABLES]
-        suspects = list(dict.fromkeys(declaration.owner[worst]))
+        suspects = [
+            player for player in dict.fromkeys(declaration.owner[worst]) if declaration.is_chooser[player]
+        ]
         for player in suspects[: _MOST_SUSPECTS if n < _LARGE_GAME else 1]:
             if any(responses.solve(player, x, origin).is_unbounded for origin in (x, start[:n])):
                 return Status.NOT_EQUILIBRIUM, Deviation(player, np.inf, v).describe(declaration)
@@ -159,7 +170,7 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         return Status.STALLED, f"No solution was found. The search ends at a pole, where {row} is not finite."
     if work.monitor.best_residual == 0:
         return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
-    if is_decided_by_rounding(work, measure(work, v)):
+    if (accuracy := measure(work, v)).residual <= work.tol and is_decided_by_rounding(work, accuracy):
         return Status.STALLED, TOO_FINE
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
     is_open = np.isinf(np.where(v > 0, instance.upper, instance.lower))[:n]

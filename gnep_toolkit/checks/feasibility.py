@@ -55,7 +55,7 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
         work.scales = guess.scales
     if instance.is_linear():
         return _linear_conflict(instance, work)
-    return _CuttingPlanes(instance, work).conflict(best) if instance.layout.general else None
+    return _CuttingPlanes(instance, work).conflict(best) if len(instance.constraint_rows) else None
 
 
 def _linear_conflict(instance: Instance, work: Workspace) -> Conflict | None:
@@ -63,14 +63,16 @@ def _linear_conflict(instance: Instance, work: Workspace) -> Conflict | None:
     declaration = instance.layout.declaration
     n = instance.variables
     every = np.arange(len(instance.lower))
-    if instance.layout.general and (proof := _linear_proof(instance, work, every[n:])):
+    constraints = np.union1d(instance.constraint_rows, every[n : instance.primal])
+    if len(instance.constraint_rows) and (proof := _linear_proof(instance, work, constraints)):
         return _infeasible(instance, proof, "constraints")
     if (proof := _linear_proof(instance, work, every)) is None:
         return None
     if not declaration.is_game:
         return _infeasible(instance, proof, "conditions")
     # The constraints can hold, but wherever they do, one of these players has no optimum.
-    players = list(dict.fromkeys(declaration.owner[proof.rows[proof.rows < n]].tolist()))
+    owners = declaration.owner[proof.rows[proof.rows < n]]
+    players = list(dict.fromkeys(owners[declaration.is_chooser[owners]].tolist()))
     if len(players) == 1:
         message = Deviation(players[0], np.inf, instance.lower).describe(declaration)
     else:
@@ -133,9 +135,13 @@ def _infeasible(instance: Instance, proof: _Blame, what: str, is_certain: bool =
     corner = np.where(proof.forces > 0, upper, np.where(proof.forces < 0, lower, 0.0))
     limits = layout.general + layout.binding(instance.offset, corner, -proof.forces)
     rows = proof.rows[(proof.rows < instance.variables) | (proof.rows >= instance.primal)]
+    is_market = np.isin(rows, layout.declaration.markets.variables)
+    rows = np.append(rows[is_market], rows[~is_market])
     names = [row_name(instance, row).removeprefix("constraint ") for row in rows]
     names += [f"'{layout.name(entry)}'" for entry in limits]
     message = f"No point satisfies these {what} together: {listing(dict.fromkeys(names))}."
+    if is_market.any():
+        message = f"No price makes supply meet demand. {message}"
     if not is_certain:
         message += " This takes them to be convex, as they were at every point tried."
     return Conflict(Status.INFEASIBLE, message, is_certain)
@@ -153,10 +159,10 @@ class _CuttingPlanes:
     def __init__(self, instance: Instance, work: Workspace) -> None:
         self._instance = instance
         self._monitor = work.monitor
-        layout = instance.layout
+        rows = instance.constraint_rows
         self._units = work.scales.unknowns[: instance.variables]
-        self._rows = instance.primal + np.append(np.arange(layout.general), np.flatnonzero(layout.equality))
-        signs = np.where(np.arange(len(self._rows)) < layout.general, -1.0, 1.0)
+        self._rows = np.append(rows, rows[instance.lower[rows] == -np.inf])
+        signs = np.where(np.arange(len(self._rows)) < len(rows), -1.0, 1.0)
         self._factors = signs / work.scales.rows[self._rows]
         self._lower, self._upper = (bound / self._units for bound in instance.variable_bounds)
 

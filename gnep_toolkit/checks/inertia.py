@@ -45,7 +45,7 @@ class OwnBlocks:
         self._places = np.flatnonzero(weights)
         self._weights = weights[self._places]
         self._owner = owner[self._places]
-        self._players = int(owner[-1]) + 1
+        self._players = int(owner.max()) + 1
         self._size = len(self._places)
         rows, columns, values = nonzero_entries(parts.direct)
         number = np.full(parts.direct.shape[0], -1)

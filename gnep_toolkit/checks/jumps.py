@@ -72,7 +72,7 @@ class Jumps:
     def _crossing(self, player: int, switch: int, level: float, x: Array) -> _Crossing | None:
         """Move the player's variables until the argument is at the level; None if they cannot reach it."""
         moves = self._moves
-        own = moves.declaration.variables_of(player)
+        own = moves.declaration.moved_by(player)
         sizes = moves.yardsticks.sizes
         for _ in range(_NEWTON_STEPS):
             miss = self._arguments.value(x)[switch] - level

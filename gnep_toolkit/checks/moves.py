@@ -1,14 +1,14 @@
 """Whether a player's move is feasible, what it gains, and whether that gain has a limit."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.yardsticks import DeclaredModel, Yardsticks
-from gnep_toolkit.kkt.layout import carriers_of
+from gnep_toolkit.kkt.layout import rows_carried_by
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
 from gnep_toolkit.solvers.problem import largest, project
 
@@ -50,18 +50,7 @@ class Moves:
         self.yardsticks = yardsticks
         self.tol = tol
         self.declaration = model.declaration
-        self.carried_rows = cache(self._find_carried_rows)
-
-    def _find_carried_rows(self, player: int) -> Array:
-        declaration = self.declaration
-        rows = [np.zeros(0, dtype=np.intp)]
-        for number, constraint in enumerate(declaration.constraints):
-            carriers = carriers_of(declaration, number)
-            own = np.arange(*declaration.first_row[number : number + 2])
-            if player in carriers:
-                is_shared = constraint.block is None
-                rows.append(own if is_shared else own.reshape(len(carriers), -1)[player - carriers[0]])
-        return np.concatenate(rows)
+        self.carried_rows = cache(partial(rows_carried_by, self.declaration))
 
     def length(self, move: Array) -> float:
         """Return the largest entry of a move, in sizes."""
@@ -140,7 +129,7 @@ class Moves:
         is_game = self.declaration.is_game
         sizes = self.yardsticks.sizes
         own = np.zeros(len(x))
-        own[self.declaration.variables_of(player)] = 1.0
+        own[self.declaration.moved_by(player)] = 1.0
 
         def advantage(before: Array, after: Array) -> float:
             goals = self.model.sides(before).goals

@@ -18,6 +18,7 @@ from gnep_toolkit.checks.jumps import Finding, Jumps
 from gnep_toolkit.checks.moves import Response
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.suspects import Screen, Suspect
+from gnep_toolkit.checks.viewpoints import Viewpoint, viewpoints
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.lock import using_casadi
@@ -89,7 +90,7 @@ def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thoroug
         if player in movers and not move.is_unbounded:
             continue
         movers.add(player)
-        own = layout.declaration.variables_of(player)
+        own = layout.declaration.moved_by(player)
         moved[own] = move.x[own]
         held = np.flatnonzero(np.isin(layout.player[: layout.general], (player, COMMON)))
         moved[instance.primal + held] = move.multipliers[layout.row[held]] * (held < layout.stated)
@@ -134,14 +135,16 @@ class _Inquiry:
     def at_the_point(self) -> Iterator[Finding]:
         """Yield a move for each player whose curvature does not clear it, and who has a way down."""
         instance, found = self._instance, self._found
-        if instance.is_linear() and not _has_own_curvature(instance, found):
-            return
-        for suspect in Screen(instance, found, self._work.jacobian(found.v), self._scales).suspects():
-            self._work.monitor.check_time()
-            if starts := list(
-                islice(_descents(instance, self._scales.unknowns, found, suspect), _MOST_DESCENTS)
-            ):
-                yield Finding(suspect.player, self._best_move(suspect.player, starts))
+        for view in viewpoints(instance):
+            if not view.groups or (instance.is_linear() and not _has_own_curvature(instance, view, found)):
+                continue
+            for suspect in Screen(
+                instance, view, found, self._work.jacobian(found.v), self._scales
+            ).suspects():
+                self._work.monitor.check_time()
+                descents = _descents(instance, view, self._scales.unknowns, found, suspect)
+                if starts := list(islice(descents, _MOST_DESCENTS)):
+                    yield Finding(suspect.player, self._best_move(suspect.player, starts))
 
     def _best_move(self, player: int, starts: list[Array]) -> Response:
         """Return the first gain; failing that, a search that finished; failing that, one that did not."""
@@ -166,11 +169,11 @@ class _Inquiry:
             yield from Jumps(switches, self._responses, self._x).findings(switches.pairs[:, 0])
 
 
-def _has_own_curvature(instance: Instance, found: Accuracy) -> bool:
+def _has_own_curvature(instance: Instance, view: Viewpoint, found: Accuracy) -> bool:
     """Tell whether any player's problem may be other than a linear program."""
-    rows, columns, _ = nonzero_entries(found.slopes)
+    rows, columns, _ = nonzero_entries(view.rows(found.slopes))
     owner = np.full(len(found.v), -1)
-    owner[: instance.variables] = instance.layout.declaration.owner
+    owner[: instance.variables] = view.owner
     return bool(instance.aggregates or ((owner[rows] == owner[columns]) & (owner[rows] >= 0)).any())
 
 
@@ -190,18 +193,23 @@ def _straight_moves(
         yield best._replace(failure=_NO_SOLVE)
 
 
-def _descents(instance: Instance, sizes: Array, found: Accuracy, suspect: Suspect) -> Iterator[Array]:
+def _descents(
+    instance: Instance, view: Viewpoint, sizes: Array, found: Accuracy, suspect: Suspect
+) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
-    own = instance.layout.declaration.variables_of(suspect.player)
+    own = instance.layout.declaration.moved_by(suspect.player)
     v = found.v
     directions = suspect.directions
     units = sizes[own]
-    noise = _ROUNDING * (found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * sizes))[own]
+    noise = _ROUNDING * view.rows(found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * sizes))[own]
 
     def shifted(move: Array) -> Array:
         point = v.copy()
         point[own] += move
         return instance.settled(point)
+
+    def gradient(point: Array) -> Array:
+        return view.rows(instance.value(point))[own]
 
     if directions.shape[1] > 1:
         # A mixture leaves a saddle along all its bad directions at once, and x * y * z falls along no other.
@@ -213,8 +221,8 @@ def _descents(instance: Instance, sizes: Array, found: Accuracy, suspect: Suspec
         direction = direction / max(np.abs(direction / units).max(), 1e-300)
         for length in _PROBE_LENGTHS:
             point = shifted(length * direction)
-            move, slopes = (point - v)[own], instance.value(point)[own]
-            in_the_valley = instance.value(shifted(move - suspect.inverse(slopes)))[own]  # which may bend
+            move, slopes = (point - v)[own], gradient(point)
+            in_the_valley = gradient(shifted(move - suspect.inverse(slopes)))  # which may bend
             if np.fmin(slopes @ move, in_the_valley @ move) < -(noise @ np.abs(move)):
                 yield shifted(0.1 * direction)[: instance.variables]
                 break

@@ -7,8 +7,9 @@ import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.checks.curvature import Curvature, Group, chunks, groups, is_large
+from gnep_toolkit.checks.curvature import Curvature, chunks, is_large
 from gnep_toolkit.checks.inertia import Bends, OwnBlocks
+from gnep_toolkit.checks.viewpoints import Group, Viewpoint
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.accuracy import Accuracy
@@ -37,17 +38,20 @@ class Suspect(NamedTuple):
 class Screen:
     """Clears players by their own Hessians."""
 
-    def __init__(self, instance: Instance, found: Accuracy, jacobian: Matrix, scales: Scales) -> None:
+    def __init__(
+        self, instance: Instance, view: Viewpoint, found: Accuracy, jacobian: Matrix, scales: Scales
+    ) -> None:
         self._instance = instance
+        self._view = view
         self._found = found
         self._units = scales.unknowns
         n = instance.variables
         v = found.v
         terms = found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * self._units)
         at_bound = (v == instance.lower) | (v == instance.upper)
-        self._held = (at_bound & (np.abs(found.value) > _STRONG * terms))[:n]
-        self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / scales.rows[:n]))
-        self._here = Curvature(instance, jacobian, self._weights)
+        self._held = (at_bound & view.rows(np.abs(found.value) > _STRONG * terms))[:n]
+        self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / view.rows(scales.rows)[:n]))
+        self._here = Curvature(instance, view.rows(jacobian), self._weights)
         self._nearby = dict[float, Curvature]()
         # Where the gradient jumps, curvature says nothing.
         self._kinked = np.zeros(n, dtype=bool)
@@ -55,7 +59,7 @@ class Screen:
             point = self._moved(side * np.maximum(np.abs(v), _LEAST_SIZE * self._units) * self._pattern())
             surprise = instance.value(point) - found.value - jacobian @ (point - v)
             expected = _SMOOTH_ERROR * (terms + np.abs(found.value)) + _ROW_ROUNDING * scales.rows
-            self._kinked |= ~(np.abs(surprise) <= expected)[:n]
+            self._kinked |= ~view.rows(np.abs(surprise) <= expected)[:n]
 
     def _pattern(self) -> Array:
         """A fixed, arbitrary direction in the variables."""
@@ -71,7 +75,8 @@ class Screen:
             v = self._found.v
             move = share * self._units * self._pattern()
             move = np.where((v + move <= instance.upper) & (v + move >= instance.lower), move, -move)
-            self._nearby[share] = Curvature(instance, instance.jacobian(self._moved(move)), self._weights)
+            jacobian = self._view.rows(instance.jacobian(self._moved(move)))
+            self._nearby[share] = Curvature(instance, jacobian, self._weights)
         return self._nearby[share]
 
     @cached_property
@@ -84,7 +89,7 @@ class Screen:
     def suspects(self) -> Iterator[Suspect]:
         """Yield the players who are not cleared."""
         large = []
-        for group in groups(self._instance):
+        for group in self._view.groups:
             if is_large(group):
                 large.append(group.players)
                 continue
@@ -94,12 +99,11 @@ class Screen:
             yield from self._large(np.concatenate(large))
 
     def _own_blocks(self, players: Array, curvature: Curvature) -> OwnBlocks:
-        owner = self._instance.layout.declaration.owner
+        owner = self._view.owner
         return OwnBlocks(curvature.parts, owner, self._weights * np.isin(owner, players))
 
     def _large(self, players: Array) -> Iterator[Suspect]:
-        declaration = self._instance.layout.declaration
-        is_kinked = np.bincount(declaration.owner, self._kinked) > 0
+        is_kinked = np.bincount(self._view.owner, self._kinked) > 0
         blocks = self._own_blocks(players, self._here)
         if self._instance.is_linear():  # the quicker test then clears most
             players = players[~blocks.exceed(-_FLAT, [])[players] | is_kinked[players]]
@@ -116,7 +120,7 @@ class Screen:
             yield self._unscaled(bends)
 
     def _are_convex_quadratic(self, players: Array) -> Array:
-        owner = self._instance.layout.declaration.owner
+        owner = self._view.owner
         here, nearby = (
             self._own_blocks(players, c) for c in (self._here, self._curvature_nearby(_NEARBY[0]))
         )
@@ -126,7 +130,7 @@ class Screen:
         return np.asarray(is_constant & here.exceed(-_FLAT, []))
 
     def _unscaled(self, bends: Bends) -> Suspect:
-        own = self._instance.layout.declaration.variables_of(bends.player)
+        own = self._instance.layout.declaration.moved_by(bends.player)
         weights = self._weights[own]
         free = weights > 0
         directions = np.zeros((len(free), bends.directions.shape[1]))

@@ -139,6 +139,7 @@ def _verify(
     goals, broken, _ = model.evaluate(x)
     if not np.isfinite(goals).all() or np.isnan(broken).any() or indeterminate(instance, x):
         return Verification(False, {}, np.nan, np.nan, "Not an equilibrium: the model is undefined there.")
+    broken[declaration.markets.rows] = _imbalances(model, x, tol * sizes)
     moves = Moves(model, model.yardsticks(x, sizes), tol)
     search = (
         _search_players(instance, moves, x, settings)
@@ -147,7 +148,8 @@ def _verify(
     )
 
     faults = [
-        f"'{declaration.row_name(k)}'" for k in np.flatnonzero(broken > tol * moves.yardsticks.rows)[:50]
+        declaration.row_title(k).removeprefix("constraint ")
+        for k in np.flatnonzero(broken > tol * moves.yardsticks.rows)[:50]
     ]
     faults += [
         f"a bound of {declaration.symbols.names[k]}" for k in np.flatnonzero(outside > tol * sizes)[:50]
@@ -163,6 +165,17 @@ def _verify(
     is_ok = not complaint and not search.unchecked
     violation = float(np.concatenate([outside, broken]).max())
     return Verification(is_ok, search.gains, search.gap, violation, verdict + search.scope, search.unchecked)
+
+
+def _imbalances(model: DeclaredModel, x: Array, near: Array) -> Array:
+    """Return how far each market is from clearing. Supply may be left at a floor, and demand at a cap."""
+    declaration = model.declaration
+    rows, prices = declaration.markets
+    _, demand, supply = model.sides(x)
+    shortage = (demand - supply)[rows]
+    room = np.where(shortage > 0, (model.upper - x)[prices], (x - model.lower)[prices])
+    is_excused = (room <= near[prices]) & ~np.isin(prices, declaration.numeraires)
+    return np.where(is_excused, 0.0, np.abs(shortage))
 
 
 def _search_gap(instance: Instance, moves: Moves, x: Array) -> _Search:
@@ -193,19 +206,21 @@ def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Setti
             unchecked[name] = response.failure
     unchecked = {name: reason for name, reason in unchecked.items() if name not in gainers}
     scope = " The search for best responses is local, so a nonconvex player may have a better one."
-    if len(chosen) < len(declaration.sense):
-        scope += f" Only {len(chosen):,} of {len(declaration.sense):,} players were checked."
+    if len(chosen) < len(declaration.choosers):
+        scope += f" Only {len(chosen):,} of {len(declaration.choosers):,} players were checked."
     complaint = f"player {listing(gainers.values())} can gain" if gainers else ""
     return _Search(gains, float(sum(gains.values())), complaint, unchecked, scope)
 
 
 def _choose(declaration: Declaration, players: Players, random: np.random.Generator) -> Array:
-    total = len(declaration.sense)
+    total = len(declaration.choosers)
     if players is None and total > _EVERYONE_UP_TO:
         # Each best response costs time in proportion to the whole game.
-        return np.sort(random.choice(total, max(5, _EVERYONE_UP_TO**2 // total), replace=False))
+        return np.sort(
+            random.choice(declaration.choosers, max(5, _EVERYONE_UP_TO**2 // total), replace=False)
+        )
     if players is None or (isinstance(players, str) and players == "all"):
-        return np.arange(total)
+        return declaration.choosers
     listed = players if isinstance(players, Iterable) and not isinstance(players, str) else [players]
     return np.unique(np.hstack([np.zeros(0, dtype=np.intp), *map(declaration.players, listed)]))
 

@@ -40,12 +40,14 @@ def iterate_best_responses(
         work.monitor.check_iterations()
         previous = x
         x = x.copy()
-        for player, name in enumerate(names):
+        for player in layout.declaration.choosers.tolist():
             given = previous if options.method == "jacobi" else x
             response = responses.solve(player, given, damping=options.settings.damping)
             if response.is_unbounded:
-                raise Stop(Status.NOT_EQUILIBRIUM, f"Player '{name}' is unbounded: it has no best response.")
-            own = layout.declaration.variables_of(player)
+                raise Stop(
+                    Status.NOT_EQUILIBRIUM, f"Player '{names[player]}' is unbounded: it has no best response."
+                )
+            own = layout.declaration.moved_by(player)
             entries = np.flatnonzero(layout.player == player)
             x[own] = response.x[own]
             multipliers[entries] = np.append(response.multipliers, 0.0)[layout.row[entries]]

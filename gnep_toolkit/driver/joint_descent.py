@@ -45,7 +45,7 @@ class JointDescent:
         declaration = layout.declaration
         every = np.arange(declaration.size)
         parts = []
-        for player in (COMMON, *range(len(declaration.sense))):
+        for player in (COMMON, *declaration.choosers.tolist()):
             held = np.flatnonzero(layout.player[: layout.stated] == player)
             cost = algebra.constant(np.zeros(1))
             if player != COMMON:
@@ -83,9 +83,15 @@ class JointDescent:
         """Yield the point after each round, with its multipliers."""
         instance = self._instance
         declaration = self._instance.layout.declaration
-        if len(declaration.sense) * self._expressions.program.kernel.operations > _MOST_WORK:
+        # No one cost can stand for several that pull at the same state.
+        if (
+            declaration.driven
+            or len(declaration.sense) * self._expressions.program.kernel.operations > _MOST_WORK
+        ):
             return
-        layout, (lower, upper) = instance.layout, instance.variable_bounds
+        layout = instance.layout
+        is_chosen = declaration.is_chooser[declaration.owner]  # prices stay as they are
+        lower, upper = (np.where(is_chosen, bound, x) for bound in instance.variable_bounds)
         model = DeclaredModel(declaration, self._expressions, instance.parameters)
         sizes = np.maximum(np.abs(x), 0.1 * self._work.scales.unknowns[: len(x)])
         x = reflect(x + _NUDGE * sizes * self._random.normal(size=len(x)), lower, upper)

@@ -10,6 +10,7 @@ from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
+from gnep_toolkit.checks.prices import unmet_numeraire
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
@@ -33,6 +34,10 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     began = perf_counter()
     if options.method in BEST_RESPONSE_METHODS and not compiled.declaration.is_game:
         raise ModelError(f"Method '{options.method}' iterates over players, so it is for games only.")
+    if options.method in BEST_RESPONSE_METHODS and len(compiled.declaration.markets.rows):
+        raise ModelError(
+            f"Method '{options.method}' iterates over players, and no player sets a market's price."
+        )
     announce = partial(_announce, compiled.declaration, options, began)
     with np.errstate(all="ignore"):
         try:
@@ -89,9 +94,12 @@ def _solve(instance: Instance, start: Start, options: Options, monitor: Monitor)
     method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
     instance.check_time = monitor.check_time
     try:
-        return method(instance, start, options, monitor)
+        outcome = method(instance, start, options, monitor)
     except (Stop, KeyboardInterrupt) as stop:  # before the method had a point of its own
         return Outcome(*stopped(stop), start.x, np.zeros(len(instance.layout.row)), np.inf)
+    if outcome.status == Status.SOLVED and (complaint := unmet_numeraire(instance, outcome.x, options.tol)):
+        outcome.status, outcome.message = Status.NOT_EQUILIBRIUM, complaint
+    return outcome
 
 
 def _log(record: Record) -> None:

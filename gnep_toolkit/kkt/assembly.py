@@ -10,10 +10,11 @@ from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
+from gnep_toolkit.kkt.clearing import reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
-from gnep_toolkit.kkt.gradients import holders, own_gradients
+from gnep_toolkit.kkt.gradients import holders, holds_in_states, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.program import Evaluator, Program
@@ -36,6 +37,15 @@ class SymbolicFormulation(Formulation):
 
     def assemble(self, variational: bool, lifting: bool, cones: bool) -> Iterator[str]:
         """Do the work, and name each stage before it begins."""
+        yield from self._assemble(variational, lifting, cones)
+        declaration = self.expressions.declaration
+        if declaration.equality[declaration.markets.rows].any():
+            with np.errstate(all="ignore"):
+                self.reversed_rows = reversed_rows(self.instance(declaration.parameter_values))
+            if len(self.reversed_rows):
+                yield from self._assemble(variational, lifting, cones)
+
+    def _assemble(self, variational: bool, lifting: bool, cones: bool) -> Iterator[str]:
         algebra, expressions = self._algebra, self.expressions
         declaration = expressions.declaration
         yield "forming the optimality conditions"
@@ -123,17 +133,39 @@ class SymbolicFormulation(Formulation):
         lagrangians = algebra.stack(costs, algebra.constant(np.zeros(count - len(sense))))
         if len(rows):
             lagrangians += algebra.add_up(self.multipliers * general.priced, groups, count)
-        first = algebra.lift_early(algebra.stack(lagrangians, general.g), expressions.x)
+        pairs = expressions.declaration.pairs
+        deciding = algebra.take(expressions.g, pairs.rows)
+        first = algebra.lift_early(algebra.stack(lagrangians, general.g, deciding), expressions.x)
         lagrangians, g = self._cut(first.rows, count)
-        wide = None if first.wide is None else first.wide[:count]
-        H, involved = own_gradients(
-            algebra, first._replace(rows=lagrangians, wide=wide), expressions.x, holds
-        )
+        lifted = first._replace(rows=lagrangians, wide=None if first.wide is None else first.wide[:count])
+        H, involved = own_gradients(algebra, lifted, expressions.x, holds)
+        involved[pairs.variables] = True
         self.undetermined = np.flatnonzero(~involved)
-        conditions = algebra.stack(H, -g)
+        conditions = self._with_ownerless(H, g, lifted, holds) if len(pairs.rows) else algebra.stack(H, -g)
         if lifting:
             return first._replace(rows=conditions)
         return algebra.unlifted(algebra.substitute(conditions, first.symbols, first.resolved))
+
+    def _with_ownerless(self, H: Column, g: Column, lagrangians: Lifted, holds: Entries) -> Column:
+        """Return (H, -g) with the rows of prices, states and costates. `g` ends with the first two."""
+        algebra, layout, declaration = self._algebra, self.layout, self.layout.declaration
+        g, deciding = self._cut(g, layout.general)
+        rows, variables = declaration.pairs
+        signs = np.where(declaration.equality[rows] & ~np.isin(rows, self.reversed_rows), 1.0, -1.0)
+        parts = [H, -g, deciding * algebra.constant(signs)]
+        targets = [variables]
+        for player, states in declaration.driven.items():
+            seen = holds_in_states(declaration, holds, player)
+            parts.append(
+                algebra.take(
+                    own_gradients(algebra, lagrangians, self.expressions.x, seen)[0], states.variables
+                )
+            )
+            targets.append(declaration.size + layout.costates(player))
+        order = np.arange(declaration.size + layout.general)
+        replaced = np.concatenate(targets)
+        order[replaced] = len(order) + np.arange(len(replaced))
+        return algebra.take(algebra.stack(*parts), order)
 
     def _inequality(self, general: Rows) -> Lifted:
         """The same for a QVI, VI or MCP: differentiate in y alone, then set y = x."""
@@ -155,6 +187,7 @@ class SymbolicFormulation(Formulation):
         first = declaration.size + self.aggregates
         uses = self.program.derivative.pattern.column_counts()[first : first + layout.stated]
         effective = self.expressions.is_constant.copy()
+        effective[declaration.pairs.rows] = True
         effective[layout.row[layout.general : layout.first_bound]] = True
         effective[layout.row[: layout.stated][uses > 0]] = True
         if effective.all():
@@ -278,9 +311,13 @@ class SymbolicInstance(Instance):
         self._bound_rows = layout.first_bound - layout.general
         self._origin = np.zeros(expressions.program.unknowns.numel())
         _, left, right = expressions.split(self._declared.probe(self._origin))
-        sides = finite_magnitudes(np.abs(left) + np.abs(right))[layout.row[: layout.first_bound]]
+        sides = finite_magnitudes(np.abs(left) + np.abs(right))
         primal = np.zeros(self._system.size - layout.general)
-        self._residues = residues(self._system, np.append(primal, sides[: layout.general]))
+        primal[layout.declaration.pairs.variables] = sides[layout.declaration.pairs.rows]
+        sides = sides[layout.row[: layout.first_bound]]
+        self._residues = residues(
+            self._system, np.append(primal, sides[: layout.general] * ~layout.is_costate)
+        )
         if formulation.offset_program:
             self._offsets = Evaluator(formulation.offset_program, parameters)
             bound_sides = np.append(sides[layout.general :], np.zeros(expressions.bounds.numel()))

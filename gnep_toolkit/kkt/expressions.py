@@ -71,7 +71,9 @@ class Expressions:
     @cached_property
     def cones(self) -> Cones | None:
         """The rows that limit a norm."""
-        if self.declaration.equality.all():
+        is_limit = ~self.declaration.equality
+        is_limit[self.declaration.pairs.rows] = False
+        if not is_limit.any():
             return None
         copies = 2 if self.y.numel() else 1
         blocks = self.declaration.blocks
@@ -79,9 +81,7 @@ class Expressions:
         upper = np.concatenate([block.upper for block in blocks] * copies)
         box = Box(self.program.unknowns, lower, upper, self.p)
         with np.errstate(all="ignore"):
-            return find_cones(
-                self.algebra, self.g, ~self.declaration.equality, self.y if copies > 1 else self.x, box
-            )
+            return find_cones(self.algebra, self.g, is_limit, self.y if copies > 1 else self.x, box)
 
     def _put_variables_on_the_left(self, unknowns: Column) -> None:
         """CasADi may swap the sides of ==, and the sign of the multiplier must not depend on that."""
@@ -108,6 +108,7 @@ class Expressions:
         finite = np.flatnonzero(np.isfinite(left) & np.isfinite(right))
         constant = np.zeros(len(left), dtype=bool)
         constant[finite] = ~algebra.depends(algebra.take(g, finite), self.program.inputs)
+        constant[self.declaration.pairs.rows] = False  # such a row still decides its price
         unbounded = ~equality & ((left == -np.inf) | (right == np.inf))
         never = constant & ((left > right) | (equality & (left != right)))
         never |= ~unbounded & (np.isinf(left) | np.isinf(right))
@@ -135,7 +136,7 @@ class Expressions:
         declaration = self.declaration
         first = self.goal.numel()
         if row >= first:
-            return f"constraint '{declaration.row_name((row - first) % self.left.numel())}'"
+            return declaration.row_title((row - first) % self.left.numel())
         if declaration.is_game:
             return f"the objective of player '{declaration.player_names[row]}'"
         return f"F for {declaration.symbols.names[row]}"
@@ -162,10 +163,12 @@ class Expressions:
         if self.bounds.numel():
             names += algebra.stranger(self.bounds_program.kernel, self.bounds)[0]
         if names:
+            assert self.declaration.dialect is not None
+            names = list(map(self.declaration.dialect.with_labels, names))
             place = f" ({names[0]} is in {self.describe(int(rows[0]))})" if rows.size else ""
             has_twin = names[0] in self.declaration.symbols.names
             twin = " A different symbol of that name is declared." if has_twin else ""
             raise ModelError(
                 f"Nobody has declared {listing(dict.fromkeys(names))}{place}.{twin} A symbol must be a "
-                "variable, or a parameter with a value: use add_parameter(symbol, value)."
+                "variable, a market's price, or a parameter with a value: use add_parameter(symbol, value)."
             )

@@ -3,6 +3,9 @@
 The unknowns are v = (x, a, λ): variables, lifted aggregates and multipliers of the general rows.
 G(v) = (H(x, a, λ), a - A(x), -g(x, a)) is complementary to the bounds on v. Slacks and the multipliers
 of bounds are left to the methods that want them.
+
+For a price, H is supply less demand. For an ownerless state it is the state's equation, and the row of each
+costate holds its player's gradient in that state.
 """
 
 from abc import ABC, abstractmethod
@@ -50,6 +53,13 @@ class Instance(Problem):
 
     def has_objectives(self) -> bool:
         return self.layout.declaration.is_game
+
+    @cached_property
+    def constraint_rows(self) -> Array:
+        """The rows of G that hold no multiplier, and that are nonnegative at every solution."""
+        ownerless = self.layout.declaration.pairs.variables
+        general = self.primal + np.flatnonzero(~self.layout.is_costate)
+        return np.append(ownerless[self.upper[ownerless] == np.inf], general)
 
     def affine_rows(self) -> Array:
         """Tell which rows of G are known to be affine."""
@@ -105,6 +115,7 @@ class Formulation(ABC):
     aggregates: int = 0
     undetermined: Array = NO_INDICES  # variables that nothing of their player's involves
     cautions: tuple[str, ...] = ()
+    reversed_rows: Array = NO_INDICES  # clearing equalities whose right side is the supply
 
     @cached_property
     def switches(self) -> Switches | None:

@@ -34,6 +34,14 @@ def holders(declaration: Declaration, rows: Array, players: Array) -> tuple[Arra
     return groups, Entries(*map(np.concatenate, zip(*holds))), count
 
 
+def holds_in_states(declaration: Declaration, holds: Entries, player: int) -> Entries:
+    """Give the groups that hold a player's own variables the same shares in the states that it drives."""
+    own = holds.columns == declaration.first_variable[player]
+    states = declaration.driven[player].variables
+    groups, shares = (np.repeat(part[own], len(states)) for part in (holds.rows, holds.values))
+    return Entries(groups, np.tile(states, np.count_nonzero(own)), shares)
+
+
 def own_gradients(
     algebra: Algebra, lagrangians: Lifted, variables: Column, holds: Entries
 ) -> tuple[Column, Array]:

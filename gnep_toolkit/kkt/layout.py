@@ -22,7 +22,26 @@ def carriers_of(declaration: Declaration, number: int) -> Array:
     first = declaration.first_player
     if constraint.block is not None:
         return np.arange(first[constraint.block], first[constraint.block + 1])
-    return np.arange(first[-1]) if constraint.carriers is None else constraint.carriers
+    return declaration.choosers if constraint.carriers is None else constraint.carriers
+
+
+def holders_of(declaration: Declaration, number: int) -> Array:
+    """Return the player to whom each row belongs, for a constraint that is not shared."""
+    constraint = declaration.constraints[number]
+    carriers = carriers_of(declaration, number)
+    if constraint.holders is not None:
+        return carriers[constraint.holders]
+    return np.repeat(carriers, constraint.size // len(carriers))
+
+
+def rows_carried_by(declaration: Declaration, player: int) -> Array:
+    """List the rows that a player must keep, the equations of the states that it drives included."""
+    rows = [declaration.driven[player].rows if player in declaration.driven else NO_INDICES]
+    for number, constraint in enumerate(declaration.constraints):
+        if player in carriers_of(declaration, number):
+            own = np.arange(*declaration.first_row[number : number + 2])
+            rows.append(own if constraint.block is None else own[holders_of(declaration, number) == player])
+    return np.concatenate(rows)
 
 
 def constraint_of(declaration: Declaration, rows: Any) -> Any:
@@ -42,12 +61,17 @@ def weights_of(declaration: Declaration, number: int) -> Array:
 def multiplier_rows(declaration: Declaration, variational: bool) -> tuple[Array, Array]:
     """List the constraint row and the player of each multiplier."""
     rows, players = [NO_INDICES], [NO_INDICES]
+    for player, states in declaration.driven.items():
+        rows.append(states.rows)
+        players.append(np.full(len(states.rows), player))
     for number, constraint in enumerate(declaration.constraints):
+        if declaration.role_of(constraint) != "player":
+            continue
         own = np.arange(*declaration.first_row[number : number + 2])
         carriers = carriers_of(declaration, number)
         if constraint.block is not None:
             rows.append(own)
-            players.append(np.repeat(carriers, len(own) // len(carriers)))
+            players.append(holders_of(declaration, number))
         elif variational:
             rows.append(own)
             players.append(np.full(len(own), COMMON))
@@ -136,6 +160,15 @@ class Layout:
     def first_bound(self) -> int:
         """Where the declared bounds begin."""
         return len(self.row) - 2 * self.declaration.size
+
+    @cached_property
+    def is_costate(self) -> Array:
+        """Which general multipliers belong to state equations. Their rows of G are gradients in states."""
+        return np.isin(self.row[: self.general], self.declaration.pairs.rows)
+
+    def costates(self, player: int) -> Array:
+        """List a player's costates, in the order of the states."""
+        return np.flatnonzero(self.is_costate & (self.player[: self.general] == player))
 
     def name(self, entry: int) -> str:
         """Name the constraint row or bound of a multiplier."""

@@ -1,6 +1,5 @@
 """Finding the multipliers of a named constraint or bound."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +7,18 @@ import numpy as np
 from gnep_toolkit._support.errors import ModelError, UnknownName, listing, unknown
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, weights_of
+from gnep_toolkit.model.grids import Grid
+from gnep_toolkit.model.names import bracketings
 
 
 class Selection(NamedTuple):
-    """The answer is `factor * multipliers[entries]`, in `shape`."""
+    """The answer is `factor * multipliers[entries]`, in `shape`. They are the `rows` of `grid`, or all."""
 
     entries: Array
     shape: tuple[int, ...]
     factor: float = 1.0
+    grid: Grid | None = None
+    rows: Array | None = None
 
 
 def select(layout: Layout, name: str, player: str | None) -> Selection:
@@ -33,12 +36,22 @@ def select(layout: Layout, name: str, player: str | None) -> Selection:
             else declaration.variables_of(holder)
         )
         found, shape = declaration.symbols.named(stem, "variable", among)
-        return Selection(layout.first_bound + (side == "upper") * declaration.size + found, shape)
-    if (match := re.fullmatch(r"(.+)\[(\d+)\]", str(name))) is not None:
-        whole = select(layout, match[1], player)
-        if int(match[2]) < len(whole.entries):
-            return Selection(whole.entries[[int(match[2])]], (), whole.factor)
-    raise unknown("constraint", name, (constraint.name for constraint in declaration.constraints))
+        entries = layout.first_bound + (side == "upper") * declaration.size + found
+        return Selection(entries, shape, grid=declaration.symbols.grid_of(stem))
+    known = [constraint.name for constraint in declaration.constraints]
+    for stem, label in bracketings(str(name)):
+        if stem in known or stem.endswith((".lower", ".upper")):
+            whole = select(layout, stem, player)
+            if len(place := _places_called(whole, label)):
+                return Selection(whole.entries[place], (), whole.factor)
+    raise unknown("constraint", name, known)
+
+
+def _places_called(whole: Selection, label: str) -> Array:
+    rows = np.arange(len(whole.entries)) if whole.rows is None else whole.rows
+    if whole.grid is not None:
+        return np.flatnonzero(rows == whole.grid.find(label))
+    return np.flatnonzero(rows == (int(label) if label.isdecimal() else None))
 
 
 def _of_constraint(
@@ -46,6 +59,14 @@ def _of_constraint(
 ) -> Selection:
     declaration = layout.declaration
     name = declaration.constraints[numbers[0]].name
+    role = declaration.role_of(declaration.constraints[numbers[0]])
+    if role == "market":
+        raise ModelError(f"'{name}' is a market, and has no multiplier. Index the solution with its price.")
+    if role == "state":
+        if holder is None or np.ndim(holder):
+            raise ModelError(f"Each player has multipliers of its own for '{name}'. Name one with player=.")
+        entries = layout.costates(int(holder))
+        return Selection(entries, entries.shape)
     carriers = [carriers_of(declaration, k) for k in numbers]
     if holder is not None:
         numbers = [k for k, own in zip(numbers, carriers) if np.isin(holder, own).all()]
@@ -63,12 +84,18 @@ def _of_constraint(
         )
     if holder is not None and not is_common:
         entries = entries[np.isin(layout.player[entries], holder)]
+    if constraint.holders is not None:
+        entries = entries[np.argsort(layout.row[entries])]
+        return Selection(entries, entries.shape, grid=constraint.grid, rows=layout.row[entries] - first)
     entries = entries[np.lexsort((layout.row[entries], layout.player[entries]))]
     if is_common and holder is not None:
         return Selection(
-            entries, constraint.shape, 1 / weights_of(declaration, numbers[0])[np.ravel(holder)[0]]
+            entries,
+            constraint.shape,
+            1 / weights_of(declaration, numbers[0])[np.ravel(holder)[0]],
+            constraint.grid,
         )
     if constraint.block is None:
-        return Selection(entries, (*getattr(holder, "shape", ()), *constraint.shape))
+        return Selection(entries, (*getattr(holder, "shape", ()), *constraint.shape), grid=constraint.grid)
     is_member = len(entries) < constraint.size
-    return Selection(entries, constraint.shape[1:] if is_member else constraint.shape)
+    return Selection(entries, constraint.shape[1:] if is_member else constraint.shape, grid=constraint.grid)

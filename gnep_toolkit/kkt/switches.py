@@ -37,13 +37,13 @@ def find_switches(expressions: Expressions) -> Switches | None:
 
 
 def _pairs(expressions: Expressions, arguments: Column) -> Array:
-    """An argument that holds a total is paired with every player."""
+    """An argument that holds a total, or may hold a shared state, is paired with every player."""
     algebra, declaration = expressions.algebra, expressions.declaration
-    is_wide = algebra.wide_rows(arguments, expressions.x)
+    is_wide = algebra.wide_rows(arguments, expressions.x) | bool(declaration.driven)
     narrow, wide = np.flatnonzero(~is_wide), np.flatnonzero(is_wide)
-    everyone = np.arange(len(declaration.sense))
+    everyone = declaration.choosers
     pairs = np.column_stack([np.tile(everyone, len(wide)), np.repeat(wide, len(everyone))])
     if len(narrow):
         switches, variables = algebra.narrow_pattern(algebra.take(arguments, narrow), expressions.x).nonzero()
         pairs = np.vstack([pairs, np.column_stack([declaration.owner[variables], narrow[switches]])])
-    return np.unique(pairs, axis=0)
+    return np.unique(pairs[declaration.is_chooser[pairs[:, 0]]], axis=0)

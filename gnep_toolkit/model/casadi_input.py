@@ -26,6 +26,7 @@ from gnep_toolkit.model.dialect import (
     not_a_relation,
     strict_relation,
 )
+from gnep_toolkit.model.labelled import LabelledArray, LabelledRelation, read_entries
 from gnep_toolkit.model.names import Names
 
 # MX operations that only move entries around.
@@ -195,6 +196,22 @@ class MXDialect(_CasadiDialect):
     name = "CasADi MX"
     kind = ca.MX
 
+    def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
+        if not isinstance(value, LabelledArray | LabelledRelation):
+            return super().column(value, what)
+        entries = read_entries(value, what)
+        self.sources.update(entries.sources)
+        return entries.column, entries.grid.shape
+
+    def relation(self, value: Expression, what: str) -> tuple[Relation, tuple[int, ...]]:
+        if not isinstance(value, LabelledRelation):
+            return super().relation(value, what)
+        grid = value.left.grid
+        self.sources.update(value.left.sources)
+        return Relation(
+            value.left.column, value.right.column, np.full(grid.size, value.is_equality)
+        ), grid.shape
+
     def require_symbols(self, column: Column, what: str) -> None:
         for leaf in _leaves(column):
             if not leaf.is_symbolic():
@@ -206,9 +223,14 @@ class MXDialect(_CasadiDialect):
     def names(self, symbols: Column) -> Sequence[str]:
         sources, which, positions = _origins(symbols)
         stems = [source.name() for source in sources]
-        is_single = [source.numel() == 1 for source in sources]
+        grids = [known.grid if (known := self.sources.get(hash(source))) else None for source in sources]
+        is_single = [
+            source.numel() == 1 and not (grid and grid.dimensions) for source, grid in zip(sources, grids)
+        ]
 
         def name_of(k: int) -> str:
+            if grid := grids[which[k]]:
+                return grid.entry_name(stems[which[k]], positions[k])
             return stems[which[k]] if is_single[which[k]] else f"{stems[which[k]]}_{positions[k]}"
 
         def vector(name: str) -> Array | None:

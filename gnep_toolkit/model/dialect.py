@@ -9,12 +9,15 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.arguments import is_sequence, numbers
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.containers import is_wrapped_array, unlabelled
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
+from gnep_toolkit.model.grids import Grid
+from gnep_toolkit.model.labelled import LabelledArray, LabelledRelation, Source
 
 Library = Literal["SymPy", "CasADi SX", "CasADi MX"]
 
@@ -50,6 +53,26 @@ class Dialect(ABC):
 
     name: Library
     by_columns = False  # whether it numbers the entries of a matrix symbol column by column
+
+    @cached_property
+    def sources(self) -> dict[int, Source]:
+        """The labelled symbols that it has read, by their hashes. Each model has a dialect of its own."""
+        return {}
+
+    def grid_called(self, name: str) -> Grid | None:
+        """Return the labels of the symbol with this name."""
+        grids = [source.grid for source in self.sources.values() if source.symbol.name() == name]
+        return grids[0] if grids else None
+
+    def with_labels(self, name: str) -> str:
+        """Rewrite a name that CasADi has given to an entry of a labelled symbol."""
+        stem, _, position = name.rpartition("_")
+        grid = self.grid_called(stem)
+        return (
+            grid.entry_name(stem, int(position))
+            if grid and position.isdecimal() and int(position) < grid.size
+            else name
+        )
 
     @abstractmethod
     def column(self, value: Expression, what: str) -> tuple[Column, tuple[int, ...]]:
@@ -172,7 +195,7 @@ def library_of(value: object) -> Library | None:
     """Name the library of the first symbolic object in `value`."""
     if isinstance(value, ca.SX):
         return "CasADi SX"
-    if isinstance(value, ca.MX):
+    if isinstance(value, ca.MX | LabelledArray | LabelledRelation):
         return "CasADi MX"
     sympy = sys.modules.get("sympy")  # whoever holds a SymPy object has imported it
     if sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray):

@@ -32,3 +32,9 @@ class Names(Sequence[str]):
         if isinstance(place, slice):
             return list(map(self._name_of, self._places[place]))
         return self._name_of(self._places[place])
+
+
+def bracketings(name: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to read a name as ``stem[label]``. Either part may hold brackets of its own."""
+    if name.endswith("]"):
+        yield from ((name[:k], name[k + 1 : -1]) for k, sign in enumerate(name) if sign == "[")

@@ -13,6 +13,7 @@ from gnep_toolkit._support.types import NO_INDICES, Array, Column, Expression
 from gnep_toolkit.model.declaration import Block, Constraint
 from gnep_toolkit.model.dialect import Dialect, Numbering
 from gnep_toolkit.model.dialects import dialect_of
+from gnep_toolkit.model.labelled import LabelledArray, grid_in, paired, read_entries
 from gnep_toolkit.model.symbols import Declared, SymbolTable
 from gnep_toolkit.model.values import is_labelled, read_bound
 
@@ -22,6 +23,30 @@ class Bounds(NamedTuple):
 
     lower: Expression
     upper: Expression
+
+    def keyed_by(self, variables: Expression, owner: str) -> "Bounds":
+        """Apply `keyed_by` to both."""
+        return Bounds(*(keyed_by(bound, variables, owner) for bound in self))
+
+
+def keyed_by(value: Expression, symbols: Expression, owner: str) -> Expression:
+    """Pair each labelled array with its value, which is then aligned with it."""
+    arrays = labelled_arrays(symbols)
+    if not arrays or value is None or isinstance(value, Mapping):
+        return value
+    is_listed = is_sequence(symbols) and is_sequence(value)
+    if is_listed and len(value) != len(arrays):
+        raise ModelError(f"A list for {owner} needs one entry for each of its {len(arrays)} arrays.")
+    return list(zip(arrays, value if is_listed else [value] * len(arrays)))
+
+
+def labelled_arrays(variables: Expression) -> list[LabelledArray]:
+    """List variables that are one labelled array or a list of them. For plain symbols the list is empty."""
+    items = list(variables) if is_sequence(variables) else [variables]
+    arrays = [item for item in items if isinstance(item, LabelledArray)]
+    if len(arrays) < len(items) and any(array.dims for array in arrays):
+        raise ModelError("Labelled arrays and plain symbols are in one list. indexed(name) makes a scalar.")
+    return arrays if len(arrays) == len(items) else []
 
 
 class Claims:
@@ -110,6 +135,7 @@ def read_block(
     variables: Declared,
     bounds: Bounds,
     trial: Declared | None = None,
+    floor: Array | None = None,
 ) -> Block:
     """Join variables to their bounds: numbers or expressions in the parameters. A QVI's y counts as x."""
     size = dialect.size(variables.column)
@@ -117,7 +143,7 @@ def read_block(
 
     def read(value: Expression, side: str) -> tuple[Array, Column | None]:
         slots = next((twin for twin in twins if is_labelled(value, twin)), twins[0])
-        return read_bound(value, slots, side, owner, dialect)
+        return read_bound(value, slots, side, owner, dialect, floor if side == "lower" else None)
 
     lower, lower_expression = read(settled(bounds.lower), "lower")
     upper, upper_expression = read(settled(bounds.upper), "upper")
@@ -138,6 +164,25 @@ def read_function(dialect: Dialect, value: Expression, size: int, what: str, exp
     if dialect.holds_relation(column):
         raise ModelError(f"{what} is a relation, where an expression is needed.")
     return column
+
+
+def paired_by_label(value: Expression, variables: Expression, what: str) -> Expression:
+    """Align one expression with each labelled array of variables. Leave any other value as it is."""
+    arrays = labelled_arrays(variables)
+    if not any(array.dims for array in arrays):
+        if (grid := grid_in(value)) and grid.dimensions:
+            raise ModelError(f"{what} has labels, but the variables have none to pair them with.")
+        return value
+    if isinstance(value, Mapping):
+        by_identity = {id(key): item for key, item in value.items()}
+        items = [by_identity[id(array)] for array in arrays if id(array) in by_identity]
+    else:
+        items = value = list(value) if is_sequence(value) else [value]
+    if not len(items) == len(value) == len(arrays):
+        raise ModelError(f"{what} needs one expression for each of the {len(arrays)} arrays of variables.")
+    return [
+        paired(item, read_entries(array).grid, f"{what} for {array!r}") for array, item in zip(arrays, items)
+    ]
 
 
 def read_paired(
@@ -179,7 +224,7 @@ def read_constraints(
         relation, shape = dialect.read_relations(value, what)
         if family and (shape[0] if shape else 1) != family and family > 1:
             raise ModelError(f"{what} has {len(relation.equality)} rows, but there are {family} players.")
-        constraints.append(Constraint(name, relation, shape, block))
+        constraints.append(Constraint(name, relation, shape, block, grid=grid_in(value)))
     return constraints
 
 

@@ -2,17 +2,20 @@
 
 import io
 import pickle
+from collections.abc import Hashable
 from dataclasses import fields, replace
 
 import casadi as ca
 import cloudpickle
 
 from gnep_toolkit._support.errors import ModelError
-from gnep_toolkit._support.types import Expression, Fields
+from gnep_toolkit._support.types import Expression, Fields, Index
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.dialects import dialect_named
 from gnep_toolkit.model.functions import Callbacks, Rows
+from gnep_toolkit.model.grids import Dimension, Grid
+from gnep_toolkit.model.labelled import Source
 
 
 def dump_declaration(declaration: Declaration) -> bytes:
@@ -69,12 +72,25 @@ def _fields(part: Declaration | Block | Constraint | Parameter | Callbacks | Row
     return {field.name: getattr(part, field.name) for field in fields(part)}
 
 
+def _plain_grid(grid: Grid | None) -> list[tuple[Hashable, Index]] | None:
+    return None if grid is None else [(dimension.name, dimension.labels) for dimension in grid.dimensions]
+
+
+def _grid(dimensions: list[tuple[Hashable, Index]] | None) -> Grid | None:
+    return None if dimensions is None else Grid(tuple(Dimension(*dimension) for dimension in dimensions))
+
+
 def _as_plain(declaration: Declaration) -> Fields:
     plain = _fields(declaration)
     plain["dialect"] = declaration.dialect and declaration.dialect.name
-    plain["blocks"] = [_fields(block) for block in declaration.blocks]
+    sources = declaration.dialect.sources.values() if declaration.dialect else ()
+    plain["sources"] = [(source.symbol, _plain_grid(source.grid)) for source in sources]
+    plain["blocks"] = [_fields(b) | {"members": _plain_grid(b.members)} for b in declaration.blocks]
     plain["parameters"] = [_fields(parameter) for parameter in declaration.parameters]
-    plain["constraints"] = [_fields(c) | {"relation": tuple(c.relation)} for c in declaration.constraints]
+    plain["constraints"] = [
+        _fields(c) | {"relation": tuple(c.relation), "grid": _plain_grid(c.grid)}
+        for c in declaration.constraints
+    ]
     if callbacks := declaration.callbacks:
         plain["callbacks"] = _fields(callbacks) | {
             "operator": _fields(callbacks.operator),
@@ -85,11 +101,13 @@ def _as_plain(declaration: Declaration) -> Fields:
 
 def _from_plain(plain: Fields) -> Declaration:
     plain["dialect"] = plain["dialect"] and dialect_named(plain["dialect"])
-    plain["blocks"] = tuple(Block(**block) for block in plain["blocks"])
+    for symbol, dimensions in plain.pop("sources", ()):
+        plain["dialect"].sources[hash(symbol)] = Source(symbol, _grid(dimensions) or Grid())
+    plain["blocks"] = tuple(Block(**b | {"members": _grid(b.get("members"))}) for b in plain["blocks"])
     plain["parameters"] = tuple(Parameter(**parameter) for parameter in plain["parameters"])
     plain["constraints"] = tuple(
-        Constraint(**constraint | {"relation": Relation(*constraint["relation"])})
-        for constraint in plain["constraints"]
+        Constraint(**c | {"relation": Relation(*c["relation"]), "grid": _grid(c.get("grid"))})
+        for c in plain["constraints"]
     )
     if callbacks := plain["callbacks"]:
         callbacks["operator"] = Rows(**callbacks["operator"])

@@ -1,7 +1,7 @@
 """Finding the user's symbols, or their names, among a model's variables and parameters."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import casadi as ca
@@ -13,6 +13,8 @@ from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.model.dialect import Dialect, Numbering, library_of
+from gnep_toolkit.model.grids import Grid
+from gnep_toolkit.model.labelled import LabelledArray, Source, grid_in, read_entries
 from gnep_toolkit.model.names import Names
 
 _INDEXED_NAME = re.compile(r"(.+?)(?:_?(\d+)|\[(\d+)(?:, (\d+))?\])")
@@ -44,33 +46,37 @@ class Slots(NamedTuple):
     grids: tuple[Array, ...] = ()  # the same as each matrix that they may be given as
     any_matrix: Literal["by rows", "by columns"] | None = None  # if their shape is not known
     kind: str = "symbol"
+    labelled: Grid | None = None  # the labels by which their values are aligned
 
     @property
     def label(self) -> str:
         """The first names."""
         return listing((self.symbols.names[k] for k in self.places), len(self.places), most=2)
 
-    def _within(self, found: "Slots") -> "Slots":
+    def within(self, places: Array) -> Array:
+        """Refuse places that are not among these."""
         symbols = self.symbols
         is_own = np.zeros(len(symbols), dtype=bool)
         is_own[self.places] = True
-        for place in found.places[~is_own[found.places]][:1]:
+        for place in places[~is_own[places]][:1]:
             name = symbols.names[place]
             if self.kind == "variable" and place >= symbols.variables:
                 raise ModelError(f"{name} is a parameter; pass it in parameters=.")
             if self.kind == "parameter" and place < symbols.variables:
                 raise ModelError(f"{name} is a variable, not a parameter.")
             raise ModelError(f"A value is given for {name}, which is not among {self.label}.")
-        return found
+        return places
 
     def part(self, key: Expression) -> "Slots":
         """Find a symbol, a name or a label among these."""
-        return self._within(self.symbols.slots(key, self.kind))
+        found = self.symbols.slots(key, self.kind)
+        self.within(found.places)
+        return found
 
     def scalars(self, keys: list[Hashable]) -> "Slots | None":
         """Find many names at once, or return None unless each is that of one entry."""
         places = self.symbols.scalars(keys)
-        return None if places is None else self._within(Slots(self.symbols, places, kind=self.kind))
+        return None if places is None else Slots(self.symbols, self.within(places), kind=self.kind)
 
 
 def _grids(places: Array, shape: tuple[int, ...] | None) -> tuple[Array, ...]:
@@ -169,9 +175,29 @@ class SymbolTable:
         is_plain = not self._by_label and all(len(places) == 1 for places in found)
         return np.array(found, dtype=np.intp).ravel() if is_plain else None
 
+    def grid_of(self, key: Expression) -> Grid | None:
+        """Return the labels of an expression, or of the symbol with this name."""
+        return self.dialect.grid_called(key) if isinstance(key, str) and self.dialect else grid_in(key)
+
+    @property
+    def is_tabular(self) -> bool:
+        """Whether any symbols are indexed by pandas."""
+        return self.dialect is not None and any(s.grid.is_tabular for s in self.dialect.sources.values())
+
+    def labelled_places(self) -> Iterator[tuple[Source, Array]]:
+        """Yield each labelled symbol with the number of each of its entries, or -1."""
+        assert self.dialect is not None
+        seen = np.zeros(len(self) + 1, dtype=bool)  # after unpickling, the user's symbol is a twin
+        for source in list(self.dialect.sources.values()):
+            places = self._numbers(self.dialect, source.symbol)
+            yield source, np.where(seen[places], -1, places)
+            seen[places] = True
+
     def slots(self, key: Expression, kind: str) -> Slots:
         """Look up a symbol, a name or a label, to give it a value."""
         places, shape = self.find(key, kind)
+        if (grid := self.grid_of(key)) and grid.is_tabular and grid.size == len(places):
+            return Slots(self, places, kind=kind, labelled=grid)
         if not isinstance(key, str) or len(places) == 1 or self.dialect is None:
             return Slots(self, places, _grids(places, shape), kind=kind)
         k = int(np.searchsorted(self._starts, places.min(), side="right")) - 1
@@ -281,9 +307,7 @@ class SymbolTable:
     def parameter(self, key: Expression) -> tuple[Array, tuple[int, ...]]:
         """Like `find`, but numbered among the parameters."""
         found, shape = self.find(key, "parameter")
-        if (found < self.variables).any():
-            raise ModelError(f"{self.names[found.min()]} is a variable, not a parameter.")
-        return found - self.variables, shape
+        return self.all_parameters().within(found) - self.variables, shape
 
     def formula(self, expression: Expression) -> Formula:
         """Translate an expression in the model's symbols."""
@@ -293,11 +317,13 @@ class SymbolTable:
         known = np.flatnonzero(found >= 0)
         algebra, (symbols, rows) = dialect.translate([dialect.take(free, known)], [column])
         if strangers := algebra.stranger(algebra.compile(symbols, rows), rows)[0]:
-            raise self._stranger(strangers[0], "symbol")
+            raise self._stranger(dialect.with_labels(strangers[0]), "symbol")
         return Formula(algebra, rows, symbols, found[known], shape)
 
     def is_symbol(self, value: object) -> bool:
         """Tell whether `find` can look `value` up directly."""
+        if isinstance(value, LabelledArray):
+            value = read_entries(value).pool
         if isinstance(value, ca.SX | ca.MX):
             return bool(value.is_valid_input())
         if self._labelled(value, "symbol") is not None:

@@ -12,7 +12,9 @@ from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.model.dialect import Dialect, library_of
 from gnep_toolkit.model.dialects import dialect_of
+from gnep_toolkit.model.labelled import aligned
 from gnep_toolkit.model.symbols import Slots
+from gnep_toolkit.model.tables import has_dimensions
 
 Title = Callable[[Slots], str]  # what the value of some slots is called in a message
 Pair = tuple[Expression, Expression]
@@ -51,8 +53,13 @@ def is_labelled(value: Expression, slots: Slots) -> bool:
     return slots.symbols.knows_any(labels_of(settled(value)) or [])
 
 
-def _shares(value: Expression, slots: Slots, may_be_pairs: bool = True) -> Iterator[tuple[Slots, Expression]]:
+def _shares(
+    value: Expression, slots: Slots, title: Title, may_be_pairs: bool = True
+) -> Iterator[tuple[Slots, Expression]]:
     """Follow the labels of a value, and yield each unlabelled part with the slots that it is for."""
+    if slots.labelled is not None and value is not None and pairs(value) is None:
+        yield slots, aligned(value, slots.labelled, title(slots))
+        return
     value = settled(value)
     if is_table(value) and 1 in value.shape:
         lines = [value.iloc[:, 0]] * (value.shape[1] == 1) + [value.iloc[0]] * (value.shape[0] == 1)
@@ -66,9 +73,11 @@ def _shares(value: Expression, slots: Slots, may_be_pairs: bool = True) -> Itera
         value = dict(value.items())
     entries = pairs(value) if may_be_pairs or isinstance(value, Mapping) else None
     if entries is None:
+        if has_dimensions(value) and len(slots.places) > 1 and slots.symbols.is_tabular:
+            raise ModelError(f"{title(slots)} does not say which symbol it is for. Give {{symbol: data}}.")
         yield slots, unlabelled(value)
     for key, item in entries or ():
-        yield from _shares(item, slots.part(key), may_be_pairs)
+        yield from _shares(item, slots.part(key), title, may_be_pairs)
 
 
 def arrangement(given: tuple[int, ...], slots: Slots, what: str, repeats: bool) -> tuple[Array, Array]:
@@ -122,7 +131,7 @@ def _column(dialect: Dialect, value: Expression, what: str) -> tuple[Column, tup
 
 def fill(target: Array, value: Expression, slots: Slots, title: Title, repeats: bool = False) -> None:
     """Write finite numbers into `target`, which has an entry for each symbol of the table."""
-    for part, item in _shares(value, slots):
+    for part, item in _shares(value, slots, title):
         what = title(part)
         array = as_numbers(item, what)
         places, positions = arrangement(array.shape, part, what, repeats)
@@ -158,23 +167,34 @@ def _names_slots(value: Expression, slots: Slots) -> bool:
 
 
 def read_bound(
-    value: Expression, slots: Slots, side: str, owner: str, dialect: Dialect | None = None
+    value: Expression,
+    slots: Slots,
+    side: str,
+    owner: str,
+    dialect: Dialect | None = None,
+    default: Array | None = None,
 ) -> tuple[Array, Column | None]:
-    """Return a bound's numbers, and its expression if it holds symbols. Only a `dialect` allows those."""
+    """Return a bound's numbers, and its expression if it holds symbols. Only a `dialect` allows those.
+
+    The slots for which nothing is given get their `default`, or no bound.
+    """
     absent = -np.inf if side == "lower" else np.inf
     what = f"The {side} bound of {owner}"
     values = np.full(len(slots.symbols), absent)
+    if default is not None:
+        values[slots.places] = default
     if value is None:
         return values[slots.places], None
     columns: list[Column] = []
     sources = np.full(len(values), -1)  # in those columns, end to end
-    for part, item in _shares(value, slots, may_be_pairs=_names_slots(value, slots)):
+    for part, item in _shares(value, slots, lambda _: what, _names_slots(value, slots)):
         item = _with_absent(item, absent)
         if dialect is not None and library_of(item) == dialect.name:
             column, shape = _column(dialect, item, what)
             if dialect.size(dialect.free_symbols(column)):
                 places, positions = arrangement(shape, part, what, repeats=True)
                 sources[places] = positions + sum(map(dialect.size, columns))
+                values[places] = absent
                 columns.append(column)
                 continue
         elif dialect is not None and library_of(item) is not None:

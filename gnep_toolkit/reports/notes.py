@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnep_toolkit._support.errors import listing
-from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.continuum import freedom
+from gnep_toolkit._support.types import NO_INDICES, Array
+from gnep_toolkit.checks.continuum import Freedom, freedom
+from gnep_toolkit.checks.prices import Ranges, price_ranges
 from gnep_toolkit.driver.result import Result
 
 
@@ -28,19 +29,48 @@ def _names(result: Result, places: Array) -> str:
     return listing((result.declaration.symbols.names[k] for k in places), len(places))
 
 
+def _between(least: float, most: float) -> str:
+    if np.isinf(least) or np.isinf(most):
+        return (
+            "any value"
+            + f" from {least:.6g} up" * bool(least > -np.inf)
+            + f" up to {most:.6g}" * bool(most < np.inf)
+        )
+    return f"any value from {least:.6g} to {most:.6g}"
+
+
+def _open_prices(result: Result, ranges: Ranges) -> str:
+    names = result.declaration.symbols.names
+    limits = [
+        f"{names[price]} may have {_between(*ends)}" for price, ends in zip(ranges.prices, ranges.limits)
+    ]
+    found = f"The price {_names(result, ranges.prices)} is not unique"
+    return f"{found}: with the same choices, {'; '.join(limits)}." if limits else f"{found}."
+
+
 def _other_solutions(result: Result) -> Iterator[str]:
     instance = result.instance()
-    free = freedom(instance, instance.point(result.outcome.x, result.outcome.multipliers))
-    if free is None:
-        return
+    v = instance.point(result.outcome.x, result.outcome.multipliers)
+    free = freedom(instance, v) or Freedom(NO_INDICES, False)
     variables = np.setdiff1d(free.places[free.places < instance.variables], result.formulation.undetermined)
-    if len(variables) and free.is_level:
+    prices = np.intersect1d(variables, result.declaration.markets.variables)
+    if free.is_level and len(variables):
+        advice = (
+            "Fix one price with numeraire= in add_market."
+            if len(prices)
+            else "If they are prices, fix one as the numeraire."
+        )
         yield (
             f"The level of {_names(result, variables)} is free: multiplying them all by one number gives "
-            "another solution. If they are prices, fix one as the numeraire."
+            f"another solution. {advice}"
         )
-    elif len(variables):
-        yield f"The solution is not unique: other values of {_names(result, variables)} solve the model too."
+    else:
+        ranges = price_ranges(instance, v) or Ranges(NO_INDICES, [])
+        ranges = ranges._replace(prices=np.append(ranges.prices, np.setdiff1d(prices, ranges.prices)))
+        if len(ranges.prices):
+            yield _open_prices(result, ranges)
+        if len(others := np.setdiff1d(variables, prices)):
+            yield f"The solution is not unique: other values of {_names(result, others)} solve the model too."
     entries = free.places[free.places >= instance.primal] - instance.primal
     entries = entries[entries < instance.layout.stated]
     if len(entries):

@@ -1,6 +1,7 @@
 """Figures. Each function draws on the given axes, or on new ones, and returns them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,10 +12,12 @@ from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.types import Array, Axes
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import Compiled
-from gnep_toolkit.kkt.layout import carriers_of
+from gnep_toolkit.kkt.layout import rows_carried_by
 from gnep_toolkit.kkt.lock import using_casadi
+from gnep_toolkit.model.grids import Dimension, Grid, label_text
 
 _GRID = 401
+_FEW, _MOST_NAMED, _MOST_TICKS = 6, 12, 40  # labels side by side, in a legend, and along an axis
 _LOG_FLOOR = 1e-17  # where a residual of 0 is drawn
 _ROUNDING = 1e-12  # a grid point on the boundary is inside
 
@@ -33,7 +36,7 @@ def plot_convergence(history: Sequence[Record], ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array]], ax: Axes | None) -> Axes:
+def plot_curves(along: Sequence[Any], name: str, curves: list[tuple[str, Array]], ax: Axes | None) -> Axes:
     """Draw named curves, each of which may have several columns."""
     ax = axes(ax)
     for title, values in curves:
@@ -48,6 +51,50 @@ def plot_curves(along: Sequence[float], name: str, curves: list[tuple[str, Array
     ax.set_xlabel(label(name))
     ax.legend()
     return ax
+
+
+def _is_time(dimension: Dimension) -> bool:
+    """Dates are time, and so are evenly spaced numbers unless they are few."""
+    labels = np.asarray(dimension.labels)
+    if labels.dtype.kind in "mM" or hasattr(dimension.labels, "freq"):
+        return True
+    return labels.dtype.kind in "iuf" and len(labels) > _FEW and np.ptp(np.diff(labels)) == 0
+
+
+def plot_values(values: Array, grid: Grid, name: str, ax: Axes | None) -> Axes:
+    """Draw values as lines against time if a dimension is that, and otherwise as bars along the longest."""
+    ax = axes(ax)
+    times = [dimension for dimension in grid.dimensions if _is_time(dimension)]
+    along = times[-1] if times else max(grid.dimensions, key=lambda dimension: len(dimension.labels))
+    others = grid.without([along.name])
+    series = np.moveaxis(values.reshape(grid.shape), grid.names.index(along.name), -1).reshape(
+        others.size, -1
+    )
+    titles = [label(others.label(k)) if others.size <= _MOST_NAMED else None for k in range(others.size)]
+    if times:
+        ticks = getattr(along.labels, "to_timestamp", lambda: along.labels)()
+        order = np.argsort(np.asarray(ticks))
+        for title, curve in zip(titles, series):
+            ax.plot(np.asarray(ticks)[order], curve[order], label=title, drawstyle="steps-mid")
+        if np.asarray(ticks).dtype.kind not in "iuf":
+            ax.tick_params(axis="x", labelrotation=30)
+    else:
+        _draw_bars(ax, along, series, titles)
+    ax.set(xlabel=label(str(along.name)), ylabel=label(name))
+    if others.dimensions and others.size <= _MOST_NAMED:
+        ax.legend(title=label(", ".join(map(str, others.names))))
+    return ax
+
+
+def _draw_bars(ax: Axes, along: Dimension, series: Array, titles: list[str | None]) -> None:
+    places = np.arange(len(along.labels))
+    width = 0.8 / len(series)
+    for k, (title, heights) in enumerate(zip(titles, series)):
+        ax.bar(places + (k - (len(series) - 1) / 2) * width, heights, width, label=title)
+    named = places[:: -(-len(places) // _MOST_TICKS)].tolist()
+    ax.set_xticks(
+        named, [label(label_text(along.labels[k])) for k in named], rotation=90 * (len(named) > _FEW)
+    )
 
 
 def plot_game(
@@ -86,13 +133,8 @@ def plot_game(
         slack = sum(np.abs(np.gradient(g, axis=axis)) for axis in (1, 2)) / 2 if len(g) else g
         holds = np.where(declaration.equality[:, None, None], np.abs(g) <= slack, g <= _ROUNDING)
     allowed = (grid >= model.lower[:, None, None]) & (grid <= model.upper[:, None, None])
-    for number, constraint in enumerate(declaration.constraints):
-        rows = holds[slice(*declaration.first_row[number : number + 2])]
-        carriers = carriers_of(declaration, number)
-        for k, player in enumerate(carriers):
-            allowed[player] &= (rows if constraint.block is None else np.split(rows, len(carriers))[k]).all(
-                axis=0
-            )
+    for player in range(2):
+        allowed[player] &= holds[rows_carried_by(declaration, player)].all(axis=0)
 
     ax = axes(ax)
     ax.contourf(*grid, allowed.all(axis=0), levels=[0.5, 1.5], colors="0.9")
@@ -116,5 +158,9 @@ def plot_game(
 
 def require_two_scalars(compiled: Compiled) -> None:
     """Refuse a game that does not fit in the plane."""
-    if len(compiled.declaration.blocks) == 0 or compiled.declaration.first_variable.tolist() != [0, 1, 2]:
-        raise ModelError("Only a game of two players with one variable each can be plotted.")
+    declaration = compiled.declaration
+    if declaration.first_variable.tolist() != [0, 1, 2] or not declaration.is_chooser.all():
+        raise ModelError(
+            "Only a game of two players with one variable each can be plotted. For any other, use "
+            "solution.plot(expression)."
+        )

@@ -19,7 +19,7 @@ def _shown(count: int) -> int:
 
 
 def report(result: Result, remarks: list[str]) -> list[str | Table]:
-    """Return the status, then a table by player and one by constraint."""
+    """Return the status, then tables of the markets, the players and the constraints."""
     declaration = result.declaration
     x = result.outcome.x
     title = "" if declaration.name is None else f"{declaration.name}: "
@@ -28,12 +28,13 @@ def report(result: Result, remarks: list[str]) -> list[str | Table]:
         result.outcome.message,
     ]
     if len(x) > _MOST_ROWS:
-        players = f"{len(declaration.sense):,} players; " if declaration.is_game else ""
+        players = f"{len(declaration.choosers):,} players; " if declaration.is_game else ""
         parts.append(
             f"{players}{len(x):,} variables from {x.min():.6g} to {x.max():.6g}, with mean {x.mean():.6g}."
         )
     return [
         *parts,
+        _markets(result),
         _variables(result),
         _constraints(result),
         *(f"Note: {note}" for note in remarks),
@@ -46,10 +47,11 @@ def _variables(result: Result) -> Table:
     goals = result.declared.goals
     names = declaration.symbols.names
     rows = []
-    for k in range(_shown(len(x))):
+    places = np.setdiff1d(np.arange(len(x)), declaration.markets.variables, assume_unique=True)
+    for k in places[: _shown(len(places))].tolist():
         if declaration.is_game:
             player = declaration.owner[k]
-            leads = k == declaration.first_variable[player]
+            leads = k == declaration.first_variable[player] and declaration.is_chooser[player]
             rows.append(
                 [
                     declaration.player_names[player] * int(leads),
@@ -63,7 +65,27 @@ def _variables(result: Result) -> Table:
     headers = (
         ["player", "objective", "variable", "value"] if declaration.is_game else ["variable", "value", "F"]
     )
-    return Table(headers, rows, len(x))
+    return Table(headers, rows, len(places))
+
+
+def _market_rows(result: Result, chosen: Array | slice) -> list[list[object]]:
+    declaration = result.declaration
+    rows, prices = (part[chosen] for part in declaration.markets)
+    _, left, right = result.declared
+    reversed_rows = result.formulation.reversed_rows if result.outcome.is_built and len(rows) else ()
+    is_left = declaration.equality[rows] & ~np.isin(rows, reversed_rows)
+    supply, demand = np.where(is_left, [left[rows], right[rows]], [right[rows], left[rows]])
+    return [
+        list(row)
+        for row in zip(map(declaration.row_name, rows.tolist()), result.outcome.x[prices], supply, demand)
+    ]
+
+
+def _markets(result: Result) -> Table:
+    prices = result.outcome.x[result.declaration.markets.variables]
+    dearest = np.argsort(-prices, kind="stable")[:_SUMMARY_ROWS]
+    rows = _market_rows(result, slice(None) if len(prices) <= _MOST_ROWS else dearest)
+    return Table(["market", "price", "supply", "demand"], rows, len(prices))
 
 
 def _entries(result: Result) -> Array:
@@ -122,6 +144,7 @@ def as_dict(result: Result) -> Fields:
     for entry, constraint in zip(entries, constraints):
         if result.layout.player[entry] == COMMON:
             constraint["player"] = None
+    players = declaration.choosers.tolist() if declaration.is_game else []
     return plain(
         {
             "format_version": FORMAT_VERSION,
@@ -136,10 +159,12 @@ def as_dict(result: Result) -> Fields:
             "x": result.outcome.x,
             "variables": names[: declaration.size],
             "parameters": dict(zip(names[declaration.size :], result.parameters)),
-            "objectives": dict(zip(declaration.player_names, result.declared.goals))
-            if declaration.is_game
-            else {},
+            "objectives": {declaration.player_names[k]: result.declared.goals[k] for k in players},
             "constraints": constraints,
+            "markets": [
+                dict(zip(("name", "price", "supply", "demand"), row))
+                for row in _market_rows(result, slice(None))
+            ],
             "residual": result.outcome.residual,
             "iterations": result.outcome.iterations,
             "nfev": result.outcome.nfev,
