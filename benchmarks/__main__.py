@@ -9,7 +9,8 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.harness import measure, table
-from benchmarks.outside import applications, grids, markets, programs, vehicles
+from benchmarks.markets import markets
+from benchmarks.outside import applications, grids, programs, vehicles
 from tests.support.verdicts import FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns.

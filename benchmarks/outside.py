@@ -1,4 +1,4 @@
-"""Models from outside the libraries: power grids, markets, linear programs, vehicles and meshes."""
+"""Models from outside the libraries: power grids, linear programs, vehicles and meshes."""
 
 import warnings
 from pathlib import Path
@@ -130,23 +130,6 @@ def grids(_):
         ],
     ]
     table(["As an MCP", "Result"], rows)
-
-
-def day_ahead(buses):
-    market = power.DayAhead(buses)
-    program, began = market.linear_program(), perf_counter()
-    least = linprog(**program).fun
-    peer_seconds, solution = perf_counter() - began, market.game().solve()
-    assert market.error(solution.x, least) <= 1e-6
-    return {"iterations": solution.iterations, "seconds": solution.timings["solve"], "peer": peer_seconds}
-
-
-def markets(_):
-    def row(buses):
-        run = measure("outside:day_ahead", buses)
-        return [buses, run["iterations"], run["seconds"], run["peer"], run["seconds"] / run["peer"]]
-
-    table(["Day ahead, buses", "Iterations", "Solve, s", "HiGHS, s", "Ours over HiGHS"], map(row, (100, 300)))
 
 
 def netlib(folder, seeds):

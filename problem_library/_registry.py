@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from gnep_toolkit._support.types import (
 )
 
 AnyModel = Game | QVI | VI | MCP | BoxEquations
-COLLECTIONS = ("gnep", "qvi", "mcp", "box", "applied")
+COLLECTIONS = ("gnep", "qvi", "mcp", "box", "applied", "market")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +33,14 @@ class Problem:
     model : Game, QVI, VI, MCP or BoxEquations
     starts : list of ndarray
     reference : ndarray or None
-        One solution; there may be others. None where none is known at the chosen size.
+        One solution; there may be others. None where none is stored for the chosen size and data.
     grade : str
         "sourced" (read in a third party's transcription), "recalled" (from memory, unconfirmed) or
         "stand-in" (the structure of a published problem with other data).
     provenance : str
         The grade, the credit, and what confirms the data.
+    tables : dict
+        The data from which a market was built, by name. Empty for other problems.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Problem:
     reference: Array | None
     grade: str
     provenance: str
+    tables: Fields = field(default_factory=dict)
 
 
 class Built(NamedTuple):
@@ -56,6 +59,7 @@ class Built(NamedTuple):
     model: AnyModel
     reference: Array | None = None
     starts: Sequence[ArrayLike] | None = None
+    tables: Fields | None = None
 
 
 Builder = Callable[..., AnyModel | Built]
@@ -68,6 +72,7 @@ class _Entry(NamedTuple):
     starts: Sequence[ArrayLike]
     provenance: str
     size: int | None
+    is_seeded: bool
 
 
 _ENTRIES: dict[str, _Entry] = {}
@@ -80,11 +85,12 @@ def register(
     *arguments: object,
     starts: Sequence[ArrayLike] = (0,),
     size: int | None = None,
+    is_seeded: bool = False,
 ) -> Callable[[Builder], Builder]:
-    """Enter ``build(name, *arguments)``, or ``build(name, size, *arguments)`` if it is scalable."""
+    """Enter ``build(name, *arguments)``, with the size and the seed after the name if it takes them."""
 
     def enter(build: Builder) -> Builder:
-        _ENTRIES[name] = _Entry(collection, build, arguments, starts, provenance, size)
+        _ENTRIES[name] = _Entry(collection, build, arguments, starts, provenance, size, is_seeded)
         return build
 
     return enter
@@ -101,7 +107,7 @@ def names(collection: str | None = None) -> list[str]:
 
     Parameters
     ----------
-    collection : {"gnep", "qvi", "mcp", "box", "applied"}, optional
+    collection : {"gnep", "qvi", "mcp", "box", "applied", "market"}, optional
         All of them by default. "mcp" holds the VIs too.
 
     Returns
@@ -145,7 +151,7 @@ def describe(name: str) -> Fields:
     }
 
 
-def load(name: str, *, size: int | None = None) -> Problem:
+def load(name: str, *, size: int | None = None, seed: int | None = None) -> Problem:
     """Build a problem.
 
     Parameters
@@ -153,6 +159,8 @@ def load(name: str, *, size: int | None = None) -> Problem:
     name : str
     size : int, optional
         The size parameter of a scalable problem.
+    seed : int, optional
+        Chooses the data of a problem that draws them at random. 0 by default.
 
     Returns
     -------
@@ -161,12 +169,15 @@ def load(name: str, *, size: int | None = None) -> Problem:
     grade, entry = describe(name)["grade"], _ENTRIES[name]
     if size is not None and entry.size is None:
         raise ModelError(f"Problem '{name}' has a fixed size.")
+    if seed is not None and not entry.is_seeded:
+        raise ModelError(f"Problem '{name}' has fixed data, so it takes no seed.")
     chosen = entry.size if size is None else count("size", size, 3)
     sized = () if chosen is None else (chosen,)
-    built = entry.build(name, *sized, *entry.arguments)
-    model, reference, starts = built if isinstance(built, Built) else Built(built)
-    if reference is None and size in (None, entry.size):
+    seeded = (count("seed", seed or 0, 0),) if entry.is_seeded else ()
+    built = entry.build(name, *sized, *seeded, *entry.arguments)
+    model, reference, starts, tables = built if isinstance(built, Built) else Built(built)
+    if reference is None and size in (None, entry.size) and not entry.is_seeded:
         reference = np.array(data("references")[name], dtype=float)
     length = len(model.variable_names if reference is None else reference)
     points = [np.broadcast_to(start, length).astype(float) for start in starts or entry.starts]
-    return Problem(name, entry.collection, model, points, reference, grade, entry.provenance)
+    return Problem(name, entry.collection, model, points, reference, grade, entry.provenance, tables or {})
