@@ -36,6 +36,7 @@ nav:
   - index.md
   - Models:
       - modelling.md
+      - markets.md
       - qvi.md
       - vi.md
       - mcp.md

@@ -78,6 +78,6 @@ def markets(_):
         ours, plain = (measure("markets:oligopoly", firms, way, repeats=3)["total"] for way in (True, False))
         rows.append([f"Labels on {firms:,} firms", "", ours, "plain MX", plain, ours / plain])
     table(["Model", "Iterations", "Ours, s", "Peer", "Peer, s", "Ours over peer"], rows)
-    runs = {hours: measure("markets:day_ahead", 30, hours, False) for hours in (24, 240, 960)}
+    runs = {hours: measure("markets:day_ahead", 30, hours, False) for hours in (24, 240, 480, 960)}
     rows = ([hours, run["iterations"], run["total"], run["growth"]] for hours, run in runs.items())
     table(["Day ahead on 30 buses, hours", "Iterations", "Seconds", "Added memory, MB"], rows)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.fences import with_fences
 from gnep_toolkit.linalg.matrices import column_of_entries
 
 _NOISE = 1e-11  # an entry this small, beside others near 1, may be rounding, and says nothing of the weights
@@ -97,7 +98,8 @@ class SymmetricFactors:
 
     def __init__(self, pattern: SymmetricPattern) -> None:
         self._pattern = pattern
-        self._upper = pattern.upper_triangle()
+        self._upper, places = with_fences(pattern.upper_triangle())
+        self._above, self._diagonal = places[pattern.above_places], places[pattern.diagonal_places]
         self._ldl: qdldl.Solver | None = None
         self._weights = np.ones(pattern.size)
 
@@ -105,8 +107,8 @@ class SymmetricFactors:
         """Factor the matrix of these entries, with `diagonal` in place of its own."""
         pattern = self._pattern
         self._weights = weights
-        self._upper.data[pattern.above_places] = weights[pattern.above_rows] * values[pattern.above]
-        self._upper.data[pattern.diagonal_places] = weights * diagonal
+        self._upper.data[self._above] = weights[pattern.above_rows] * values[pattern.above]
+        self._upper.data[self._diagonal] = weights * diagonal
         if self._ldl is not None:
             self._ldl.update(self._upper, upper=True)  # silent at a zero pivot, so callers check their solves
             return

@@ -58,6 +58,10 @@ def with_multipliers(scaled: Scaled, v: Array) -> Array | None:
         return None
     if (point := completed(change)) is not None:
         return point
+    if not v[
+        : problem.variables
+    ].any():  # nobody has computed this start, so it is not worth a linear program
+        return None
     # The multipliers are not unique, and the shortest ones break a sign.
     violation = least_violation(rows, scaled.work.monitor)
     return violation and completed(violation.x)
