@@ -8,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean
 
+from benchmarks.dynamic import dynamic
 from benchmarks.harness import measure, table
 from benchmarks.markets import markets
-from benchmarks.outside import applications, grids, programs, vehicles
+from benchmarks.outside import applications, grids, programs
 from tests.support.verdicts import FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns.
@@ -262,7 +263,7 @@ if __name__ == "__main__":
             grids,
             markets,
             programs,
-            vehicles,
+            dynamic,
             applications,
             reliability,
             planted,

@@ -1,4 +1,4 @@
-"""Models from outside the libraries: power grids, linear programs, vehicles and meshes."""
+"""Models from outside the libraries: power grids, linear programs and meshes."""
 
 import warnings
 from pathlib import Path
@@ -13,7 +13,6 @@ import problem_library as library
 from benchmarks import datasets
 from benchmarks.harness import measure, peak_megabytes, table
 from tests.support import applied, power
-from tests.support import vehicles as scenes
 from tests.support.programs import linear_mcp
 
 MOST_BUSES = 13_659
@@ -178,26 +177,6 @@ def programs(folders):
         _counts("Siconos", measure("outside:siconos", str(folder / "lcp"))),
     ]
     table(["Set", "Right", "Median iterations", "Most"], rows)
-
-
-def seeded_scenes(name, cars):
-    warnings.simplefilter("ignore")
-    iterations, seconds = [], []
-    for seed in range(20):
-        scene = getattr(scenes, name)(cars, seed)
-        solution = scene.game.solve(scene.start, time_limit=3)
-        iterations += [solution.iterations] * bool(solution.success and scene.is_right(solution.x))
-        seconds.append(solution.timings["solve"])
-    return {"runs": 20, "iterations": iterations, "seconds": median(seconds)}
-
-
-def vehicles(_):
-    def row(name, cars):
-        run = measure("outside:seeded_scenes", name, cars)
-        return [*_counts(f"{name.replace('_', ' ')}, {cars} cars", run), run["seconds"]]
-
-    cases = [("ramp_merge", 2), ("ramp_merge", 4), ("crossing", 2), ("crossing", 4), ("race", 2), ("race", 3)]
-    table(["Scene", "Right", "Median iterations", "Most", "Median solve, s"], (row(*case) for case in cases))
 
 
 APPLIED_PEERS = {

@@ -77,3 +77,40 @@ def linear_quadratic(firms):
         seconds.append(perf_counter() - start)
     assert np.abs(x - answer).max() <= 1e-4, "wrong answer"
     return {"build": built - began, "solve": seconds[0], "again": min(seconds[1:])}
+
+
+def three_controllers(horizon):
+    from nashopt import NashLinearMPC
+
+    one, ahead = np.eye(3), np.roll(np.eye(3), 1, axis=1)
+    A = np.block([[0.9 * one + 0.05 * ahead, 0.2 * one], [0 * one, 0.7 * one]])
+    B, C = np.vstack([0 * one, 0.3 * one + 0.1 * ahead.T]), np.eye(3, 6)
+    limits = {"y": 1.2, "u": 1.0, "du": 0.3}
+    bounds = {
+        name + end: sign * np.full(3, limit)
+        for name, limit in limits.items()
+        for end, sign in (("min", -1), ("max", 1))
+    }
+    weights = [np.diag(0.1 + 0.9 * row) for row in one]
+    controller = NashLinearMPC([1] * 3, A, B, C, weights, [0.5 * np.eye(1)] * 3, horizon, **bounds)
+    state, applied, inputs, seconds = np.zeros(6), np.zeros(3), [], []
+    for step in range(100):
+        began = perf_counter()
+        goal = np.array([(1, 0.5, 1.5), (-0.5, 1.4, 0.2)][step // 25 % 2])
+        applied = np.ravel(controller.solve(state, applied, goal, solver="dr_daqp").u)
+        seconds.append(perf_counter() - began)
+        state = A @ state + B @ applied
+        inputs.append(applied.tolist())
+    return {"median": np.median(seconds), "inputs": inputs}
+
+
+def feedback(plants):
+    from nashopt import NashLQR
+
+    seconds = []
+    for A, B, Q, R in plants:
+        began = perf_counter()
+        game = NashLQR([1] * len(R), np.array(A), np.hstack(B), list(np.array(Q)), list(np.array(R)))
+        game.solve(method="riccati")
+        seconds.append(perf_counter() - began)
+    return {"median": np.median(seconds)}

@@ -5,6 +5,7 @@ from problem_library import (  # noqa: F401
     _applied,
     _boxes,
     _complementarity,
+    _dynamic,
     _games,
     _market_models,
     _markets,

@@ -18,9 +18,10 @@ from gnep_toolkit._support.types import (
     Array,
     Fields,
 )
+from gnep_toolkit.dynamic import DynamicGame
 
 AnyModel = Game | QVI | VI | MCP | BoxEquations
-COLLECTIONS = ("gnep", "qvi", "mcp", "box", "applied", "market")
+COLLECTIONS = ("gnep", "qvi", "mcp", "box", "applied", "market", "dynamic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,11 @@ class Problem:
     provenance : str
         The grade, the credit, and what confirms the data.
     tables : dict
-        The data from which a market was built, by name. Empty for other problems.
+        The data from which a market or a plant was built, by name. Empty for other problems.
+    dynamic : DynamicGame or None
+        The game that `model` unrolls.
+    state : ndarray or None
+        Its first state.
     """
 
     name: str
@@ -51,12 +56,14 @@ class Problem:
     grade: str
     provenance: str
     tables: Fields = field(default_factory=dict)
+    dynamic: DynamicGame | None = None
+    state: Array | None = None
 
 
 class Built(NamedTuple):
     """What a builder returns if it computes its solution or its starts."""
 
-    model: AnyModel
+    model: AnyModel | DynamicGame  # whose one start is its first state
     reference: Array | None = None
     starts: Sequence[ArrayLike] | None = None
     tables: Fields | None = None
@@ -107,7 +114,7 @@ def names(collection: str | None = None) -> list[str]:
 
     Parameters
     ----------
-    collection : {"gnep", "qvi", "mcp", "box", "applied", "market"}, optional
+    collection : {"gnep", "qvi", "mcp", "box", "applied", "market", "dynamic"}, optional
         All of them by default. "mcp" holds the VIs too.
 
     Returns
@@ -171,11 +178,17 @@ def load(name: str, *, size: int | None = None, seed: int | None = None) -> Prob
         raise ModelError(f"Problem '{name}' has a fixed size.")
     if seed is not None and not entry.is_seeded:
         raise ModelError(f"Problem '{name}' has fixed data, so it takes no seed.")
-    chosen = entry.size if size is None else count("size", size, 3)
+    chosen = entry.size if size is None else count("size", size, 2 if entry.collection == "dynamic" else 3)
     sized = () if chosen is None else (chosen,)
     seeded = (count("seed", seed or 0, 0),) if entry.is_seeded else ()
     built = entry.build(name, *sized, *seeded, *entry.arguments)
     model, reference, starts, tables = built if isinstance(built, Built) else Built(built)
+    if isinstance(model, DynamicGame):
+        state = np.array(starts, dtype=float).ravel()
+        game, start = model.unroll(state)
+        return Problem(
+            name, entry.collection, game, [start], None, grade, entry.provenance, tables or {}, model, state
+        )
     if reference is None and size in (None, entry.size) and not entry.is_seeded:
         reference = np.array(data("references")[name], dtype=float)
     length = len(model.variable_names if reference is None else reference)

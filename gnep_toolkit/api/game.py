@@ -295,3 +295,10 @@ class Game(Model):
                 raise ModelError(f"Player '{player}' has a weight in '{name}' but does not carry it.")
             found.update(dict.fromkeys(members.tolist(), float(weight)))
         return found or None
+
+
+def game_of(declaration: Declaration) -> Game:
+    """Wrap a declaration that a front end has built."""
+    game = Game()
+    game._adopt(declaration)  # noqa: SLF001
+    return game

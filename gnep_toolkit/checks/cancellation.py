@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.sizes import local_scales
+from gnep_toolkit.checks.viewpoints import gradient_rows
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.newton import fit
@@ -30,12 +31,13 @@ def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy
         return found
     bare = instance.point(v[:n])
     gradient = instance.value(bare)
-    free = np.flatnonzero(((v > instance.lower) & (v < instance.upper))[:n])
-    owner = instance.layout.declaration.owner[free]
+    free, places, owner = gradient_rows(instance)
+    is_inside = ((v > instance.lower) & (v < instance.upper))[places]
+    free, places, owner = free[is_inside], places[is_inside], owner[is_inside]
 
     def worths(rows: Array, sizes: Array = v) -> Array:
         """Sum over each player's variables, in the unit of its objective."""
-        return np.bincount(owner, np.abs(sizes[free] * rows[free]))
+        return np.bincount(owner, np.abs(sizes[places] * rows[free]))
 
     swamp = _SWAMPED * worths(found.slopes @ np.abs(v - bare))
     if not (worths(gradient) < swamp).any():
@@ -48,7 +50,7 @@ def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy
     problem = Scaled(work, local_scales(instance, bare))
     sizes = problem.units
     slopes = sp.csr_array(condense(instance, work.jacobian(v)).block(free, held))
-    weights = sizes[free] / (worths(own_terms, sizes)[owner] + _TINY) * is_swamped[owner]
+    weights = sizes[places] / (worths(own_terms, sizes)[owner] + _TINY) * is_swamped[owner]
     slopes = sp.diags_array(weights) @ slopes
     lengths = np.maximum(abs(slopes).max(axis=0).toarray(), _TINY)
     shortest = fit(slopes @ sp.diags_array(1 / lengths), weights * gradient[free])

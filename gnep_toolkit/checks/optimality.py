@@ -14,6 +14,7 @@ import numpy as np
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses
+from gnep_toolkit.checks.convexity import is_known_convex
 from gnep_toolkit.checks.jumps import Finding, Jumps
 from gnep_toolkit.checks.moves import Response
 from gnep_toolkit.checks.sizes import local_scales
@@ -135,6 +136,8 @@ class _Inquiry:
     def at_the_point(self) -> Iterator[Finding]:
         """Yield a move for each player whose curvature does not clear it, and who has a way down."""
         instance, found = self._instance, self._found
+        if is_known_convex(instance, self._work.jacobian(found.v), lambda: self._scales):
+            return
         for view in viewpoints(instance):
             if not view.groups or (instance.is_linear() and not _has_own_curvature(instance, view, found)):
                 continue

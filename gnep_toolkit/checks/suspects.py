@@ -16,7 +16,7 @@ from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.scaling import Scales
 
 _CURVED = 1e-4  # scaled curvature above this is certainly positive
-_FLAT = 1e-9  # and within this of zero it is rounding
+FLAT = 1e-9  # and within this of zero it is rounding
 _STRONG = 1e-7  # a scaled multiplier above this holds its constraint
 _CROWD = 50  # so many doubtful players are probed all at once
 _LEAST_SIZE = 1e-3  # typical sizes: a variable at 0 is measured as if it were this large
@@ -106,7 +106,7 @@ class Screen:
         is_kinked = np.bincount(self._view.owner, self._kinked) > 0
         blocks = self._own_blocks(players, self._here)
         if self._instance.is_linear():  # the quicker test then clears most
-            players = players[~blocks.exceed(-_FLAT, [])[players] | is_kinked[players]]
+            players = players[~blocks.exceed(-FLAT, [])[players] | is_kinked[players]]
         if len(players):
             players = players[
                 ~blocks.exceed(_CURVED, blocks.constraints(self._active))[players] | is_kinked[players]
@@ -127,7 +127,7 @@ class Screen:
         image = here.times(self._pattern()[: len(owner)])
         change = np.abs(nearby.times(self._pattern()[: len(owner)]) - image)
         is_constant = np.bincount(owner, change) <= _SAME_HESSIAN * np.bincount(owner, np.abs(image))
-        return np.asarray(is_constant & here.exceed(-_FLAT, []))
+        return np.asarray(is_constant & here.exceed(-FLAT, []))
 
     def _unscaled(self, bends: Bends) -> Suspect:
         own = self._instance.layout.declaration.moved_by(bends.player)
@@ -153,7 +153,7 @@ class Screen:
         least = _least_eigenvalues(blocks + pinned)
         is_smooth = np.asarray(~self._kinked[places].any(axis=1))
         doubtful: Array = (least < _CURVED) | ~is_smooth
-        flat = doubtful & is_smooth & (least >= -_FLAT)
+        flat = doubtful & is_smooth & (least >= -FLAT)
         if flat.any():
             # A Hessian that is the same at an arbitrary other point is constant.
             change = np.abs(self._curvature_nearby(_NEARBY[0]).hessians(places[flat]) - blocks[flat]).max(

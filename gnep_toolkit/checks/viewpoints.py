@@ -60,3 +60,16 @@ def _of_driver(instance: Instance, player: int) -> Viewpoint:
     owner = declaration.owner.copy()
     owner[states] = player
     return Viewpoint([Group(np.array([player]), declaration.moved_by(player)[None])], owner, order)
+
+
+def gradient_rows(instance: Instance) -> tuple[Array, Array, Array]:
+    """List the rows of G that are players' gradients, with the variable and the player of each."""
+    declaration = instance.layout.declaration
+    own = np.flatnonzero(declaration.is_chooser[declaration.owner])
+    parts = [(own, own, declaration.owner[own])]
+    for player, (_, states) in declaration.driven.items():
+        parts.append(
+            (instance.primal + instance.layout.costates(player), states, np.full(len(states), player))
+        )
+    rows, variables, players = map(np.concatenate, zip(*parts))
+    return rows, variables, players

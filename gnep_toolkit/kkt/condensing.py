@@ -18,7 +18,8 @@ class Condensed(NamedTuple):
 
     def block(self, rows: Array | slice, columns: Array | slice) -> Matrix:
         """Multiply out some rows and columns."""
-        return self.direct[rows][:, columns] + self.left[rows] @ self.right[:, columns]
+        direct = self.direct[rows][:, columns]
+        return direct + self.left[rows] @ self.right[:, columns] if self.left.shape[1] else direct
 
 
 def condense(problem: Problem, jacobian: Matrix) -> Condensed:
@@ -31,6 +32,9 @@ def condense(problem: Problem, jacobian: Matrix) -> Condensed:
             jacobian = jacobian - jacobian[:, aggregates] @ slopes
         return Condensed(jacobian, jacobian[:, :0], jacobian[:0])
     direct = sp.csr_array(jacobian)
+    if not count:
+        size = direct.shape[0]
+        return Condensed(direct, sp.csr_array((size, 0)), sp.csc_array((0, size)))
     nested = sp.eye_array(count, format="csr") - direct[aggregates, aggregates]
     right = term = -direct[aggregates]
     for _ in range(count):  # each aggregate uses only earlier ones, so the series ends

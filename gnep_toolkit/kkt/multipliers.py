@@ -6,7 +6,7 @@ import numpy as np
 
 from gnep_toolkit._support.errors import ModelError, UnknownName, listing, unknown
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, weights_of
+from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, weights_of
 from gnep_toolkit.model.grids import Grid
 from gnep_toolkit.model.names import bracketings
 
@@ -62,11 +62,12 @@ def _of_constraint(
     role = declaration.role_of(declaration.constraints[numbers[0]])
     if role == "market":
         raise ModelError(f"'{name}' is a market, and has no multiplier. Index the solution with its price.")
-    if role == "state":
+    if declaration.role_of(declaration.constraints[numbers[-1]]) == "state":
         if holder is None or np.ndim(holder):
             raise ModelError(f"Each player has multipliers of its own for '{name}'. Name one with player=.")
-        entries = layout.costates(int(holder))
-        return Selection(entries, entries.shape)
+        is_named = np.isin(constraint_of(declaration, layout.row[layout.of_rows]), numbers)
+        entries = layout.of_rows[is_named & (layout.player[layout.of_rows] == holder)]
+        return Selection(entries[np.argsort(layout.row[entries])], entries.shape)
     carriers = [carriers_of(declaration, k) for k in numbers]
     if holder is not None:
         numbers = [k for k, own in zip(numbers, carriers) if np.isin(holder, own).all()]

@@ -1,8 +1,8 @@
 """Guiding the ordering of a long, thin matrix, such as that of a power grid over many hours.
 
 Minimum degree eliminates along such a graph as readily as across it, and its work then grows with the cube of
-the length. QDLDL takes no other ordering. But a cut across the graph whose nodes are all joined by stored zeros
-has high degrees, so it is eliminated late, as in one-way dissection (George, 1980).
+the length. QDLDL takes no other ordering. But a cut across the graph whose nodes are all joined by stored
+zeros has high degrees, so it is eliminated late, as in one-way dissection (George, 1980).
 """
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Results as pandas objects."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from gnep_toolkit._support.optional import optional
@@ -42,7 +44,8 @@ def variables_frame(result: Result) -> DataFrame:
     columns = {"value": result.outcome.x.copy(), "lower": model.lower, "upper": model.upper}
     if declaration.is_game:
         names = np.array(list(declaration.player_names), dtype=object)
-        columns["player"] = np.where(declaration.is_chooser, names, None)[declaration.owner]
+        names[~declaration.is_chooser] = None
+        columns["player"] = names[declaration.owner]
     else:
         columns["F"] = result.declared.goals.copy()
     table = pandas.DataFrame(columns)
@@ -57,7 +60,7 @@ def _labels(result: Result, taken: set[str]) -> DataFrame:
     symbols = result.declaration.symbols
     parts = []
     for source, places in symbols.labelled_places():
-        part = {"symbol": source.symbol.name()}
+        part: dict[Hashable, object] = {"symbol": source.symbol.name()}
         for dimension in source.grid.dimensions:
             name = dimension.name
             while name in taken or name == "symbol":

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 
 from gnep_toolkit.cli import main
 
-PACKAGES = ["gnep_toolkit", "problem_library"] + [
+PACKAGES = ["gnep_toolkit", "gnep_toolkit.dynamic", "problem_library"] + [
     f"gnep_toolkit.{name}" for name in ("cli", "descent", "experiments", "nonmonotone", "traffic")
 ]
 

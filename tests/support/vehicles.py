@@ -197,3 +197,9 @@ def closed_loop(scene, steps, start_from):
         solution = scene.game.solve(start, parameters={"x0": first.ravel()})
         yield solution, first
         first, start = scene.stages(solution.x)[:, 0, :4], start_from(solution)
+
+
+def point_of(plan):
+    """A dynamic game's plan in the order of a scene's variables."""
+    states = np.split(plan.states[1:], len(plan.inputs), axis=1)
+    return np.ravel([np.hstack([x[:, :4], u]) for x, u in zip(states, plan.inputs.values())])
