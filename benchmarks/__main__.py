@@ -11,6 +11,7 @@ from statistics import geometric_mean
 from benchmarks.dynamic import dynamic
 from benchmarks.harness import measure, table
 from benchmarks.markets import markets
+from benchmarks.nl_files import nl_files
 from benchmarks.outside import applications, grids, programs
 from tests.support.verdicts import FAMILIES, Judgement
 
@@ -264,6 +265,7 @@ if __name__ == "__main__":
             markets,
             programs,
             dynamic,
+            nl_files,
             applications,
             reliability,
             planted,
@@ -277,7 +279,7 @@ if __name__ == "__main__":
         "sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default"
     )
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
-    parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib and lcp")
+    parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib, lcp and nl")
     arguments = parser.parse_args()
     if strangers := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {strangers.pop()}")

@@ -11,6 +11,7 @@ from gnep_toolkit._support.errors import (
 from gnep_toolkit._support.public import publish
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._version import __version__
+from gnep_toolkit.ampl.model import NLModel, read_nl
 from gnep_toolkit.api.box import BoxEquations, solve_box
 from gnep_toolkit.api.cones import cone
 from gnep_toolkit.api.design import Design
@@ -37,6 +38,7 @@ __all__ = [
     "LabelledArray",
     "ModelError",
     "ModelWarning",
+    "NLModel",
     "PerformanceWarning",
     "Record",
     "SensitivityWarning",
@@ -47,6 +49,7 @@ __all__ = [
     "__version__",
     "cone",
     "indexed",
+    "read_nl",
     "solve_box",
 ]
 

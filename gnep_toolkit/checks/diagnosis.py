@@ -93,7 +93,7 @@ def row_name(instance: Instance, row: int) -> str:
     name = declaration.symbols.names[row]
     if declaration.is_game:
         return f"the optimality of player '{declaration.player_names[declaration.owner[row]]}' in {name}"
-    return f"F for {name}"
+    return f"F for {name}" if declaration.operator_names is None else declaration.operator_names[row]
 
 
 def worst_rows(instance: Instance, errors: Array) -> str:

@@ -16,6 +16,7 @@ from gnep_toolkit.checks.diagnosis import indeterminate
 from gnep_toolkit.checks.gap import find_gap
 from gnep_toolkit.checks.jumps import Finding, Jumps
 from gnep_toolkit.checks.moves import Moves, Response
+from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import Compiled
@@ -117,6 +118,8 @@ def verify(
             : len(x)
         ]
         verdict = _verify(instance, model, x, sizes, settings)
+        if complaint := broken_side_conditions(declaration, x, settings.tol):
+            return replace(verdict, ok=False, message=complaint if verdict.ok else verdict.message)
         # Near a solution of 0 no relative test can pass, so the smallest entries may be read as noise.
         noise = _NOISE * settings.tol
         clean = np.where(np.abs(x) <= noise, 0.0, x)

@@ -17,6 +17,7 @@ from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.tables import Table, as_text
 from gnep_toolkit._support.types import Array, Fields
+from gnep_toolkit.ampl.model import read_nl
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.cli.output import print_json, split
 
@@ -27,7 +28,7 @@ def list_problems(collection: str | None = None, /, *, json: bool = False) -> in
     Parameters
     ----------
     collection
-        One of gnep, qvi, mcp, box and applied.
+        One of gnep, qvi, mcp, box, applied, market and dynamic.
     json
         Print JSON.
     """
@@ -60,7 +61,7 @@ def solve(
     Parameters
     ----------
     problem
-        A library name, a Python file that defines a model, or a QVILIB file Name.m.
+        A library name, a Python file that defines a model, a .nl file, or a QVILIB file Name.m.
     start
         One number for all variables, or one for each with commas between. By default the problem's first
         start.
@@ -117,14 +118,18 @@ def solve(
 
 def _load(problem: str, size: int | None, stack: ExitStack) -> tuple[Model, Array | None]:
     path = Path(problem)
-    if path.suffix.lower() != ".py" and path.suffix != ".m":
+    if path.suffix.lower() not in (".py", ".nl") and path.suffix != ".m":
         if path.is_file() and problem not in problem_library.names():
-            raise ModelError(f"The file '{problem}' has the suffix '{path.suffix}', and must have .py or .m.")
+            raise ModelError(
+                f"The file '{problem}' has the suffix '{path.suffix}', and must have .py, .nl or .m."
+            )
         found = problem_library.load(problem, size=size)
     elif not path.is_file():
         raise ModelError(f"There is no file '{problem}'.")
     elif size is not None:
         raise ModelError("--size is for the library's problems.")
+    elif path.suffix.lower() == ".nl":
+        return read_nl(path), None
     elif path.suffix == ".m":
         found = stack.enter_context(problem_library.load_qvilib(path.parent))[path.stem]
     else:

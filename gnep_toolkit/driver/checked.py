@@ -15,6 +15,7 @@ from gnep_toolkit.checks.continuum import lies_at_infinity
 from gnep_toolkit.checks.feasibility import find_conflict
 from gnep_toolkit.checks.optimality import Deviation, find_deviation
 from gnep_toolkit.checks.rounding import TOO_FINE, is_decided_by_rounding
+from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.joint_descent import JointDescent
@@ -82,6 +83,7 @@ class _Search:
         self._rejected: list[tuple[Array, Array]] = []  # points, with their sizes
         self._blurred = 0  # points that rounding has decided
         self._is_at_infinity = False  # whether any point was
+        self._outside: str | None = None  # the side conditions that the last point broke
         restarts = options.restarts
         if restarts is None:
             restarts = int(np.clip(_RESTARTED_UNKNOWNS / len(self.first), *_RESTART_RANGE))
@@ -118,6 +120,8 @@ class _Search:
         if self._deviation is not None:
             status = Status.STALLED if self._deviation.doubt else Status.NOT_EQUILIBRIUM
             return status, self._deviation.describe(instance.layout.declaration)
+        if self._outside is not None:
+            return Status.NOT_EQUILIBRIUM, self._outside
         if conflict is not None:
             return conflict.status, conflict.message
         if self._blurred:
@@ -172,6 +176,10 @@ class _Search:
         found = with_modest_multipliers(instance, self.work, candidate)
         if found is None or lies_at_infinity(instance, found):
             self._is_at_infinity = True
+            return None
+        x = found.v[: instance.variables]
+        if complaint := broken_side_conditions(instance.layout.declaration, x, self.options.tol):
+            self.last, self._outside = found, complaint
             return None
         deviation = None
         if instance.has_objectives():

@@ -11,6 +11,7 @@ from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
 from gnep_toolkit.checks.prices import unmet_numeraire
+from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
@@ -97,8 +98,14 @@ def _solve(instance: Instance, start: Start, options: Options, monitor: Monitor)
         outcome = method(instance, start, options, monitor)
     except (Stop, KeyboardInterrupt) as stop:  # before the method had a point of its own
         return Outcome(*stopped(stop), start.x, np.zeros(len(instance.layout.row)), np.inf)
-    if outcome.status == Status.SOLVED and (complaint := unmet_numeraire(instance, outcome.x, options.tol)):
-        outcome.status, outcome.message = Status.NOT_EQUILIBRIUM, complaint
+    if outcome.status == Status.SOLVED:
+        complaint = unmet_numeraire(instance, outcome.x, options.tol)
+        if method is solve_as_printed:  # which checks nothing itself
+            complaint = complaint or broken_side_conditions(
+                instance.layout.declaration, outcome.x, options.tol
+            )
+        if complaint:
+            outcome.status, outcome.message = Status.NOT_EQUILIBRIUM, complaint
     return outcome
 
 

@@ -191,7 +191,7 @@ class Unrolled:
         self._add(constraint.name, kept, constraint.block)
 
     def _softened(self, run: Stretch, name: str, penalty: float, moves: Array) -> Stretch:
-        """Let each player who moves the row buy slack, so that the check of its optimality sees that choice."""
+        """Let each player who moves the row buy slack, so that its optimality check sees that choice."""
         for player in np.flatnonzero(moves.any(axis=1)):
             slack = self._symbol(
                 f"{name}.excess of {self._stage.declaration.blocks[player].name}", run.stages

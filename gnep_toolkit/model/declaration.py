@@ -101,6 +101,15 @@ class Pairs(NamedTuple):
     variables: Array
 
 
+class SideConditions(NamedTuple):
+    """Limits on some values. They have no multipliers: a point that breaks one is just no solution."""
+
+    values: Column
+    names: list[str]
+    lower: Array
+    upper: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Parameter:
     """Symbols that keep a value during a solve."""
@@ -125,6 +134,8 @@ class Declaration:
     trial: Column | None = None  # y of a QVI
     callbacks: Callbacks | None = None
     unpickled: bool = False
+    operator_names: list[str] | None = None  # of the rows of F
+    side: SideConditions | None = None
 
     @property
     def is_game(self) -> bool:

@@ -93,7 +93,9 @@ class Grid:
         return ", ".join(label_text(d.labels[int(k)]) for d, k in zip(self.dimensions, places))
 
     def entry_name(self, stem: str, position: int) -> str:
-        """Name one entry of the array called `stem`."""
+        """Name one entry of the array called `stem`. Without a stem, the labels are whole names."""
+        if not stem:
+            return self.label(position)
         return f"{stem}[{self.label(position)}]" if self.dimensions else stem
 
     def find(self, text: str) -> int | None:

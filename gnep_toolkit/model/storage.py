@@ -10,7 +10,7 @@ import cloudpickle
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Expression, Fields, Index
-from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
+from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter, SideConditions
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.dialects import dialect_named
 from gnep_toolkit.model.functions import Callbacks, Rows
@@ -86,6 +86,7 @@ def _as_plain(declaration: Declaration) -> Fields:
     sources = declaration.dialect.sources.values() if declaration.dialect else ()
     plain["sources"] = [(source.symbol, _plain_grid(source.grid)) for source in sources]
     plain["blocks"] = [_fields(b) | {"members": _plain_grid(b.members)} for b in declaration.blocks]
+    plain["side"] = declaration.side and tuple(declaration.side)
     plain["parameters"] = [_fields(parameter) for parameter in declaration.parameters]
     plain["constraints"] = [
         _fields(c) | {"relation": tuple(c.relation), "grid": _plain_grid(c.grid)}
@@ -104,6 +105,7 @@ def _from_plain(plain: Fields) -> Declaration:
     for symbol, dimensions in plain.pop("sources", ()):
         plain["dialect"].sources[hash(symbol)] = Source(symbol, _grid(dimensions) or Grid())
     plain["blocks"] = tuple(Block(**b | {"members": _grid(b.get("members"))}) for b in plain["blocks"])
+    plain["side"] = plain.get("side") and SideConditions(*plain["side"])
     plain["parameters"] = tuple(Parameter(**parameter) for parameter in plain["parameters"])
     plain["constraints"] = tuple(
         Constraint(**c | {"relation": Relation(*c["relation"]), "grid": _grid(c.get("grid"))})

@@ -1,0 +1,5 @@
+"""`python -m gnepampl`."""
+
+from gnepampl import main
+
+raise SystemExit(main())
