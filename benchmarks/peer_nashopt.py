@@ -92,7 +92,7 @@ def three_controllers(horizon):
         for end, sign in (("min", -1), ("max", 1))
     }
     weights = [np.diag(0.1 + 0.9 * row) for row in one]
-    controller = NashLinearMPC([1] * 3, A, B, C, weights, [0.5 * np.eye(1)] * 3, horizon, **bounds)
+    controller = NashLinearMPC([1] * 3, A, B, C, weights, [0.5 * np.eye(1)] * 3, horizon, Qeps2=1.0, **bounds)
     state, applied, inputs, seconds = np.zeros(6), np.zeros(3), [], []
     for step in range(100):
         began = perf_counter()

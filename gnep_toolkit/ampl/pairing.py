@@ -1,4 +1,4 @@
-"""From a .nl file to a square MCP, as PATH pairs it."""
+"""From a .nl file to a square MCP."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.ampl.matching import match_equations
 from gnep_toolkit.ampl.reader import NLFile, RefusalError
 from gnep_toolkit.model.casadi_input import MXDialect
 from gnep_toolkit.model.declaration import Block, Declaration, SideConditions
@@ -40,7 +41,7 @@ class _Substitution(NamedTuple):
 def _find_auxiliaries(file: NLFile, matrix: Matrix, is_equation: Array) -> _Substitution:
     """Find Pyomo's `bv`: free, unpaired, alone in a paired row, and otherwise only in one equation."""
     count, size = len(file.partner), file.graph.one
-    is_free = np.isinf(file.bounds).all(axis=1)
+    is_free = np.isinf(file.bounds[:, 0]) & np.isinf(file.bounds[:, 1])
     is_free[file.partner[file.partner >= 0]] = False
     columns = sp.csc_array(matrix[:, :size])
     candidates = np.flatnonzero(is_free & (np.diff(columns.indptr) == 2))
@@ -136,6 +137,8 @@ def pair(file: NLFile, name: str) -> Pairing:
     operator = sp.csr_array(mixing @ rows)
     operator.data[np.isin(operator.indices, substitution.auxiliaries)] = 0.0
     operator.eliminate_zeros()
+    order, signs = match_equations(operator[:, kept], is_matched[kept])
+    operator = sp.csr_array(sp.diags_array(signs) @ operator[order])
 
     inequalities = np.flatnonzero(~is_equation & np.isfinite(file.row_limits).any(axis=1))
     sides, side_names, limits = _side_conditions(file, matrix, np.flatnonzero(is_matched), inequalities)
@@ -151,7 +154,8 @@ def pair(file: NLFile, name: str) -> Pairing:
         (Block("x", x, len(kept), lower, upper, shape=(len(kept),)),),
         operator=F,
         operator_names=[
-            file.row_names[row] if row >= 0 else label for row, label in zip(deciding[kept].tolist(), labels)
+            file.row_names[row] if row >= 0 else label
+            for row, label in zip(deciding[kept][order].tolist(), labels)
         ],
         side=SideConditions(values, side_names, *limits.T) if side_names else None,
     )

@@ -286,7 +286,7 @@ class _Body:
         """Add an expression to a sum. Each task adds `count` operands, joined by `joint`, times a weight."""
         tokens, graph, numbers = self._tokens, self.graph, self._numbers
         tasks = [(total, 1.0, 1, _SUM)]
-        letter = None  # one that was read ahead
+        letter = b""  # one that was read ahead
         while tasks:
             total, weight, count, joint = tasks.pop()
             if count > 1 and joint == _SUM:
@@ -294,7 +294,7 @@ class _Body:
             elif count > 1:
                 total, weight = self._call(total, weight, joint), 1.0
                 tasks.append((total + 1, 1.0, count - 1, joint))
-            current, letter = letter or tokens.letter(), None
+            current, letter = letter or tokens.letter(), b""
             if current == b"v":
                 graph.add(total, self._variable(), weight)
             elif current in numbers:
@@ -303,7 +303,7 @@ class _Body:
                 raise ModelError(f"no expression begins with '{_shown(current)}'.")
             elif (code := tokens.integer()) == TIMES and (letter := tokens.letter()) in numbers:
                 tasks.append((total, self._finite(weight * numbers[letter]()), 1, _SUM))
-                letter = None
+                letter = b""
             else:
                 tasks += self._operands(total, weight, code)
         graph.settle()

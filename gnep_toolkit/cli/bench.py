@@ -24,6 +24,7 @@ def bench(
     problems: str | None = None,
     methods: str | None = None,
     qvilib: Path | None = None,
+    nl: Path | None = None,
     out: Path = Path("bench-results"),
     quick: bool = False,
     time_limit: float | None = None,
@@ -39,13 +40,15 @@ def bench(
     Parameters
     ----------
     collection
-        One of gnep, qvi, mcp and box. By default gnep and then qvi.
+        One of those that gnep list shows. By default gnep and then qvi.
     problems
         Names with commas between.
     methods
         Names with commas between. FILE.py:FUNCTION adds a solver of your own.
     qvilib
         A folder of QVILIB files to take the problems from.
+    nl
+        A folder of .nl files to take the problems from.
     out
         The folder for the results, their CSV and the profiles.
     quick
@@ -65,13 +68,14 @@ def bench(
     json
         Print JSON.
     """
-    if collection is None and problems is not None and qvilib is None:
+    if collection is None and problems is not None and qvilib is None and nl is None:
         raise ModelError("--problems needs a collection, as in: gnep bench gnep --problems A11,A12")
     chosen = None if methods is None else _read_methods(split(methods) or [])
     options: Fields = {
         "problems": split(problems),
         "methods": chosen,
         "qvilib": qvilib,
+        "nl": nl,
         "quick": quick,
     }
     options |= {"time_limit": time_limit, "repeats": repeats, "tol": tol, "window": window, "jobs": jobs}
@@ -79,9 +83,9 @@ def bench(
     with ExitStack() as stack:
         if scheduler is not None:
             options["executor"] = stack.enter_context(_connect(scheduler)).get_executor(pure=False)
-        by_default = ["qvi"] if qvilib else ["gnep", "qvi"]
+        by_default = ["qvi"] if qvilib else ["mcp"] if nl else ["gnep", "qvi"]
         for name in [collection] if collection else by_default:
-            title = "qvilib" if qvilib else name
+            title = "qvilib" if qvilib else "nl" if nl else name
             stem = out / (f"{title}-quick" if quick else title)
             results = run_benchmark(name, out=stem.with_suffix(".jsonl"), **options)
             results.to_csv(stem.with_suffix(".csv"))

@@ -42,6 +42,7 @@ def run_benchmark(
     problems: Sequence[str] | None = None,
     methods: Sequence[str] | Mapping[str, Method] | None = None,
     qvilib: str | os.PathLike[str] | None = None,
+    nl: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     quick: bool = False,
     time_limit: float | None = None,
@@ -58,15 +59,17 @@ def run_benchmark(
 
     Parameters
     ----------
-    collection : {"gnep", "qvi", "mcp", "box", "applied"}
+    collection : {"gnep", "qvi", "mcp", "box", "applied", "market", "dynamic"}
     problems : sequence of str, optional
-        A subset. Problems of 10,000 equations or more are left out.
+        A subset. QVILIB problems of 10,000 equations or more are left out.
     methods : sequence of str, or dict from label to method, optional
         A method is a name ("strscne", "mtr", "ntr", "auto", "least_squares", "ipopt"), a dict of arguments
         for ``solve``, or your own ``solver(system, x0, tol)``. That gets ``system.residual``, ``.jacobian``,
         ``.lower`` and ``.upper``, and returns a point (z, λ, w) or an object with one as ``.x``.
     qvilib : path, optional
         Take the problems from this folder of QVILIB files.
+    nl : path, optional
+        Take them from the .nl files in this folder and below it. The collection is then "mcp".
     out : path, optional
         Each result is appended to this file as it comes. The runs that it holds already are not repeated.
     quick : bool
@@ -96,6 +99,9 @@ def run_benchmark(
     ModelError
         If an argument is faulty, or `out` holds results of other settings.
     """
+    if nl is not None and qvilib is not None:
+        raise ModelError("Give a folder of .nl files or one of QVILIB files, not both.")
+    collection = collection if nl is None else "mcp"
     full_limit = 5.0 if collection == "qvi" else 3.0  # seconds; the QVIs are larger
     default_limit = 0.5 if quick else full_limit
     settings = {
@@ -108,6 +114,8 @@ def run_benchmark(
         "time_limit": default_limit if time_limit is None else positive("The time limit", time_limit),
         "repeats": (1 if quick else 3) if repeats is None else count("repeats", repeats, 1),
     }
+    if nl is not None:  # absent otherwise, so that the settings of other runs stay as they are
+        settings["nl"] = str(Path(nl).resolve())
     contenders = _read_methods(methods, settings)
     jobs = count("jobs", jobs, 1)
     if problems is None and quick and qvilib is None:
@@ -192,10 +200,16 @@ def _read_problems(chosen: Sequence[str] | None, settings: Fields) -> dict[str, 
     """Count each problem's starts."""
     folder = None if settings["qvilib"] is None else problem_library.load_qvilib(settings["qvilib"])
     known = problem_library.names(settings["collection"]) if folder is None else list(folder)
+    if "nl" in settings:
+        root = Path(settings["nl"])
+        known = sorted(path.relative_to(root).as_posix().removesuffix(".nl") for path in root.rglob("*.nl"))
     starts = {}
     for name in known if chosen is None else [chosen] if isinstance(chosen, str) else chosen:
         if name not in known:
             raise unknown("problem", name, known)
+        if "nl" in settings:  # the run of a faulty file records its error
+            starts[name] = 1
+            continue
         if folder is None:  # at their default sizes, all are under the limit
             starts[name] = len(problem_library.load(name).starts)
             continue
@@ -219,7 +233,7 @@ def _resume(out: str | os.PathLike[str] | None, settings: Fields, contenders: Fi
         stored = load_results(out)
         changes = [
             f"{k} was {stored.settings.get(k)}"
-            for k, value in settings.items()
+            for k, value in ({"nl": None} | settings).items()
             if stored.settings.get(k) != value
         ]
         for run in stored.runs:

@@ -2,6 +2,7 @@
 
 import queue
 from functools import lru_cache
+from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ import problem_library
 from gnep_toolkit._support.types import (
     Fields,
 )
+from gnep_toolkit.ampl.model import read_nl
+from gnep_toolkit.api.model import compiled_of
+from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.experiments.contenders import Method, prepare
 from gnep_toolkit.experiments.isolation import CallFailed, Child
 from gnep_toolkit.experiments.results import Run
@@ -55,16 +59,22 @@ def execute(trial: Trial, children: "queue.SimpleQueue[Child] | None" = None) ->
 
 
 @lru_cache(maxsize=1)
-def load_problem(name: str, folder: str | None) -> problem_library.Problem:
-    """Load from the library, or from a QVILIB folder."""
+def load_problem(name: str, folder: str | None, nl_folder: str | None = None) -> problem_library.Problem:
+    """Load from the library, from a QVILIB folder, or from a folder of .nl files."""
+    if nl_folder is not None:
+        model = read_nl(Path(nl_folder, f"{name}.nl"))
+        return problem_library.Problem(name, "mcp", model, [model.start], None, "sourced", nl_folder)
     return problem_library.load(name) if folder is None else problem_library.load_qvilib(folder)[name]
 
 
 def _build(trial: Trial) -> None:
-    problem = load_problem(trial.run.problem, trial.settings["qvilib"])
+    problem = load_problem(trial.run.problem, trial.settings["qvilib"], trial.settings.get("nl"))
     system = problem.model.kkt(variational=trial.settings["variational"])
     solve = prepare(problem.model, system, trial.method, trial.settings)
-    _prepared.update(start=problem.starts[trial.run.start], system=system, solve=solve)
+    declaration = compiled_of(problem.model).declaration
+    _prepared.update(
+        start=problem.starts[trial.run.start], system=system, solve=solve, declaration=declaration
+    )
 
 
 def _attempt(run: Run, settings: Fields) -> Run:
@@ -77,6 +87,8 @@ def _attempt(run: Run, settings: Fields) -> Run:
         residual = max(largest(system.residual(inside)), largest(point - inside))
     within_limits = seconds <= settings["time_limit"] and nfev <= settings["max_evaluations"]
     solved = residual <= settings["tol"] and within_limits and status != "not_equilibrium"
+    declaration = _prepared["declaration"]
+    solved = solved and not broken_side_conditions(declaration, inside[: declaration.size], settings["tol"])
     if solved:
         status = "solved"
     elif status == "solved":  # by its own account alone

@@ -112,10 +112,10 @@ class Auto:
         if not self._problem.is_linear() and (bracket := sign_changes(guess)):
             yield self.refine(bracket.near, bracket.scales)
             yield self._run(close_start(bracket))
-        # Interior steps jam where bound-aware ones go on.
-        yield first.to_the_end()
         # The first scales no longer fit.
         yield self._restart(self._best())
+        # Interior steps jam where bound-aware ones go on.
+        yield first.to_the_end()
         # The model is not monotone, and ‖F‖ has a local minimum or falls towards infinity.
         if not self._problem.is_equation:
             yield proximal(guess, self._settings)
