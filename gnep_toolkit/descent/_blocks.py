@@ -154,6 +154,8 @@ def block_decomposition(
         return x if step is None else objective.move(x, step.length * d)
 
     def iterates() -> Iterator[Point]:
+        nonlocal reference
+        reference = RelativeReference(rule or MaxWindow(10))  # a new beginning forgets the old values
         point = objective.first_point()
         yield point
         while True:
@@ -165,4 +167,4 @@ def block_decomposition(
             point = objective.point(x, objective.smooth(x))
             yield point
 
-    return minimise(objective, iterates(), options, "block_decomposition")
+    return minimise(objective, iterates, options, "block_decomposition")

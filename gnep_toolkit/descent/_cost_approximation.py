@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -190,7 +191,10 @@ def cost_approximation(
         parts = read_blocks(range(len(objective.start)) if blocks is None else blocks, len(objective.start))
         chosen = approximations.blockwise(objective, inner, parts, in_turn=approximation == "gauss-seidel")
     return minimise(
-        objective, _iterates(objective, chosen, rule or MaxWindow(10), watchdog), options, "This method"
+        objective,
+        partial(_iterates, objective, chosen, rule or MaxWindow(10), watchdog),
+        options,
+        "This method",
     )
 
 

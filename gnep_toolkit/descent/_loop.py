@@ -26,8 +26,11 @@ _MESSAGES = {
     3: "The function seems to be unbounded below.",
     4: "The gradient seems to be wrong: it disagrees with differences of the function.",
     5: "The function or its gradient is not finite at the start.",
+    6: "The method keeps ending at a point that is worse than an earlier one, which is returned.",
     99: "Stopped by the callback or by Ctrl-C.",
 }
+_MOST_RETURNS = 10  # to the best point, with the method's memory cleared
+_SAME_VALUE = 1e-12  # relative
 _DEFAULT_TOL = 1e-6
 _DEFAULT_ITERATIONS = 200_000  # first-order methods need many
 _SWALLOWS = 1e8  # x this much larger than the slopes rounds them away in x - slopes
@@ -153,7 +156,9 @@ def refuse(method: str, options: Fields) -> None:
         raise ModelError(f"{method} cannot honour {listing(given)}.")
 
 
-def minimise(objective: Objective, iterates: Iterator[Point], options: Fields, method: str) -> OptimizeResult:
+def minimise(
+    objective: Objective, iterates_from_start: Callable[[], Iterator[Point]], options: Fields, method: str
+) -> OptimizeResult:
     """Follow a method's iterates until one is good enough. `options` holds what the method did not use."""
     tolerances = [options.pop(name, None) for name in ("gtol", "tol")]
     tol = next((positive("tol", value) for value in tolerances if value is not None), _DEFAULT_TOL)
@@ -165,13 +170,33 @@ def minimise(objective: Objective, iterates: Iterator[Point], options: Fields, m
     status = 2
     nit = 0
     idle = 0
+    returns = 0
     least = np.inf
     with np.errstate(all="ignore"):
+        iterates = iterates_from_start()
         first = point = best = next(iterates)
         try:
             while np.isfinite(first.value + first.optimality):
-                if point.optimality <= tol or nit >= maxiter:
-                    status = int(not point.optimality <= tol)
+                if point.optimality <= tol:
+                    if np.isnan(point.value):
+                        point = point._replace(value=objective.value(point.x))
+                    if (
+                        point.value
+                        <= best.value + _SAME_VALUE * abs(best.value) + min(tol, _DEFAULT_TOL) ** 2
+                    ):
+                        status = 0
+                        break
+                    # A nonmonotone method has climbed to a plateau or to a worse minimum.
+                    if returns == _MOST_RETURNS:
+                        status = 6
+                        break
+                    returns += 1
+                    objective.start = best.x
+                    iterates = iterates_from_start()
+                    point = next(iterates)
+                    continue
+                if nit >= maxiter:
+                    status = 1
                     break
                 has_run_off = best.value < -_RUN_OFF * (1 + abs(first.value))
                 if has_run_off or (

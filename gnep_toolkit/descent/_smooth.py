@@ -1,6 +1,7 @@
 """Gradient and conjugate-gradient methods without constraints."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -20,6 +21,8 @@ _SEARCHED: dict[str, Rule] = {
     "zhang-hager": ZhangHager(),
 }
 _LEAST_PROBE = 1e-9  # relative; over less, the change of slope is rounding
+_OVERSHOOT = 10.0  # the rise of the slope over a probe, in first slopes, up to which the fit is trusted
+_SHORTEST = 1e-300
 _MOST_PROBES = 1e6  # how far the fitted quadratic is trusted
 
 
@@ -63,16 +66,16 @@ def gradient(
         is_spectral = step == "barzilai-borwein"
         refuse(method, {"lipschitz": lipschitz, "length": length if is_spectral else None})
         first = 1.0 if length is None else positive("length", length)
-        iterates = _searched(objective, rule or _SEARCHED[step], first, is_spectral)
+        iterates = partial(_searched, objective, rule or _SEARCHED[step], first, is_spectral)
     elif step == "predetermined":
         refuse(method, {"lipschitz": lipschitz, "rule": rule})
         if not (length is None or callable(length)):
             raise ModelError("For predetermined steps, length must be a function of the iteration k.")
-        iterates = _unsearched(objective, length or (lambda k: (k + 1) ** -0.6))
+        iterates = partial(_unsearched, objective, length or (lambda k: (k + 1) ** -0.6))
     elif step == "gradient-norm":
         refuse(method, {"length": length, "rule": rule})
         share = 1 / positive("lipschitz", lipschitz)  # (25), with the unit direction's norm cancelled
-        iterates = _unsearched(objective, lambda _: share)
+        iterates = partial(_unsearched, objective, lambda _: share)
     else:
         raise unknown("step", step, [*_SEARCHED, "predetermined", "gradient-norm"])
     return minimise(objective, iterates, options, "gradient")
@@ -182,12 +185,17 @@ def conjugate_gradient(
             beta = 0.0 if fixed is None and abs(g @ old) > 0.5 * (g @ g) else (g @ g) / slope
             d = beta * d - (1 + beta * (g @ d) / (g @ g)) * g  # this θ equals the paper's d'y / ‖old‖²
 
-    return minimise(objective, iterates(), options, "conjugate_gradient")
+    return minimise(objective, iterates, options, "conjugate_gradient")
 
 
 def _secant_length(objective: Objective, point: Point, d: Array, previous: float) -> float:
     """Minimise the quadratic that fits the slopes here and a little way along d."""
     slope = point.gradient @ d
-    probe = max(0.1 * previous, _LEAST_PROBE * np.abs(point.x).max() / np.abs(d).max())
+    least = _LEAST_PROBE * np.abs(point.x).max() / np.abs(d).max()
+    probe = max(0.1 * previous, least)
     rise = objective.gradient(point.x + probe * d) @ d - slope
+    # Far beyond the minimum an exponential is so steep that the fitted step would vanish.
+    while not rise <= -_OVERSHOOT * slope and probe > max(least, _SHORTEST):
+        probe *= 0.1
+        rise = objective.gradient(point.x + probe * d) @ d - slope
     return float(min(-slope * probe / rise, _MOST_PROBES * probe) if rise > 0 else 4 * previous)
