@@ -1,6 +1,7 @@
 """Traffic assignment on the public networks."""
 
 import tempfile
+from copy import copy
 from pathlib import Path
 from time import perf_counter
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from benchmarks.harness import measure, peak_megabytes
 from gnep_toolkit.traffic import assign, read_tntp
-from tests.support.roads import grid, judge
+from gnep_toolkit.traffic._kernels import compiled
+from tests.support.roads import judge
 
 
 def read(folder):
@@ -20,7 +22,7 @@ def read(folder):
 
 def compile_kernels():
     began = perf_counter()
-    assign(grid())
+    compiled()
     return {"seconds": perf_counter() - began}
 
 
@@ -43,3 +45,21 @@ def aequilibrae(folder, gap):
         np.savez(f"{scratch}/network.npz", **{k: v for k, v in vars(network).items() if k != "coordinates"})
         result = measure("peer_aequilibrae:solve", f"{scratch}/network.npz", gap, peer="aequilibrae")
     return {"solve": result["solve"], "gap": judge(network, np.array(result["flows"]))[0]}
+
+
+def closures(folder, gap):
+    """Close links in turn, from the busiest to the median, and compare a warm start with a cold one."""
+    compile_kernels()
+    network, ratios = read(folder), []
+    before = assign(network, gap=gap)
+    roads = [link for link in np.argsort(-before.flows) if network.free_flow_time[link] > 0]  # no connectors
+    for link in roads[: len(roads) // 2 : len(roads) // 20]:
+        closed = copy(network)
+        closed.free_flow_time = np.where(np.arange(len(network.tail)) == link, np.inf, network.free_flow_time)
+        clock, results = [perf_counter()], []
+        for start in (None, before):
+            results.append(assign(closed, gap=gap, start=start, skip_unreachable=True))
+            clock.append(perf_counter())
+        assert abs(results[1].objective / results[0].objective - 1) <= 2 * gap
+        ratios.append((clock[2] - clock[1]) / (clock[1] - clock[0]))
+    return {"ratios": ratios}

@@ -11,6 +11,7 @@ from gnep_toolkit.solvers.workspace import Scaled
 
 _TIGHT = 1e-7  # a scaled distance or slack this small is 0; it covers an answer printed to nine digits
 _STATIONARY = 1e-5  # the scaled error of a point that the finish alone will solve
+_DEAR = 2000  # rows, from which a linear program costs as much as several iterations
 _NOISE = 1e-13  # a scaled gradient this small is 0
 
 
@@ -58,9 +59,7 @@ def with_multipliers(scaled: Scaled, v: Array) -> Array | None:
         return None
     if (point := completed(change)) is not None:
         return point
-    if not v[
-        : problem.variables
-    ].any():  # nobody has computed this start, so it is not worth a linear program
+    if primal > _DEAR and not v[: problem.variables].any():  # nobody has computed a start of zeros
         return None
     # The multipliers are not unique, and the shortest ones break a sign.
     violation = least_violation(rows, scaled.work.monitor)

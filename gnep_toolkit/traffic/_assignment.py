@@ -9,11 +9,15 @@ import numpy as np
 
 from gnep_toolkit._support.arguments import count, positive, time_allowed
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, unknown
-from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Rule, Tunable
-from gnep_toolkit.traffic._network import Network, cost_terms
-from gnep_toolkit.traffic._result import Assignment, Progress
+from gnep_toolkit.traffic._equilibration import Search
+from gnep_toolkit.traffic._kernels import PLAIN, PLAIN_SECONDS, compiled, first_kernels
+from gnep_toolkit.traffic._network import Network, cost_terms, spent
+from gnep_toolkit.traffic._paths import CORES, PathFinder, Paths, no_paths
+from gnep_toolkit.traffic._result import Assignment, Progress, paths_of
+from gnep_toolkit.traffic._warm import carried_over
 
 _INNER_SHARE = 0.01  # of the excess cost, to which the known paths are equilibrated
 _MOST_SWEEPS = 400
@@ -42,7 +46,9 @@ def _read_rule(rule: str | Rule, gamma: float | None) -> tuple[float, float, flo
 def assign(
     network: Network,
     *,
+    start: Assignment | None = None,
     gap: float = 1e-8,
+    skip_unreachable: bool = False,
     rule: str | Rule = "auto",
     gamma: float | None = None,
     max_iter: int | None = None,
@@ -54,8 +60,12 @@ def assign(
     Parameters
     ----------
     network : Network
+    start : Assignment, optional
+        An earlier result, whose paths are kept where they still exist. Links and demand may have changed.
     gap : float
         The relative gap to reach: total cost less shortest-path cost, over total cost.
+    skip_unreachable : bool
+        Leave out the demand of pairs that have no path, and list it in the result's `unreachable`.
     rule : {"auto", "MON", "ONM", "SNM", "WNM"}, or a Monotone, MaxWindow or Tunable rule
         "MON" is the thesis's IDA and "ONM" its NIDA. "auto" is faster than any of them.
     gamma : float, optional
@@ -63,7 +73,7 @@ def assign(
     max_iter : int, optional
         The most rounds of shortest paths.
     time_limit : float, optional
-        In seconds, checked after each round.
+        In seconds, checked after each round. Compiling does not count.
     callback : callable, optional
         Gets each new `Progress`. Raising `StopIteration` ends the run, as Ctrl-C does, with the flows so far.
 
@@ -86,33 +96,33 @@ def assign(
     weight = np.nan if gamma is None else positive("gamma", gamma)
     rounds = np.inf if max_iter is None else count("max_iter", max_iter)
     seconds = time_allowed(time_limit)
-    optional("numba", "traffic")
-    from gnep_toolkit.traffic._equilibration import Search, equilibrate, link_table
-    from gnep_toolkit.traffic._paths import CORES, PathFinder, link_flows
+    if not isinstance(network, Network) or not isinstance(start, Assignment | None):
+        raise ModelError("assign takes a Network, and as its start an earlier result.")
+    kernels = first_kernels(network, window > 0)
 
     began = perf_counter()
     terms = cost_terms(network)
     history = list[Progress]()
-    drops = np.zeros(window)
     counts = np.zeros(2, np.int64)
     status = None
     best = None
     with ThreadPoolExecutor(CORES) as threads, np.errstate(all="ignore"):
-        finder = PathFinder(network, threads)
-        paths, least = finder.renew(finder.no_paths(), terms[0])
-        unit = float(least @ network.trips / len(least)) if gamma is None and least.any() else 1.0
-        search = Search(beta, bound, decay, weight, unit, drops, counts)
+        finder = PathFinder(network, threads, kernels)
+        paths, least = _first_paths(network, finder, start)
+        is_served = _served(network, least, skip_unreachable)
+        trips, least = network.trips[is_served], least[is_served]
+        unit = float(least @ trips / len(least)) if gamma is None and least.any() else 1.0
+        search = Search(beta, bound, decay, weight, unit, np.zeros(window), counts)
         try:
             while status is None:
-                flows = link_flows(paths, len(network.tail))
+                if kernels is PLAIN and (now := perf_counter()) - began > PLAIN_SECONDS:
+                    kernels = finder.kernels = compiled()
+                    began += perf_counter() - now
+                flows = kernels.link_flows(paths, len(network.tail))
                 costs = network.costs(flows)
-                if not np.isfinite(total := float(flows @ costs)):
-                    k = int(np.argmax(np.nan_to_num(flows * costs, nan=np.inf)))
-                    raise ModelError(
-                        f"The cost of the link from {network.tail[k]} to {network.head[k]} overflows."
-                    )
+                total = _total_cost(network, flows, costs)
                 paths, least = finder.renew(paths, costs)
-                excess = max(total - float(least @ network.trips), 0.0)
+                excess = max(total - float(least[is_served] @ trips), 0.0)
                 relative = excess / total if total else 0.0
                 record = Progress(
                     len(history), relative, network.beckmann(flows), perf_counter() - began, *counts.tolist()
@@ -124,7 +134,8 @@ def assign(
                     callback(record)
                 status = _verdict(record, best[0], gap, rounds, seconds)
                 if status is None:
-                    equilibrate(link_table(terms, flows), paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
+                    table = kernels.link_table(terms, flows)
+                    kernels.equilibrate(table, paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
         except (StopIteration, KeyboardInterrupt):
             if best is None:
                 raise
@@ -134,6 +145,33 @@ def assign(
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _first_paths(network: Network, finder: PathFinder, start: Assignment | None) -> tuple[Paths, Array]:
+    if start is None:
+        return finder.renew(no_paths(network), cost_terms(network)[0])
+    paths = carried_over(paths_of(start), start.network, network)
+    costs = network.costs(finder.kernels.link_flows(paths, len(network.tail)))
+    return finder.renew(paths, costs)
+
+
+def _served(network: Network, least: Array, skip_unreachable: bool) -> Array:
+    lost = np.flatnonzero(least == np.inf)
+    if len(lost) and not skip_unreachable:
+        others = f" The same holds for {len(lost) - 1:,} more pairs." if len(lost) > 1 else ""
+        pair = f"from {network.origins[lost[0]]} to {network.destinations[lost[0]]}"
+        raise ModelError(
+            f"There is demand {pair}, but no path.{others} The option skip_unreachable leaves it out."
+        )
+    return np.asarray(least < np.inf)
+
+
+def _total_cost(network: Network, flows: Array, costs: Array) -> float:
+    by_link = spent(flows, costs)
+    if not np.isfinite(total := float(by_link.sum())):
+        k = int(np.argmax(np.nan_to_num(by_link, nan=np.inf)))
+        raise ModelError(f"The cost of the link from {network.tail[k]} to {network.head[k]} overflows.")
+    return total
 
 
 def _verdict(record: Progress, best: Progress, gap: float, rounds: float, seconds: float) -> Status | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.traffic._paths import Paths, compiled
+from gnep_toolkit.traffic._paths import Paths
 
 # The columns of the table of links, which keeps all that a step needs of a link in one cache line.
 BASE, RISE, INVERSE, POWER, FLOW, COST, SLOPE = range(7)
@@ -32,7 +32,6 @@ class Search(NamedTuple):
     counts: Array  # steps and evaluations so far
 
 
-@compiled
 def allowance(drops: Array, steps: int, beta: float, bound: float, decay: float) -> float:
     """Return ε^k of (5.15), with Δ summed from the latest decreases as in (4.44)."""
     height = gap = 0.0
@@ -44,14 +43,12 @@ def allowance(drops: Array, steps: int, beta: float, bound: float, decay: float)
     return min(gap**beta if gap > 1 else gap ** (1 / beta), bound * decay ** -float(steps))
 
 
-@compiled
 def _congestion(table: Array, link: int, flow: float) -> float:
     load = flow * table[link, INVERSE]
     power = table[link, POWER]
     return table[link, RISE] * ((load * load) * (load * load) if power == 4 else load**power)
 
 
-@compiled
 def _set_flow(table: Array, link: int, flow: float) -> None:
     table[link, FLOW] = flow = max(flow, 0.0)
     if table[link, RISE] > 0:
@@ -62,7 +59,6 @@ def _set_flow(table: Array, link: int, flow: float) -> None:
         table[link, SLOPE] = power * extra / flow if flow > 0 else at_zero
 
 
-@compiled
 def link_table(terms: Array, flows: Array) -> Array:
     """Build the table of links."""
     table = np.zeros((len(flows), 8))
@@ -74,7 +70,6 @@ def link_table(terms: Array, flows: Array) -> Array:
     return table
 
 
-@compiled
 def _objective_change(table: Array, moved: Array, signs: Array, count: int, step: float) -> float:
     """Return the change of f_w, (4.34), with each link's integral differenced in closed form."""
     total = 0.0
@@ -95,7 +90,6 @@ def _objective_change(table: Array, moved: Array, signs: Array, count: int, step
     return total
 
 
-@compiled
 def _searched_length(
     table: Array, moved: Array, signs: Array, count: int, step: float, excess: float, search: Search
 ) -> float:
@@ -114,7 +108,6 @@ def _searched_length(
     return 0.0
 
 
-@compiled
 def _shift(table: Array, moved: Array, signs: Array, count: int, step: float) -> float:
     """Move flow, and return by how much the path that gave it is still the dearer."""
     excess = 0.0
@@ -125,7 +118,6 @@ def _shift(table: Array, moved: Array, signs: Array, count: int, step: float) ->
     return excess
 
 
-@compiled
 def _choices(paths: Paths, marks: Array) -> tuple[Array, Array, Array]:
     """List the pairs that have several paths, and those paths without the links that all of them share."""
     first_path, first_link, links, flows = paths
@@ -152,7 +144,9 @@ def _choices(paths: Paths, marks: Array) -> tuple[Array, Array, Array]:
     return pairs[:count], own_first, own_links
 
 
-@compiled
+HELPERS = allowance, _congestion, _set_flow, _objective_change, _searched_length, _shift, _choices
+
+
 def equilibrate(table: Array, paths: Paths, search: Search, enough: float, most_sweeps: int) -> None:
     """Sweep over the pairs until the excess cost of their known paths is down to `enough`."""
     first_path = paths.first_path

@@ -1,17 +1,23 @@
 """A road network with fixed demand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
+from gnep_toolkit._support.containers import is_table
 from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import (
     Array,
+    DataFrame,
+    Fields,
     Matrix,
 )
+from gnep_toolkit.traffic._tables import DEMAND, LINKS, Schema, find_columns
 
 Demand = Matrix | Mapping[tuple[int, int], float]  # zones by zones, or by origin and destination
 
@@ -41,6 +47,7 @@ class Network:
     tail, head : array of int
         The nodes that each link leaves and enters.
     free_flow_time : array
+        Infinity closes a link.
     demand : dict from (origin, destination) to trips, or matrix
         Row and column k of a matrix are node k + 1. Trips within a node use no link, and are left out.
     capacity, b, power, toll, length : number or array
@@ -54,6 +61,8 @@ class Network:
     ----------
     origins, destinations, trips : ndarray
         One entry for each pair with demand, in order. The other arguments are attributes too.
+    zones : sequence of int
+        The nodes that the demand names, with or without trips.
     """
 
     def __init__(
@@ -77,7 +86,7 @@ class Network:
         if len(self.tail) != len(self.head) or not len(self.tail):
             raise ModelError("tail and head must have one entry for each link, and there must be a link.")
         self.free_flow_time, self.capacity = (
-            self._column(free_flow_time, "free-flow time"),
+            self._column(free_flow_time, "free-flow time", may_be_infinite=True),
             self._column(capacity, "capacity"),
         )
         self.b, self.power = self._column(b, "B"), self._column(power, "power")
@@ -87,28 +96,61 @@ class Network:
         if not (0 <= self.toll_weight < np.inf and 0 <= self.distance_weight < np.inf):
             raise ModelError("The toll weight and the distance weight must be finite and not negative.")
         with np.errstate(all="ignore"):
-            is_congested = (self.free_flow_time * self.b > 0) & (self.power > 0)
+            is_closed = np.isinf(self.free_flow_time)
+            is_congested = (self.free_flow_time * self.b > 0) & (self.power > 0) & ~is_closed
             self._require(
                 (self.capacity > 0) | ~is_congested, "the capacity is 0, but the cost depends on the flow."
             )
             base = cost_terms(self)[0]
         self._require(
-            np.isfinite(base) & (base >= 0), "the cost with its toll and length is negative or infinite."
+            (np.isfinite(base) | is_closed) & (base >= 0),
+            "the cost with its toll and length is negative or infinite.",
         )
         self.first_thru_node = first_thru_node
         self.coordinates = None if coordinates is None else dict(coordinates)
-        self.origins, self.destinations, self.trips = _read_demand(demand)
+        self.origins, self.destinations, self.trips, self.zones = _read_demand(demand)
+
+    def __setstate__(self, state: Fields) -> None:
+        vars(self).update({"zones": np.union1d(state["origins"], state["destinations"])} | state)
+
+    @classmethod
+    def from_frames(cls, links: DataFrame, demand: DataFrame, **options: Any) -> Self:
+        """Make a network from two tables. Other columns than these are ignored.
+
+        Parameters
+        ----------
+        links : pandas.DataFrame
+            With the columns tail, head and free_flow_time, and any of capacity, b, power, toll and length.
+        demand : pandas.DataFrame
+            With the columns origin, destination and demand. Rows of one pair add up.
+        **options
+            Any other arguments of `Network`.
+
+        Returns
+        -------
+        Network
+        """
+        columns = _columns(links, LINKS, "The table of links")
+        for name in columns.keys() & options.keys():
+            raise ModelError(f"{name} is given twice: as a column and as an argument.")
+        trips = summed_demand(**_columns(demand, DEMAND, "The table of demand"))
+        try:
+            return cls(**columns | options, demand=trips)
+        except BadLink as error:
+            raise ModelError(f"Link {quoted(links.index[error.link])}: {error.fault}") from None
 
     def _require(self, holds: Array, fault: str) -> None:
         if not holds.all():
             raise BadLink(int(np.argmin(holds)), fault)
 
-    def _column(self, value: ArrayLike, name: str, signed: bool = False) -> Array:
+    def _column(
+        self, value: ArrayLike, name: str, signed: bool = False, may_be_infinite: bool = False
+    ) -> Array:
         array = numbers(value, f"The {name}")
         if array.size != len(self.tail) and array.ndim:
             raise ModelError(f"The {name} has {array.size} entries, but there are {len(self.tail)} links.")
         array = np.broadcast_to(array.ravel(), len(self.tail)).copy()
-        self._require(np.isfinite(array), f"the {name} is not finite.")
+        self._require(np.isfinite(array) | (np.isinf(array) & may_be_infinite), f"the {name} is not finite.")
         self._require((array >= 0) | signed, f"the {name} is negative.")
         return array
 
@@ -138,6 +180,7 @@ class Network:
         float
         """
         base, rise, inverse, power = cost_terms(self)
+        base[np.isinf(base) & (np.asarray(flows) == 0)] = 0.0
         return float(np.sum(flows * (base + rise * (inverse * flows) ** power / (power + 1))))
 
     def __repr__(self) -> str:
@@ -148,7 +191,7 @@ class Network:
 
 def cost_terms(network: Network) -> Array:
     """Return rows c, k, r and p such that a link costs c + k (r x)^p, with k = 0 if that is constant."""
-    rise = network.free_flow_time * network.b
+    rise = np.nan_to_num(network.free_flow_time, posinf=0.0) * network.b
     varies = (rise > 0) & (network.power > 0)
     base = (
         network.free_flow_time
@@ -166,12 +209,46 @@ def cost_terms(network: Network) -> Array:
     )
 
 
-def _read_demand(demand: Demand) -> tuple[Array, Array, Array]:
+def spent(flows: Array, costs: Array) -> Array:
+    """Return flow times cost for each link, which is 0 for a closed one."""
+    return np.asarray(flows * np.where(flows > 0, costs, 0.0))
+
+
+def _columns(table: DataFrame, schema: Schema, what: str) -> dict[str, Array]:
+    if not is_table(table):
+        raise ModelError(f"{what} must be a DataFrame, not {quoted(table)}.")
+    if any(name is not None and name not in table.columns for name in table.index.names):
+        table = table.reset_index()
+    columns = {}
+    for name, place in find_columns(table.columns, schema, what).items():
+        column = table.iloc[:, place]
+        if column.isna().any():
+            raise ModelError(f"{what} has no {name} in row {quoted(column.isna().idxmax())}.")
+        columns[name] = numbers(column, f"The column '{name}'")
+    return columns
+
+
+def summed_demand(origin: Array, destination: Array, demand: Array) -> dict[tuple[int, int], float]:
+    """Add up the rows of each pair."""
+    pairs = zip(
+        _node_numbers(origin, "The origins").tolist(), _node_numbers(destination, "The destinations").tolist()
+    )
+    total: dict[tuple[int, int], float] = {}
+    for pair, trips in zip(pairs, demand.tolist()):
+        if trips < 0:
+            raise ModelError(f"The demand from {pair[0]} to {pair[1]} is {trips}.")
+        total[pair] = total.get(pair, 0.0) + trips
+    return total
+
+
+def _read_demand(demand: Demand) -> tuple[Array, Array, Array, Sequence[int]]:
+    zones: Sequence[int]
     if isinstance(demand, Mapping):
         if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in demand):
             raise ModelError("The keys of demand must be pairs (origin, destination).")
         origins, destinations = _node_numbers(list(demand), "The origins and destinations").reshape(-1, 2).T
         trips = numbers(list(demand.values()), "The demand")
+        zones = np.union1d(origins, destinations).tolist()
     else:
         matrix = sp.coo_array(demand if sp.issparse(demand) else np.atleast_2d(numbers(demand, "The demand")))
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -179,10 +256,10 @@ def _read_demand(demand: Demand) -> tuple[Array, Array, Array]:
         matrix.sum_duplicates()
         origins = matrix.row.astype(np.int64) + 1
         destinations = matrix.col.astype(np.int64) + 1
-        trips = matrix.data
+        trips, zones = matrix.data, range(1, matrix.shape[0] + 1)
     if not (valid := np.isfinite(trips) & (trips >= 0)).all():
         k = int(np.argmin(valid))
         raise ModelError(f"The demand from {origins[k]} to {destinations[k]} is {trips[k]}.")
     order = np.lexsort((destinations, origins))
     order = order[((trips > 0) & (origins != destinations))[order]]
-    return origins[order], destinations[order], trips[order].astype(float)
+    return origins[order], destinations[order], trips[order].astype(float), zones

@@ -6,14 +6,11 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import Network
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _THREADED_FROM = 20_000  # origins times links; less work does not pay for waking threads
 
@@ -25,6 +22,16 @@ class Paths(NamedTuple):
     first_link: Array
     links: Array
     flows: Array
+
+
+class Kernels(NamedTuple):
+    """The loops that Python calls. They and their helpers keep to what Numba can compile."""
+
+    price: Callable[..., None]
+    refill: Callable[..., None]
+    link_flows: Callable[[Paths, int], Array]
+    link_table: Callable[[Array, Array], Array]
+    equilibrate: Callable[..., None]
 
 
 class Graph(NamedTuple):
@@ -66,7 +73,6 @@ def graph_of(network: Network) -> Graph:
     )
 
 
-@compiled
 def _grow_tree(
     graph: Graph, out_costs: Array, source: int, distance: Array, tree: Array, keys: Array, heap: Array
 ) -> None:
@@ -112,8 +118,7 @@ def _grow_tree(
                     keys[hole], heap[hole] = key, head
 
 
-@compiled
-def _price(
+def price(
     begin: int, end: int, graph: Graph, paths: Paths, costs: Array, trees: Array, least: Array, sizes: Array
 ) -> None:
     """Find each pair's least cost. `sizes` gets its paths and links to be, and the links of its new path."""
@@ -148,8 +153,7 @@ def _price(
             sizes[2, pair] = new_length
 
 
-@compiled
-def _refill(
+def refill(
     begin: int,
     end: int,
     graph: Graph,
@@ -182,7 +186,6 @@ def _refill(
                     node = graph.tails[links[entry]]
 
 
-@compiled
 def link_flows(paths: Paths, count: int) -> Array:
     """Add up the paths."""
     _, first_link, links, flows = paths
@@ -193,11 +196,21 @@ def link_flows(paths: Paths, count: int) -> Array:
     return total
 
 
+HELPERS = (_grow_tree,)
+
+
+def no_paths(network: Network) -> Paths:
+    """Return the state before any assignment."""
+    return Paths(
+        np.zeros(len(network.trips) + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0)
+    )
+
+
 class PathFinder:
     """Renews the paths of a network, with the origins dealt out among threads."""
 
-    def __init__(self, network: Network, threads: Executor) -> None:
-        self._network = network
+    def __init__(self, network: Network, threads: Executor, kernels: Kernels) -> None:
+        self.kernels = kernels
         self._graph = graph_of(network)
         self._threads = threads
         sources = len(self._graph.sources)
@@ -215,28 +228,18 @@ class PathFinder:
             )
         )
 
-    def no_paths(self) -> Paths:
-        """Return the state before any assignment."""
-        return Paths(
-            np.zeros(len(self._graph.trips) + 1, np.int64),
-            np.zeros(1, np.int64),
-            np.zeros(0, np.int32),
-            np.zeros(0),
-        )
+    def priced(self, paths: Paths, costs: Array) -> tuple[Array, Array]:
+        """Return each pair's least cost, which is infinite if it has no path, and the sizes of `price`."""
+        pairs = len(self._graph.trips)
+        least, sizes = np.empty(pairs), np.empty((3, pairs), np.int64)
+        self._on_all(self.kernels.price, paths, costs, self._trees, least, sizes)
+        return least, sizes
 
     def renew(self, paths: Paths, costs: Array) -> tuple[Paths, Array]:
         """Drop unused paths and add each pair's shortest. Also return each pair's least cost."""
-        network = self._network
-        pairs = len(self._graph.trips)
-        least, sizes = np.empty(pairs), np.empty((3, pairs), np.int64)
-        self._on_all(_price, paths, costs, self._trees, least, sizes)
-        lost = np.flatnonzero(least == np.inf)
-        if len(lost):
-            others = f" The same holds for {len(lost) - 1:,} more pairs." if len(lost) > 1 else ""
-            pair = f"from {network.origins[lost[0]]} to {network.destinations[lost[0]]}"
-            raise ModelError(f"There is demand {pair}, but no path.{others}")
+        least, sizes = self.priced(paths, costs)
         first_path, starts = (np.append(0, np.cumsum(row)) for row in sizes[:2])
         first_link = np.full(first_path[-1] + 1, starts[-1])
         new = Paths(first_path, first_link, np.empty(starts[-1], np.int32), np.empty(first_path[-1]))
-        self._on_all(_refill, paths, self._trees, sizes[2], starts, new)
+        self._on_all(self.kernels.refill, paths, self._trees, sizes[2], starts, new)
         return new, least

@@ -2,18 +2,26 @@
 
 import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.figures import axes
 from gnep_toolkit._support.files import csv_text, plain, write_whole
+from gnep_toolkit._support.memory import require_memory
+from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.tables import Report, Table
-from gnep_toolkit._support.types import Array, Axes, Fields
-from gnep_toolkit.traffic._network import Network, cost_terms
+from gnep_toolkit._support.types import Array, Axes, DataFrame, Fields
+from gnep_toolkit.traffic._kernels import kernels_for
+from gnep_toolkit.traffic._map import draw_map
+from gnep_toolkit.traffic._network import Network, spent
+from gnep_toolkit.traffic._paths import CORES, PathFinder, Paths, no_paths
 
+_BYTES_A_PAIR = 100.0
 _LOG_FLOOR = 1e-16  # where a gap of 0 is drawn
 
 
@@ -74,6 +82,49 @@ class Assignment(Report):
         self._paths = tuple(paths)
         verdict = "Reached" if self.success else f"Not solved ({status}): reached"
         self.message = f"{verdict} a relative gap of {self.gap:.1e} in {len(history) - 1} rounds."
+        if lost := self.unreachable:
+            pairs = listing((f"{origin} to {destination}" for origin, destination in lost), len(lost))
+            self.message += f" Left out for want of a path: {sum(lost.values()):,.6g} trips, from {pairs}."
+
+    @property
+    def unreachable(self) -> dict[tuple[int, int], float]:
+        """The trips of each pair that was left out, as it has no path."""
+        network, is_lost = self.network, np.diff(self._paths[0]) == 0
+        pairs = zip(network.origins[is_lost].tolist(), network.destinations[is_lost].tolist())
+        return dict(zip(pairs, network.trips[is_lost].tolist()))
+
+    def skims(self) -> DataFrame:
+        """Return the least cost between all zones, at these flows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by destinations; infinity where there is no path.
+        """
+        pandas, zones = optional("pandas", "tables"), self.network.zones
+        return pandas.DataFrame(
+            least_costs(self), pandas.Index(zones, name="origin"), pandas.Index(zones, name="destination")
+        )
+
+    def to_pandas(self) -> DataFrame:
+        """Return a row for each link, in the network's order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns tail, head, flow, cost and flow_over_capacity.
+        """
+        network = self.network
+        columns = {"tail": network.tail, "head": network.head, "flow": self.flows, "cost": self.costs}
+        return (
+            optional("pandas", "tables")
+            .DataFrame(columns | {"flow_over_capacity": self._loads()})
+            .rename_axis("link")
+        )
+
+    def _loads(self) -> Array:
+        capacity = self.network.capacity
+        return np.asarray(self.flows / np.where(capacity > 0, capacity, np.nan))
 
     def paths(self, origin: int, destination: int) -> list[Path]:
         """List the used paths of a pair. Unlike the link flows, these need not be unique.
@@ -124,7 +175,8 @@ class Assignment(Report):
                 "message": self.message,
                 "objective": self.objective,
                 "gap": self.gap,
-                "total_cost": self.flows @ self.costs,
+                "total_cost": spent(self.flows, self.costs).sum(),
+                "unreachable": [[*pair, trips] for pair, trips in self.unreachable.items()],
                 "history": [record._asdict() for record in self.history],
             }
         )
@@ -149,7 +201,7 @@ class Assignment(Report):
         return ax
 
     def plot_map(self, ax: Axes | None = None) -> Axes:
-        """Draw the links, coloured by travel time over free-flow time, with widths that grow with the flow.
+        """Draw the links, with widths by flow and colours by flow over capacity.
 
         Parameters
         ----------
@@ -159,41 +211,32 @@ class Assignment(Report):
         -------
         matplotlib.axes.Axes
         """
-        network = self.network
-        places = self.network.coordinates
-        if not places:
-            raise ModelError("A map needs the nodes' coordinates: give read_tntp the node file.")
-        ax = axes(ax)
-        from matplotlib.collections import LineCollection
-
-        ends = np.array(
-            [
-                [places.get(node, (np.nan, np.nan)) for node in link]
-                for link in zip(network.tail, network.head)
-            ]
-        )
-        delay = self.costs - cost_terms(network)[0]
-        slowdown = 1 + delay / np.where(network.free_flow_time > 0, network.free_flow_time, np.inf)
-        order = np.argsort(slowdown)  # the slower direction of a road lies on top
-        widths = 0.3 + 3 * np.sqrt(self.flows / (self.flows.max() or 1.0)) * min(
-            1.0, 30 / np.sqrt(len(order))
-        )
-        lines = LineCollection(
-            list(ends[order]), array=slowdown[order], linewidths=widths[order], cmap="plasma_r"
-        )
-        lines.set_clim(1, max(np.quantile(slowdown, 0.99), 1.01))
-        ax.add_collection(lines)
-        ax.autoscale()
-        ax.set(aspect="equal", xticks=[], yticks=[])
-        ax.figure.colorbar(lines, ax=ax, label="travel time / free-flow time", extend="max")
-        return ax
+        return draw_map(self.network, self.flows, self._loads(), ax)
 
     def _parts(self) -> list[str | Table]:
         network = self.network
         busiest = np.argsort(-self.flows, kind="stable")[:10]
         rows = [[int(network.tail[k]), int(network.head[k]), self.flows[k], self.costs[k]] for k in busiest]
         totals = (
-            f"Beckmann objective {self.objective:.12g}; total cost {self.flows @ self.costs:.12g}. The "
+            f"Beckmann objective {self.objective:.12g}; total cost "
+            f"{spent(self.flows, self.costs).sum():.12g}. The "
             "busiest links:"
         )
         return [self.message, totals, Table(["from", "to", "flow", "cost"], rows, len(self.flows))]
+
+
+def paths_of(result: Assignment) -> Paths:
+    """Open a result to the other functions of this package."""
+    return Paths(*result._paths)  # noqa: SLF001
+
+
+def least_costs(result: Assignment) -> Array:
+    """Return the skims, by pricing a demand between all zones."""
+    everywhere, count = copy(result.network), len(result.network.zones)
+    require_memory(_BYTES_A_PAIR * count**2, "The skims", "Use fewer zones.")
+    zones = np.array(everywhere.zones, dtype=np.int64)
+    everywhere.origins, everywhere.destinations = np.repeat(zones, count), np.tile(zones, count)
+    everywhere.trips = np.ones(count**2)
+    with ThreadPoolExecutor(CORES) as threads:
+        finder = PathFinder(everywhere, threads, kernels_for(everywhere))
+        return finder.priced(no_paths(everywhere), result.costs)[0].reshape(count, count)

@@ -1,46 +1,41 @@
 """Reading the TNTP files of the Transportation Networks for Research collection."""
 
-import codecs
-import gzip
 import math
-import os
 import re
-import zlib
 from array import array
+from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.text import shorten
 from gnep_toolkit.traffic._network import BadLink, Network
+from gnep_toolkit.traffic._text import NUMBER, FilePath, TextFile
 
-FilePath = str | os.PathLike[str]
-_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?"
-_IS_NUMBER = re.compile(_NUMBER, re.ASCII)
-_ENTRY = re.compile(rf"\s*(\d{{1,15}})\s*:\s*({_NUMBER})(?:\s*;[\s;]*|\s+|$)", re.ASCII)
+_ENTRY = re.compile(rf"\s*(\d{{1,15}})\s*:\s*({NUMBER})(?:\s*;[\s;]*|\s+|$)", re.ASCII)
 _ORIGIN = re.compile(r"origin\s*(\S*)(.*)", re.IGNORECASE)
 _TAG = re.compile(r"<([^>]*)>(.*)")
 _COLUMNS = ("init node", "term node", "capacity", "length", "free-flow time", "B", "power", "speed", "toll")
-_MOST_NODES = 100_000_000
-_MOST_BYTES = 1 << 30
-_SNIFFED = 200  # bytes, in which UTF-16 without a mark shows by its zeros
+_NEEDED, _STANDARD = 7, 10  # columns
+_SPACED = re.compile(r"\d{1,3}(?:\s\d{3})+(?:\.\d*)?")
+_MOST_NODES, _LARGEST_NODE = 100_000_000, 10**15
 _MOST_TRIPS = 1e100  # sums and powers of more would overflow
 _TOTAL_TOL = 1e-6  # relative; a total may have been summed in single precision
 
 
-class _File:
+class _File(TextFile):
     """The metadata and the data lines of one file."""
 
     def __init__(self, path: FilePath) -> None:
-        self.path = path
+        super().__init__(path)
         self.last_line = 1
         self.tags: dict[str, tuple[int, str]] = {}
         self.lines: list[tuple[int, str]] = []
-        for number, raw in enumerate(re.split(r"\r\n|\r|\n", self._text()), 1):
+        for number, raw in enumerate(re.split(r"\r\n|\r|\n", self.text()), 1):
             if not (text := raw.partition("~")[0].strip().strip("\x1a\ufeff")):
                 continue
             self.last_line = number
@@ -48,33 +43,6 @@ class _File:
                 self.tags[" ".join(tag[1].upper().split())] = number, tag[2].strip().rstrip("; \t")
             else:
                 self.lines.append((number, text))
-
-    def _text(self) -> str:
-        try:
-            with open(self.path, "rb") as file:
-                data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(
-                    _MOST_BYTES
-                )
-        except (OSError, EOFError, zlib.error) as error:
-            raise ModelError(
-                f"{self.path}: cannot be read: {getattr(error, 'strerror', None) or error}."
-            ) from None
-        if len(data) == _MOST_BYTES:
-            raise ModelError(f"{self.path}: holds more than 1 GB of text.")
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return data.decode("utf-16", "replace")
-        if data[:_SNIFFED].count(0) > len(data[:_SNIFFED]) // 3:
-            return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-        return data.decode("utf-8-sig", "replace")  # any other encoding differs in comments alone
-
-    def error(self, line: int, fault: str) -> ModelError:
-        return ModelError(f"{self.path}, line {line}: {fault}")
-
-    def number(self, line: int, text: str, what: str) -> float:
-        if _IS_NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
-            return value
-        hint = " Write a decimal point, not a comma." if re.search(r"\d,\d", text) else ""
-        raise self.error(line, f"the {what} is '{shorten(text, 30)}', which is not a number.{hint}")
 
     def node(self, line: int, text: str, what: str, most: int) -> int:
         value = self.number(line, text, what)
@@ -97,25 +65,77 @@ class _File:
             )
         return int(value)
 
-    def factor(self, tag: str) -> float:
-        return self.number(*self.tags[tag], f"<{tag}>") if tag in self.tags else 0.0
+
+def _factor(tag: str, files: list[_File], default: float) -> float:
+    """Either file may have the tag: tap-b keeps it with the trips."""
+    tagged = [file for file in files if tag in file.tags]
+    values = [file.number(*file.tags[tag], f"<{tag}>") for file in tagged]
+    for file, value in zip(tagged, values):
+        if value < 0:
+            raise file.error(file.tags[tag][0], f"<{tag}> is negative.")
+        if value != values[0]:
+            raise file.error(
+                file.tags[tag][0], f"<{tag}> is {value:g}, but {values[0]:g} in the network file."
+            )
+    return values[0] if values else default
+
+
+def _fields(file: _File, line: int, text: str) -> list[str]:
+    """Split a link at white space, unless its tabs show that this would shift the columns."""
+    text = text.partition(";")[0].strip()
+    fields, cells = text.split(), [cell.strip() for cell in text.split("\t")]
+    if not _NEEDED <= len(cells) <= _STANDARD or len(fields) == len(cells):
+        return fields
+    for cell, name in zip(cells, _COLUMNS):
+        if not cell and name != "speed":
+            raise file.error(line, f"the {name} is empty.")
+        if len(fields) != _STANDARD and _SPACED.fullmatch(cell):
+            raise file.error(line, f"the {name} is '{shorten(cell, 30)}'. Write a number without spaces.")
+    return cells if "" in cells and all(len(cell.split()) <= 1 for cell in cells) else fields
+
+
+def _require_even(file: _File, rows: list[list[str]]) -> None:
+    """A row with fewer or more numbers than the others has lost or gained one, and nobody knows where."""
+    widths = [
+        sum(1 for _ in takewhile(lambda field: not field[:1].isalpha() or field.lower() == "inf", row))
+        for row in rows
+    ]
+    usual = max(Counter(widths).items(), key=lambda item: (item[1], -abs(item[0] - _STANDARD)))[0]
+    for (line, _), row, width in zip(file.lines, rows, widths):
+        if len(row) < (needed := max(_NEEDED, usual)):
+            raise file.error(
+                line,
+                f"a link needs {needed} columns, and this has {len(row)}. Is a cell empty, or the file "
+                "cut short?",
+            )
+        if width > usual >= _NEEDED:
+            raise file.error(
+                line, f"this link has {width} numbers, and others have {usual}. Has a number a space in it?"
+            )
 
 
 def _links(file: _File, nodes: int) -> Iterator[list[float]]:
     expected = file.count("NUMBER OF LINKS")
-    width = 0
-    for line, text in file.lines:
-        fields = text.partition(";")[0].split()
-        # A row may lack what the cost can do without, unless the rows before it do not.
-        if len(fields) < max(7, width):
-            raise file.error(
-                line,
-                f"a link needs {max(7, width)} columns, and this has {len(fields)}. Is the file cut short?",
-            )
-        width = width or min(len(fields), 10)
-        ends = [file.node(line, field, "node", nodes) for field in fields[:2]]
-        values = [file.number(line, field, name) for field, name in zip(fields[2:7], _COLUMNS[2:])]
+    rows = [_fields(file, *line) for line in file.lines]
+    if rows:
+        _require_even(file, rows)
+    seen = set[int]()
+    for (line, _), fields in zip(file.lines, rows):
+        ends = [file.node(line, field, "node", _LARGEST_NODE) for field in fields[:2]]
+        seen.update(ends)
+        values = [
+            file.number(line, field, name, name == "free-flow time")
+            for field, name in zip(fields[2:7], _COLUMNS[2:])
+        ]
         yield [*ends, *values, file.number(line, fields[8], "toll") if len(fields) > 8 else 0.0]
+    if len(seen) > nodes:  # the numbers may have gaps, but one node too many is a slip
+        line, node = next(
+            (line, end) for (line, _), row in zip(file.lines, rows) for end in row[:2] if float(end) > nodes
+        )
+        raise file.error(
+            line,
+            f"unknown node {node}: the header announces {nodes:,} nodes, and the links have {len(seen):,}.",
+        )
     if len(file.lines) != expected or not expected:
         fault = f"the header announces {expected:,} links, but the file has {len(file.lines):,}."
         raise file.error(file.tags["NUMBER OF LINKS"][0], fault)
@@ -183,7 +203,7 @@ def _coordinates(file: _File) -> dict[int, tuple[float, float]]:
         if len(fields) < 3:
             raise file.error(line, "a node needs its number, X and Y.")
         x, y = (file.number(line, field, "coordinate") for field in fields[1:3])
-        places[file.node(line, fields[0], "node", _MOST_NODES)] = x, y
+        places[file.node(line, fields[0], "node", _LARGEST_NODE)] = x, y
     return places
 
 
@@ -203,7 +223,7 @@ def read_tntp(
     nodes : path, optional
         The coordinates, for maps.
     toll_weight, distance_weight : float, optional
-        By default the file's ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>``, or else 0.
+        By default ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>`` of either file, or else 0.
 
     Returns
     -------
@@ -228,7 +248,8 @@ def read_tntp(
     if file.lines and re.match(r"(init|tail|from)", file.lines[0][1], re.IGNORECASE):
         del file.lines[0]  # column names that have lost their comment sign
     tail, head, capacity, length, time, b, power, toll = np.array(list(_links(file, node_count))).T
-    demand = _trips(_File(trips), zones)
+    files = [file, _File(trips)]
+    demand = _trips(files[1], zones) * _factor("DEMAND MULTIPLIER", files, 1.0)
     try:
         return Network(
             tail,
@@ -240,8 +261,10 @@ def read_tntp(
             power=power,
             toll=toll,
             length=length,
-            toll_weight=file.factor("TOLL FACTOR") if toll_weight is None else toll_weight,
-            distance_weight=file.factor("DISTANCE FACTOR") if distance_weight is None else distance_weight,
+            toll_weight=_factor("TOLL FACTOR", files, 0.0) if toll_weight is None else toll_weight,
+            distance_weight=_factor("DISTANCE FACTOR", files, 0.0)
+            if distance_weight is None
+            else distance_weight,
             first_thru_node=file.count("FIRST THRU NODE", 1),
             coordinates=None if nodes is None else _coordinates(_File(Path(nodes))),
         )

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from gnep_toolkit import Game
 
 
-@pytest.mark.parametrize("size", [2, 300])
+@pytest.mark.parametrize("size", [2, pytest.param(300, marks=pytest.mark.slow)])
 def test_a_verdict_does_not_outlive_its_jacobian(size):
     x, bend, game = ca.MX.sym("x", size), ca.MX.sym("bend"), Game()
     game.add_parameter(bend, 1)

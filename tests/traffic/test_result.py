@@ -12,7 +12,7 @@ def test_plots(tmp_path):
         main(["traffic", *write(tmp_path), "--nodes", f"{tmp_path}/nodes", "--plot", f"{tmp_path}/a.svg"])
         == 0
     )
-    assert "free-flow" in (tmp_path / "a.svg").read_text()
+    assert "flow / capacity" in (tmp_path / "a.svg").read_text()
     result = assign(grid())
     assert len(result.plot().lines[0].get_ydata()) == len(result.history)
     assert len(result.plot_map().collections[0].get_segments()) == len(result.flows)
