@@ -6,8 +6,9 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
+from benchmarks.descent import descent
 from benchmarks.dynamic import dynamic
 from benchmarks.harness import measure, table
 from benchmarks.markets import markets
@@ -252,6 +253,9 @@ def traffic(folders):
             "Times faster",
         ]
         table(headers, rows())
+        for gap in (1e-4, 1e-8):
+            ratios = measure("roads:closures", str(networks.resolve() / "Chicago-Sketch"), gap)["ratios"]
+            print(f"\nWarm over cold, to {gap:g}: median {median(ratios):.2f}, most {max(ratios):.2f}.")
 
 
 if __name__ == "__main__":
@@ -271,6 +275,7 @@ if __name__ == "__main__":
             planted,
             differential,
             sweeps,
+            descent,
             traffic,
         )
     }

@@ -1,7 +1,7 @@
 """Fu's method for a sum of convex functions of one linear form each."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -91,7 +91,7 @@ class _Polyhedron:
         )
 
 
-def _bending_length(slopes: VectorFunction, t: Array) -> float:
+def _bending_length(slopes: Callable[[Array], Array], t: Array) -> float:
     """Return the distance from t over which the slopes change by half their size, or half of all they can."""
     beside = _BESIDE * np.abs(t) + 2.0**-_WIDEST
     below, above = slopes(t - beside), slopes(t + beside)

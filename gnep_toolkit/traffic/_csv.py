@@ -18,7 +18,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction or thousands,
 class _Sheet(TextFile):
     def __init__(self, path: FilePath, schema: Schema) -> None:
         super().__init__(path)
-        separator, rows = self._rows()
+        separator, rows = self._rows(max(schema[0], key=len))
         if len(rows) < 2:
             raise self.error(1, "the file needs a row of titles, and data below it.")
         (first, titles), *rows = rows
@@ -37,13 +37,17 @@ class _Sheet(TextFile):
         if separator == ";" and dotted and all(map(_GROUPED.fullmatch, dotted)):
             self._has_decimal_comma = True  # so that 1.200 is refused
 
-    def _rows(self) -> tuple[str, list[tuple[int, list[str]]]]:
+    def _rows(self, title: str) -> tuple[str, list[tuple[int, list[str]]]]:
         text = self.text().rstrip("\x1a")
-        if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's
-            separator, text = hint[1], text[hint.end() :]
-        else:
-            top = re.search(r"[^\r\n]*\w[^\r\n]*", text)
-            separator = max(",;\t", key=(top[0] if top else "").count)
+        # A spreadsheet may have a heading above the titles.
+        words = title.replace("_", "[ _-]+")
+        top = re.search(
+            rf"(?<![^\r\n])(?=[^\r\n]*[,;\t|][^\r\n]*[,;\t|])[^\r\n]*\b{words}\b[^\r\n]*", text, re.IGNORECASE
+        )
+        top = top or re.search(r"[^\r\n]+", text)
+        separator = max(",;\t|", key=(top[0] if top else "").count)
+        if top:
+            text = re.sub(r"[^\r\n]", "", text[: top.start()]) + text[top.start() :]
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
         try:
             rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]

@@ -200,6 +200,7 @@ def run_csv(folder, links, demand, encoding="utf-8"):
         (str, "utf-8-sig"),
         (lambda text: text.replace(",", ";").replace(".", ",").replace("\n", ";;\r\n") + ";;;\r\n", "cp1252"),
         (lambda text: text.replace(",", "\t").upper(), "utf-16"),
+        (lambda text: "Demand and links,,\n\n" + text, "utf-8"),
         (lambda text: "sep=|\n" + text.replace(",", "|"), "utf-8"),
     ],
 )
