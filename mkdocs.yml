@@ -37,6 +37,8 @@ nav:
   - Models:
       - modelling.md
       - markets.md
+      - dynamic.md
+      - pyomo.md
       - qvi.md
       - vi.md
       - mcp.md
@@ -57,6 +59,7 @@ nav:
       - architecture.md
   - API reference:
       - api/gnep_toolkit.md
+      - api/gnep_toolkit.dynamic.md
       - api/gnep_toolkit.experiments.md
       - api/gnep_toolkit.traffic.md
       - api/gnep_toolkit.descent.md

@@ -48,6 +48,5 @@ def descent(_):
         ([f"{tol:g}", run["ours"], run["peer"]] for tol, run in runs.items()),
     )
     run = measure("descent:l1_fit", 500, 10)
-    print(
-        f"\nAn L1 fit takes {run['programs']} programs, and {run['ours'] / run['peer']:.0f} times linprog's time."
-    )
+    ratio = run["ours"] / run["peer"]
+    print(f"\nAn L1 fit takes {run['programs']} programs, and {ratio:.0f} times linprog's time.")

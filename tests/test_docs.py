@@ -10,7 +10,8 @@ import venv
 
 import pytest
 
-from gnep_toolkit import Game, solve_box
+from gnep_toolkit import Game, indexed, solve_box
+from gnep_toolkit.dynamic import DynamicGame
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,7 @@ def test_page(page, capsys, monkeypatch, tmp_path):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("documented", [Game, solve_box])
+@pytest.mark.parametrize("documented", [Game, DynamicGame, indexed, solve_box])
 def test_docstring_examples(documented):
     tests = doctest.DocTestFinder().find(documented, module=False, globs={documented.__name__: documented})
     results = [doctest.DocTestRunner().run(test) for test in tests]
@@ -70,6 +71,11 @@ def test_a_fresh_installation_solves_from_another_folder(source, tmp_path):
     venv.create(tmp_path / "fresh", with_pip=True)
     run = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}, "check": True}
     subprocess.run([tmp_path / "fresh/bin/pip", "install", "-q", "--no-compile", target], **run)
+    subprocess.run([tmp_path / "fresh/bin/gnep", "solve", "ramp-merge"], **run)  # needs no extra
+    subprocess.run([tmp_path / "fresh/bin/pip", "install", "-q", "--no-compile", "pandas", "pyomo"], **run)
+    for page in ("markets", "dynamic", "pyomo"):
+        blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)
+        subprocess.run([tmp_path / "fresh/bin/python", "-c", "\n".join(blocks)], **run)
     assert (
         b"A9b: solved"
         in subprocess.run([tmp_path / "fresh/bin/gnep", "solve", "A9b"], capture_output=True, **run).stdout

@@ -134,8 +134,9 @@ class Network:
         for name in columns.keys() & options.keys():
             raise ModelError(f"{name} is given twice: as a column and as an argument.")
         trips = summed_demand(**_columns(demand, DEMAND, "The table of demand"))
+        arguments: Fields = columns | options
         try:
-            return cls(**columns | options, demand=trips)
+            return cls(**arguments, demand=trips)
         except BadLink as error:
             raise ModelError(f"Link {quoted(links.index[error.link])}: {error.fault}") from None
 

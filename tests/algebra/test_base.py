@@ -46,6 +46,7 @@ def test_a_failed_inner_solve_shortens_the_step(arrays):
             assert solution.verify().ok and "solved" in str(solution)
 
 
+@pytest.mark.slow
 def test_a_failure_everywhere_is_an_evaluation_error():
     u = ca.MX.sym("u")
     with pytest.warns(ConvergenceWarning, match="F for u"):

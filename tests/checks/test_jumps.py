@@ -24,6 +24,7 @@ def test_bertrand_firms_undercut():
     assert unsolved(game, restarts=0).status == "not_equilibrium"
 
 
+@pytest.mark.slow
 def test_shops_move_past_each_other():
     def share(own, rival):
         middle = (own + rival) / 2

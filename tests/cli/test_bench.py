@@ -5,6 +5,7 @@ import pytest
 from tests.problem_library.test_octave import OCTAVE_FILE, needs_octave
 
 
+@pytest.mark.slow
 def test_bench_on_a_scheduler_with_a_solver_from_a_file(gnep, tmp_path):
     from distributed import LocalCluster
 
@@ -28,6 +29,7 @@ def test_bench_on_a_scheduler_with_a_solver_from_a_file(gnep, tmp_path):
 
 
 @needs_octave
+@pytest.mark.slow
 def test_qvilib_files(gnep, tmp_path):
     (tmp_path / "Mine.m").write_text(OCTAVE_FILE.format(name="Mine", slope=1))
     assert json.loads(gnep("solve", "Mine.m", "--json")[1])["x"] == pytest.approx([1, 2])

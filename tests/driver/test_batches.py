@@ -14,6 +14,7 @@ from tests.support.taxes import with_tax
 pytestmark = pytest.mark.filterwarnings("error::gnep_toolkit.SensitivityWarning")
 
 
+@pytest.mark.slow
 def test_executors_agree_even_if_a_worker_dies(game):
     from distributed import Client, LocalCluster
 

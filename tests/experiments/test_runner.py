@@ -9,6 +9,7 @@ from gnep_toolkit import ModelError
 from gnep_toolkit.experiments import load_results, run_benchmark
 
 
+@pytest.mark.slow
 def test_a_faulty_solver_costs_one_run():
     def newton(system, x, tol):
         print("chatter")

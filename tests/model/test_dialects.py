@@ -4,6 +4,7 @@ import sympy as sp
 from gnep_toolkit import MCP
 
 
+@pytest.mark.slow
 def test_long_and_deep_expressions():
     z, deep = ca.SX.sym("z"), sp.Symbol("z")
     nested = z

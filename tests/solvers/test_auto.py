@@ -84,6 +84,7 @@ def test_a_receding_horizon(shift):
 
 
 @pytest.mark.filterwarnings("ignore::gnep_toolkit.ConvergenceWarning")
+@pytest.mark.slow
 def test_random_starts_and_random_games_are_solved():
     random, solved = np.random.default_rng(0), []
     for problem in map(library.load, GAMES):
