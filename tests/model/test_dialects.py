@@ -1,4 +1,5 @@
 import casadi as ca
+import pytest
 import sympy as sp
 
 from gnep_toolkit import MCP
