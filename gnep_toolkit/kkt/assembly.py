@@ -8,7 +8,7 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
-from gnep_toolkit.algebra.base import Entries, Lifted
+from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.kkt.clearing import reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
@@ -138,15 +138,16 @@ class SymbolicFormulation(Formulation):
         first = algebra.lift_early(algebra.stack(lagrangians, general.g, deciding), expressions.x)
         lagrangians, g = self._cut(first.rows, count)
         lifted = first._replace(rows=lagrangians, wide=None if first.wide is None else first.wide[:count])
-        H, involved = own_gradients(algebra, lifted, expressions.x, holds)
+        adjoints = algebra.adjoints(lifted, expressions.x)
+        H, involved = own_gradients(algebra, adjoints, expressions.x.numel(), holds)
         involved[pairs.variables] = True
         self.undetermined = np.flatnonzero(~involved)
-        conditions = self._with_ownerless(H, g, lifted, holds) if len(pairs.rows) else algebra.stack(H, -g)
+        conditions = self._with_ownerless(H, g, adjoints, holds) if len(pairs.rows) else algebra.stack(H, -g)
         if lifting:
             return first._replace(rows=conditions)
         return algebra.unlifted(algebra.substitute(conditions, first.symbols, first.resolved))
 
-    def _with_ownerless(self, H: Column, g: Column, lagrangians: Lifted, holds: Entries) -> Column:
+    def _with_ownerless(self, H: Column, g: Column, adjoints: Adjoints, holds: Entries) -> Column:
         """Return (H, -g) with the rows of prices, states and costates. `g` ends with the first two."""
         algebra, layout, declaration = self._algebra, self.layout, self.layout.declaration
         g, deciding = self._cut(g, layout.general)
@@ -157,9 +158,7 @@ class SymbolicFormulation(Formulation):
         for player, states in declaration.driven.items():
             seen = holds_in_states(declaration, holds, player)
             parts.append(
-                algebra.take(
-                    own_gradients(algebra, lagrangians, self.expressions.x, seen)[0], states.variables
-                )
+                algebra.take(own_gradients(algebra, adjoints, declaration.size, seen)[0], states.variables)
             )
             targets.append(declaration.size + layout.costates(player))
         order = np.arange(declaration.size + layout.general)
@@ -177,7 +176,8 @@ class SymbolicFormulation(Formulation):
             everything = Entries(np.zeros(size, dtype=np.intp), np.arange(size), np.ones(size))
             trial = expressions.y if expressions.y.numel() else expressions.x
             work = algebra.add_up(self.multipliers * priced, np.zeros(g.numel(), dtype=np.intp), 1)
-            H = H + own_gradients(algebra, algebra.unlifted(work), trial, everything)[0]
+            adjoints = algebra.adjoints(algebra.unlifted(work), trial)
+            H = H + own_gradients(algebra, adjoints, size, everything)[0]
         return algebra.unlifted(algebra.substitute(algebra.stack(H, -g), expressions.y, expressions.x))
 
     def _require_effect(self) -> None:

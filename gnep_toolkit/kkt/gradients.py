@@ -7,7 +7,7 @@ terms that lead to a holder's own variables are formed, since all of them togeth
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Column
-from gnep_toolkit.algebra.base import Algebra, Entries, Lifted, Picked, runs
+from gnep_toolkit.algebra.base import Adjoints, Algebra, Entries, Picked, runs
 from gnep_toolkit.kkt.layout import COMMON, constraint_of, weights_of
 from gnep_toolkit.model.declaration import Declaration
 
@@ -42,15 +42,12 @@ def holds_in_states(declaration: Declaration, holds: Entries, player: int) -> En
     return Entries(groups, np.tile(states, np.count_nonzero(own)), shares)
 
 
-def own_gradients(
-    algebra: Algebra, lagrangians: Lifted, variables: Column, holds: Entries
-) -> tuple[Column, Array]:
+def own_gradients(algebra: Algebra, adjoints: Adjoints, size: int, holds: Entries) -> tuple[Column, Array]:
     """Return H with H_j = the sum over g of holds[g, j] * d lagrangians[g] / d variables[j].
 
     Also returned are the variables whose H_j has any term.
     """
-    size = variables.numel()
-    direct, detours = algebra.adjoints(lagrangians, variables)
+    direct, detours = adjoints
     found, held = _look_up(holds, direct.rows, direct.columns)
     targets = direct.columns[found]
     terms = _weighted(algebra, Picked(direct.values, found), holds.values[held])
