@@ -7,6 +7,7 @@ from tests.support.verdicts import FAMILIES, judge
 EACH = 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])
 def test_no_verdict_is_false(number):
     judgements = {seed: judge(seed) for seed in range(number, EACH * len(FAMILIES), len(FAMILIES))}

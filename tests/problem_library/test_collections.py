@@ -31,7 +31,13 @@ def test_games_have_the_stated_sizes_and_references(name):
     assert problem.model.verify(problem.reference, starts=0).ok
 
 
-@pytest.mark.parametrize("name", library.names("qvi") + library.names("mcp"))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("MovSet4A2", "MovSet4B2")))
+        for name in library.names("qvi") + library.names("mcp")
+    ],
+)
 def test_every_run_of_the_inequalities_is_solved(name):
     problem = library.load(name)
     for start in problem.starts:
