@@ -26,6 +26,7 @@ from gnep_toolkit.solvers.starts import (
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
+_MANY_UNKNOWNS = 2000
 _NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts G there to this share
 _WARM_LEEWAY = 2  # steps of the finish that need not pay, when it starts from another model's active set
 _SPREADS = (0.3, 3.0, 1.0, 10.0, 0.1)  # of the random restarts, in typical sizes
@@ -112,10 +113,13 @@ class Auto:
         if not self._problem.is_linear() and (bracket := sign_changes(guess)):
             yield self.refine(bracket.near, bracket.scales)
             yield self._run(close_start(bracket))
-        # The first scales no longer fit.
-        yield self._restart(self._best())
+        # In a large model a bound-aware step costs as much as many interior ones, so new scales go first.
+        if len(self._problem.lower) > _MANY_UNKNOWNS:
+            yield self._restart(self._best())
         # Interior steps jam where bound-aware ones go on.
         yield first.to_the_end()
+        # The first scales no longer fit.
+        yield self._restart(self._best())
         # The model is not monotone, and ‖F‖ has a local minimum or falls towards infinity.
         if not self._problem.is_equation:
             yield proximal(guess, self._settings)
