@@ -51,7 +51,7 @@ class Answer(NamedTuple):
 
 def sol_text(header: Header, answer: Answer) -> str:
     """Write an answer in AMPL's text form. There are no duals."""
-    # An empty line would end the message, and Pyomo ends it at the word Options.
+    # An empty line would end the message.
     message = [printable(" ".join(line.split())) for line in answer.lines if line.strip()]
     values = [] if answer.values is None else np.nan_to_num(answer.values).tolist()
     has_tolerance = header.tolerance is not None

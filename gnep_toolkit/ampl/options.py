@@ -1,10 +1,12 @@
 """PATH's options, as AMPL and Pyomo pass them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
+from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import ModelError
 
 VARIABLES = ("path_options", "pathampl_options", "gnepampl_options")  # the later wins
@@ -36,27 +38,20 @@ class Settings:
     def set(self, name: str, value: str, in_file: bool = False) -> None:
         """Take one option. One that is not known earns a remark, as it does not stop PATH either."""
         key = _short(name)
-        try:
-            if key in ("con_tol", "tim_lim"):
-                if not (float(value) > 0 or (key == "tim_lim" and float(value) == 0)):
-                    raise ValueError
-                setattr(self, "time_limit" if key == "tim_lim" else "convergence_tolerance", float(value))
-            elif key in _COUNTS:
-                if not (float(value) >= 0 and float(value).is_integer()):
-                    raise ValueError
-                setattr(self, _COUNTS[key], int(float(value)))
-            elif key == "out":
-                self.output = value.lower() not in _OFF
-            elif key == "log":
-                self.logfile = value
-            elif key == "opt" and not in_file:
-                self._read_file(Path(value))
-            elif not _TUNING.match(key):
-                self.remarks.append(f"The option '{name}' is not known, and is ignored.")
-        except ModelError:
-            raise
-        except ValueError:
-            raise ModelError(f"The option '{name}' cannot be '{value}'.") from None
+        if key in _NUMBERS:
+            attribute, read = _NUMBERS[key]
+            try:
+                setattr(self, attribute, read(name, float(value)))
+            except ValueError:
+                raise ModelError(f"The option '{name}' cannot be '{value}'.") from None
+        elif key == "out":
+            self.output = value.lower() not in _OFF
+        elif key == "log":
+            self.logfile = value
+        elif key == "opt" and not in_file:
+            self._read_file(Path(value))
+        elif not _TUNING.match(key):
+            self.remarks.append(f"The option '{name}' is not known, and is ignored.")
 
     def _read_file(self, path: Path) -> None:
         try:
@@ -67,7 +62,12 @@ class Settings:
             self.set(name, value, in_file=True)
 
 
-_COUNTS = {_short(name): name for name in ("major_iteration_limit", "wantsol", "sqwarn", "sideineq")}
+_READERS: dict[str, Callable[[str, float], float]] = {
+    "convergence_tolerance": partial(positive, or_infinite=True),
+    "time_limit": partial(positive, or_zero=True, or_infinite=True),
+    **dict.fromkeys(("major_iteration_limit", "wantsol", "sqwarn", "sideineq"), count),
+}
+_NUMBERS = {_short(name): (name, read) for name, read in _READERS.items()}
 
 
 def _pairs(text: str) -> Iterator[tuple[str, str]]:

@@ -145,19 +145,21 @@ def pair(file: NLFile, name: str) -> Pairing:
     dialect, x = MXDialect(), ca.MX.sym("", len(kept))
     labels = [file.variable_names[k] for k in kept.tolist()]
     dialect.sources[hash(x)] = Source(x, Grid((Dimension("variable", labels),)))
-    F, values = (file.graph.translate(matrix, sums, kept, x) for sums in (operator, sides))
+    side = None
+    if side_names:
+        side = SideConditions(file.graph.translate(matrix, sides, kept, x), side_names, *limits.T)
     lower, upper = np.where(is_matched[:, None], [-np.inf, np.inf], file.bounds)[kept].T.copy()
     declaration = Declaration(
         "MCP",
         name,
         dialect,
         (Block("x", x, len(kept), lower, upper, shape=(len(kept),)),),
-        operator=F,
+        operator=file.graph.translate(matrix, operator, kept, x),
         operator_names=[
             file.row_names[row] if row >= 0 else label
             for row, label in zip(deciding[kept][order].tolist(), labels)
         ],
-        side=SideConditions(values, side_names, *limits.T) if side_names else None,
+        side=side,
     )
     recovery = _matrix(
         (size, 2 * len(kept)),

@@ -15,7 +15,7 @@ from gnep_toolkit.ampl.graph import ARITY, COPY, MAXIMUM, MINIMUM, TIMES, Graph
 from gnep_toolkit.ampl.tokens import BinaryTokens, TextTokens, Tokens
 from gnep_toolkit.model.names import Names
 
-MOST_BYTES = 200_000_000  # reading takes about 25 times the file's size in memory
+MOST_BYTES = 200_000_000  # reading takes many times the file's size in memory
 MOST_DEPTH = 20_000  # nonlinear functions within each other; each level is a separate operation
 _HEADER_LINES, _LONGEST_HEADER = 10, 10_000
 _LEAST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 3)  # on each line of the header after the first

@@ -120,7 +120,6 @@ def block_decomposition(
     objective = Objective(fun, x0, args, jac, product)
     fraction = positive("fraction", fraction)
     fixed = None if first is None else positive("first", first)
-    reference = RelativeReference(rule or MaxWindow(10))
 
     def local_value(x: Array, moved: Array) -> float:
         if part is None:
@@ -128,7 +127,7 @@ def block_decomposition(
         objective.nfev += 1
         return float(part(x.copy(), moved, *objective.args))
 
-    def advance(x: Array, block: Array, domain: Box | BoxedHyperplane) -> Array:
+    def advance(x: Array, block: Array, domain: Box | BoxedHyperplane, reference: RelativeReference) -> Array:
         g = objective.gradient(x)
         d = np.zeros(len(x))
         d[block], longest = _DIRECTIONS[direction](domain, x[block], g[block])
@@ -154,14 +153,13 @@ def block_decomposition(
         return x if step is None else objective.move(x, step.length * d)
 
     def iterates() -> Iterator[Point]:
-        nonlocal reference
-        reference = RelativeReference(rule or MaxWindow(10))  # a new beginning forgets the old values
+        reference = RelativeReference(rule or MaxWindow(10))
         point = objective.first_point()
         yield point
         while True:
             x = point.x
             for block, domain in product.parts:
-                x = advance(x, block, domain)
+                x = advance(x, block, domain, reference)
             if np.array_equal(x, point.x):
                 return
             point = objective.point(x, objective.smooth(x))

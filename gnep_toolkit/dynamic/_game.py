@@ -27,6 +27,8 @@ from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.values import required_pairs
 
+Plant = Callable[[Array, dict[str, Array]], ArrayLike]
+
 
 class DynamicGame:
     """Players who steer a state over a horizon. Each foresees how its own inputs move all of the state.
@@ -56,10 +58,9 @@ class DynamicGame:
     def __init__(
         self, state: Expression, next_state: Expression, horizon: int, *, name: str | None = None
     ) -> None:
-        self._horizon = count("horizon", horizon, 1)
+        self._data = np.zeros((count("horizon", horizon, 1) + 1, 0))  # the parameters, by stage
         self._stage = StageGame(name)
         self._stage.declare_state(state, next_state)
-        self._data = np.zeros((self._horizon + 1, 0))
         self._penalties: dict[str, float] = {}
         self._planner: Planner | None = None
 
@@ -71,18 +72,17 @@ class DynamicGame:
         self._stage = StageGame()
         self._stage.__setstate__(state["stage"])
         self._data, self._penalties = state["data"], dict(state["penalties"])
-        self._horizon = len(self._data) - 1
         self._planner = None
 
     def __repr__(self) -> str:
         declared = self._declaration
         states = declared.parameters[0].value.size
-        return f"<DynamicGame: {len(declared.blocks)} players, {states} states, {self._horizon} stages>"
+        return f"<DynamicGame: {len(declared.blocks)} players, {states} states, {self.horizon} stages>"
 
     @property
     def horizon(self) -> int:
         """The number of stages that have inputs."""
-        return self._horizon
+        return len(self._data) - 1
 
     @property
     def _declaration(self) -> Declaration:
@@ -198,7 +198,7 @@ class DynamicGame:
         self,
         state: ArrayLike,
         steps: int,
-        plant: Callable[[Array, dict[str, Array]], ArrayLike] | None = None,
+        plant: Plant | None = None,
         parameters: Assignments | Callable[[int], Assignments] | None = None,
         *,
         progress: bool | None = None,
@@ -243,15 +243,7 @@ class DynamicGame:
                             plan,
                         )
                         break
-                    applied = {name: inputs[0].copy() for name, inputs in plan.inputs.items()}
-                    if plant is None:
-                        following = planner.advance(
-                            states[-1], np.concatenate(list(applied.values())), data[0]
-                        )
-                    else:
-                        following = self._read_state(
-                            plant(states[-1].copy(), applied), "The plant's state", False
-                        )
+                    following = self._apply(plan, plant, data)
                     if not np.isfinite(following).all():
                         status, message = (
                             Status.EVALUATION_ERROR,
@@ -291,7 +283,7 @@ class DynamicGame:
     def _prepared(self) -> Planner:
         if self._planner is None or self._planner.stage.declaration is not self._declaration:
             with using_casadi():
-                self._planner = Planner(Stage(self._declaration), self._horizon, self._penalties)
+                self._planner = Planner(Stage(self._declaration), self.horizon, self._penalties)
         return self._planner
 
     def _plan(self, state: Array, start: object, data: Array, options: Options) -> Plan:
@@ -307,6 +299,14 @@ class DynamicGame:
                 return plan
         return self._plan(state, self._read_start(self._prepared(), None, state, data), data, options)
 
+    def _apply(self, plan: Plan, plant: Plant | None, data: Array) -> Array:
+        """Return the state to which the plan's first inputs lead."""
+        state = plan.states[0].copy()
+        applied = {name: inputs[0].copy() for name, inputs in plan.inputs.items()}
+        if plant is None:
+            return self._prepared().advance(state, np.concatenate(list(applied.values())), data[0])
+        return self._read_state(plant(state, applied), "The plant's state", must_be_finite=False)
+
     def _read_state(self, state: object, what: str, must_be_finite: bool = True) -> Array:
         values, size = numbers(state, what).ravel(), self._declaration.parameters[0].value.size
         if len(values) != size:
@@ -316,7 +316,7 @@ class DynamicGame:
         return values
 
     def _by_stage(self, value: object, size: int, name: str) -> Array:
-        what, rows = f"The value of parameter {name}", self._horizon + 1
+        what, rows = f"The value of parameter {name}", self.horizon + 1
         values = numbers(value, what)
         if not np.isfinite(values).all():
             raise ModelError(f"{what} must be finite.")
@@ -352,7 +352,7 @@ class DynamicGame:
                 f"The start must be a plan, a shifted one, or inputs by player, not {quoted(start)}."
             )
         declared = self._declaration
-        inputs = np.zeros((self._horizon, declared.size))
+        inputs = np.zeros((self.horizon, declared.size))
         for name, values in (start or {}).items():
             own, what = declared.variables_of(declared.players(name)), f"The start of player '{name}'"
             array, shape = numbers(values, what), inputs[:, own].shape

@@ -36,16 +36,20 @@ class Planner:
         with using_casadi():
             return np.array(self.stage.advance(np.concatenate([inputs, state, data])).nonzeros())
 
+    def _guess_next(self, state: Array, inputs: Array, data: Array) -> Array:
+        """The same for a start, in which an entry that is no longer finite stays where it was."""
+        following = self.advance(state, inputs, data)
+        return np.where(np.isfinite(following), following, state)
+
     def parameters(self, state: Array, data: Array) -> Array:
         """Return those of the unrolled game."""
         return np.concatenate([state, data.T.ravel()])
 
     def rolled_out(self, state: Array, inputs: Array, data: Array) -> Start:
-        """Return the start that these inputs lead to. A state that is no longer finite stays where it was."""
+        """Return the start that these inputs lead to."""
         x = np.zeros(self.compiled.declaration.size)
         for places, now, given in zip(self._unrolled.places, inputs, data):
-            following = self.advance(state, now, given)
-            state = np.where(np.isfinite(following), following, state)
+            state = self._guess_next(state, now, given)
             x[places] = np.append(now, state)
         return Start(x)
 
@@ -60,8 +64,7 @@ class Planner:
         x = start.x[self._unrolled.next_variable]
         data = result.parameters[self.stage.size + self.horizon :: self.horizon + 1]
         inputs, state = last[self.stage.inputs], last[self.stage.state]
-        following = self.advance(x[state], x[inputs], data)
-        x[state] = np.where(np.isfinite(following), following, x[state])
+        x[state] = self._guess_next(x[state], x[inputs], data)
         if start.multipliers is None or start.layout is None:
             return Start(x)
         if start.layout not in self._next_multiplier:

@@ -85,18 +85,18 @@ class Stage:
         return np.asarray(ca.DM(ca.jacobian_sparsity(column, self.symbols), 1).full() > 0)
 
     def _require_known_symbols(self) -> None:
-        every, stateless = slice(0), slice(self.state.stop)
-        parts = [("The next state", self.next_state, every)]
+        nothing, inputs_and_state = slice(0), slice(self.state.stop)
+        parts = [("The next state", self.next_state, nothing)]
         for block, controller in zip(self.declaration.blocks, self.controllers):
-            parts.append((f"The stage cost of player '{block.name}'", controller.cost, every))
+            parts.append((f"The stage cost of player '{block.name}'", controller.cost, nothing))
             parts.append((f"The terminal cost of player '{block.name}'", controller.terminal, self.inputs))
             parts += [
-                (f"A bound of player '{block.name}'", side, stateless)
+                (f"A bound of player '{block.name}'", side, inputs_and_state)
                 for side in controller.bounds
                 if side is not None
             ]
         for constraint, relation in zip(self.declaration.constraints, self.relations):
-            parts.append((f"Constraint '{constraint.name}'", relation.left - relation.right, every))
+            parts.append((f"Constraint '{constraint.name}'", relation.left - relation.right, nothing))
         places = {symbol.element_hash(): k for k, symbol in enumerate(self.symbols.nonzeros())}
         for what, column, barred in parts:
             for symbol in ca.symvar(column):

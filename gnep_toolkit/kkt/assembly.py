@@ -10,7 +10,7 @@ from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
-from gnep_toolkit.kkt.clearing import reversed_rows
+from gnep_toolkit.kkt.clearing import has_supply_on_the_left, reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
@@ -152,7 +152,7 @@ class SymbolicFormulation(Formulation):
         algebra, layout, declaration = self._algebra, self.layout, self.layout.declaration
         g, deciding = self._cut(g, layout.general)
         rows, variables = declaration.pairs
-        signs = np.where(declaration.equality[rows] & ~np.isin(rows, self.reversed_rows), 1.0, -1.0)
+        signs = np.where(has_supply_on_the_left(declaration, rows, self.reversed_rows), 1.0, -1.0)
         parts = [H, -g, deciding * algebra.constant(signs)]
         targets = [variables]
         for player, states in declaration.driven.items():

@@ -10,6 +10,7 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.matrices import finite
+from gnep_toolkit.model.declaration import Declaration
 
 
 def reversed_rows(instance: Instance) -> Array:
@@ -28,3 +29,8 @@ def reversed_rows(instance: Instance) -> Array:
     responses = -sp.csr_array(jacobian.block(choices, prices)).T
     own = sp.csr_array(jacobian.block(prices, prices)).diagonal()
     return rows[own + effects.multiply(responses).sum(axis=1) < 0]
+
+
+def has_supply_on_the_left(declaration: Declaration, rows: Array, reversed_ones: Array) -> Array:
+    """Tell for each of these rows. An inequality is stored as demand <= supply."""
+    return np.asarray(declaration.equality[rows] & ~np.isin(rows, reversed_ones))

@@ -25,8 +25,6 @@ def _levels(upper: Matrix, root: int) -> Array:
 
 def fences(upper: Matrix) -> Matrix | None:
     """Return the pairs to join in an upper triangle of ones, or None unless its graph is long and thin."""
-    if upper.shape[0] < _LEAST_WIDTH * _LEAST_LENGTH:
-        return None
     degrees = np.diff(upper.indptr) + np.bincount(upper.indices, minlength=upper.shape[0])
     if degrees.max() > _HUB:
         return None
@@ -50,6 +48,8 @@ def fences(upper: Matrix) -> Matrix | None:
 
 def with_fences(upper: Matrix) -> tuple[Matrix, Array]:
     """Return an upper triangle of zeros with its fences, and where the entries that it had have gone."""
+    if upper.shape[0] < _LEAST_WIDTH * _LEAST_LENGTH:
+        return upper, np.arange(upper.nnz)
     ones = sp.csc_array(
         (np.ones(upper.nnz), upper.indices.astype(np.int32), upper.indptr.astype(np.int32)), upper.shape
     )

@@ -7,6 +7,7 @@ from gnep_toolkit._support.tables import Table
 from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit._version import __version__
 from gnep_toolkit.driver.result import Result
+from gnep_toolkit.kkt.clearing import has_supply_on_the_left
 from gnep_toolkit.kkt.layout import COMMON
 
 FORMAT_VERSION = 1
@@ -72,8 +73,8 @@ def _market_rows(result: Result, chosen: Array | slice) -> list[list[object]]:
     declaration = result.declaration
     rows, prices = (part[chosen] for part in declaration.markets)
     _, left, right = result.declared
-    reversed_rows = result.formulation.reversed_rows if result.outcome.is_built and len(rows) else ()
-    is_left = declaration.equality[rows] & ~np.isin(rows, reversed_rows)
+    reversed_rows = result.formulation.reversed_rows if result.outcome.is_built and len(rows) else rows[:0]
+    is_left = has_supply_on_the_left(declaration, rows, reversed_rows)
     supply, demand = np.where(is_left, [left[rows], right[rows]], [right[rows], left[rows]])
     return [
         list(row)

@@ -26,7 +26,7 @@ from gnep_toolkit.solvers.starts import (
 from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
-_MANY_UNKNOWNS = 2000
+_MANY_UNKNOWNS = 2000  # below this, bound-aware steps are cheap, and solve more if they go first
 _NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts G there to this share
 _WARM_LEEWAY = 2  # steps of the finish that need not pay, when it starts from another model's active set
 _SPREADS = (0.3, 3.0, 1.0, 10.0, 0.1)  # of the random restarts, in typical sizes

@@ -115,10 +115,10 @@ def assign(
         search = Search(beta, bound, decay, weight, unit, np.zeros(window), counts)
         try:
             while status is None:
-                if kernels is PLAIN and (now := perf_counter()) - began > PLAIN_SECONDS:
-                    kernels = finder.kernels = compiled()
+                if finder.kernels is PLAIN and (now := perf_counter()) - began > PLAIN_SECONDS:
+                    finder.kernels = compiled()
                     began += perf_counter() - now
-                flows = kernels.link_flows(paths, len(network.tail))
+                flows = finder.kernels.link_flows(paths, len(network.tail))
                 costs = network.costs(flows)
                 total = _total_cost(network, flows, costs)
                 paths, least = finder.renew(paths, costs)
@@ -134,8 +134,8 @@ def assign(
                     callback(record)
                 status = _verdict(record, best[0], gap, rounds, seconds)
                 if status is None:
-                    table = kernels.link_table(terms, flows)
-                    kernels.equilibrate(table, paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
+                    table = finder.kernels.link_table(terms, flows)
+                    finder.kernels.equilibrate(table, paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
         except (StopIteration, KeyboardInterrupt):
             if best is None:
                 raise

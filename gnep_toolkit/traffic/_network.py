@@ -111,7 +111,9 @@ class Network:
         self.origins, self.destinations, self.trips, self.zones = _read_demand(demand)
 
     def __setstate__(self, state: Fields) -> None:
-        vars(self).update({"zones": np.union1d(state["origins"], state["destinations"])} | state)
+        vars(self).update(state)
+        if "zones" not in state:  # stored by release 0.1
+            self.zones = np.union1d(self.origins, self.destinations).tolist()
 
     @classmethod
     def from_frames(cls, links: DataFrame, demand: DataFrame, **options: Any) -> Self:

@@ -5,11 +5,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import brentq, linprog
 
-from tests.support.power import EFFICIENCY, LOST_LOAD, constant
-
-
-def placed(rows, count):
-    return sp.csr_array((np.ones(len(rows)), (np.asarray(rows), np.arange(len(rows)))), (count, len(rows)))
+from tests.support.power import EFFICIENCY, LOST_LOAD, constant, placed
 
 
 def incidence(edges, nodes):

@@ -6,10 +6,9 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import Delaunay
 
 from gnep_toolkit import MCP, Game
+from problem_library._market_tables import _graph
 
 LOST_LOAD = 1e4  # $/MWh
 EFFICIENCY = 0.92
@@ -34,12 +33,12 @@ class Grid:
     @property
     def inflow(self):
         """Buses by lines."""
-        return _placed(self.head, len(self.load)) - _placed(self.tail, len(self.load))
+        return placed(self.head, len(self.load)) - placed(self.tail, len(self.load))
 
     @property
     def supply(self):
         """Buses by plants."""
-        return _placed(self.bus, len(self.load))
+        return placed(self.bus, len(self.load))
 
     @property
     def flow_of_angles(self):
@@ -53,8 +52,10 @@ class Grid:
         return (self.linear + self.quadratic * output) @ output
 
 
-def _placed(rows, count):
-    return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(count, len(rows)))
+def placed(rows, count):
+    return sp.csr_array(
+        (np.ones(len(rows)), (np.asarray(rows), np.arange(len(rows)))), shape=(count, len(rows))
+    )
 
 
 def constant(matrix):
@@ -65,21 +66,15 @@ def constant(matrix):
 def random_grid(buses, seed=0, *, tied=False, stiff=False):
     """A planar grid with two plants a bus. `stiff` spreads the susceptances as real grids do."""
     random = np.random.default_rng(seed)
-    points = random.uniform(size=(buses, 2))
-    corners = Delaunay(points).simplices
-    edges = np.unique(np.sort(np.vstack([corners[:, :2], corners[:, 1:], corners[:, ::2]])), axis=0)
-    lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-    tree = minimum_spanning_tree(sp.csr_matrix((lengths, edges.T), shape=(buses, buses)))
-    in_tree = np.asarray((tree + tree.T)[edges[:, 0], edges[:, 1]]).ravel() > 0
-    edges = edges[np.lexsort((lengths, ~in_tree))[: int(1.4 * buses)]]
-    spread = 10 ** random.uniform(-1, 3, len(edges)) if stiff else 1.0
+    tail, head, _ = _graph(buses, random)
+    spread = 10 ** random.uniform(-1, 3, len(tail)) if stiff else 1.0
     grid = Grid(
         load=random.uniform(50, 250, buses),
         reference=0,
-        tail=edges[:, 0],
-        head=edges[:, 1],
-        susceptance=random.uniform(500, 2000, len(edges)) * spread,
-        limit=random.uniform(100, 400, len(edges)),
+        tail=tail,
+        head=head,
+        susceptance=random.uniform(500, 2000, len(tail)) * spread,
+        limit=random.uniform(100, 400, len(tail)),
         bus=random.integers(0, buses, 2 * buses),
         least=np.zeros(2 * buses),
         most=random.uniform(50, 250, 2 * buses),
@@ -210,7 +205,7 @@ class DayAhead:
             return sp.kron(sp.eye_array(units), step, format="csr")
 
         self.supply, self.inflow = hourly(grid.supply), hourly(grid.inflow)
-        self.flow_of_angles, self.stored = hourly(grid.flow_of_angles), hourly(_placed(sites, buses))
+        self.flow_of_angles, self.stored = hourly(grid.flow_of_angles), hourly(placed(sites, buses))
         self.output_changes, self.energy_changes = changes(len(grid.bus)), changes(len(sites))
         self.costs = np.append(np.repeat(grid.linear, hours), np.full(len(self.load), LOST_LOAD))
         battery = np.tile(np.repeat([100.0, 100.0, 400.0], hours), len(sites))
