@@ -155,3 +155,29 @@ def test_a_dense_jacobian_that_cannot_fit_is_refused():
     x = ca.MX.sym("x", size)
     with pytest.raises(ModelError, match=r"would need about [\d,.]+ GB"):
         MCP(x, x + ca.sum1(x) / size - 1).solve(lift=False)
+
+
+def colliding_columns(size=100):
+    """Two columns with the entries (1, -1), in different rows, to which CasADi gives one hash."""
+    a, b = (ca.DM(ca.Sparsity.triplet(size, 1, rows, [0, 0]), [1, -1]) for rows in ([0, 65], [1, 2]))
+    assert a.sparsity().hash() == b.sparsity().hash()
+    return a, b
+
+
+@pytest.mark.parametrize(
+    "apply",
+    [
+        lambda X, a: X @ a,
+        lambda X, a: (a.T @ X.T).T,
+        lambda X, a: ca.densify(ca.kron(a, X[:2, 70])),
+        lambda X, a: ca.repmat(ca.bilin(ca.MX(a), X[0, :].T, X[0, 1]), 200, 1),
+    ],
+)
+def test_sparse_matrices_with_one_hash_are_told_apart(apply):
+    X, y, z = ca.MX.sym("X", 200, 100), ca.MX.sym("y", 200), ca.MX.sym("z", 200)
+    columns = np.tile(np.arange(100.0), (200, 1))
+    images = [apply(X, a) for a in colliding_columns()]
+    F = ca.vertcat(ca.vec(X - columns), y - images[0], z - images[1])
+    solution = MCP(ca.vertcat(ca.vec(X), y, z), F, lower=None).solve()
+    for symbol, expected in zip((y, z), ca.Function("images", [X], images)(columns)):
+        assert_allclose(solution[symbol], expected.full().ravel(), atol=1e-9)

@@ -112,6 +112,19 @@ def _joined(parts: list[Node]) -> Node:
     return take(stack(*numbers), runs(starts, np.array([numbers[part] for part in parts]))[1])
 
 
+class _Pattern:
+    """A sparsity pattern as a key. Different patterns may have the same hash, so equality has to decide."""
+
+    def __init__(self, sparsity: ca.Sparsity) -> None:
+        self.sparsity = sparsity
+
+    def __hash__(self) -> int:
+        return int(self.sparsity.hash())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Pattern) and self.sparsity.is_equal(other.sparsity)
+
+
 def _merged(node: MX, operands: list[Node], known: dict[Hashable, list[Node]]) -> list[Node]:
     """Translate one operation. If it was typed before, as a total often is, return the same nodes."""
     operation = node.op()
@@ -127,7 +140,7 @@ def _merged(node: MX, operands: list[Node], known: dict[Hashable, list[Node]]) -
         return known.setdefault((places.tobytes(), *operands), [_gathered(stack(*operands), places)])
     if operation not in FUNCTIONS and operation not in _RULES:
         return _in_scalars(node, operands)
-    patterns = (part.sparsity().hash() for part in (node, *map(node.dep, range(len(operands)))))
+    patterns = (_Pattern(part.sparsity()) for part in (node, *map(node.dep, range(len(operands)))))
     key = operation, *operands, *patterns
     if operation == ca.OP_ADDNONZEROS or key not in known:
         known[key] = [_RULES.get(operation, _elementwise)(node, *operands)]
