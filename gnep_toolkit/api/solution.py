@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, SensitivityWarning
-from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Assignments, Axes, DataFrame, Expression, Fields, Values
 from gnep_toolkit.analysis.linearization import Linearization
@@ -66,19 +65,16 @@ class Solution(Report):
         self.history = outcome.history
 
     def __getstate__(self) -> Fields:
-        history = [tuple(record) for record in self.history]
         return {
             "version": PICKLE_VERSION,
             "declaration": self._result.compiled.dump(),
             "parameters": self._parameters,
-            "outcome": vars(self._result.outcome) | {"scales": None, "history": history},
+            "outcome": self._result.outcome.stored(),
         }
 
     def __setstate__(self, state: Fields) -> None:
         compiled = state["compiled"] if state["version"] == 1 else load_compiled(state["declaration"])
-        outcome = Outcome(**state["outcome"])
-        outcome.history = [Record(*record) for record in outcome.history]
-        Solution.__init__(self, Result(compiled, state["parameters"], outcome))
+        Solution.__init__(self, Result(compiled, state["parameters"], Outcome.restored(state["outcome"])))
 
     @property
     def _parameters(self) -> Array:

@@ -3,8 +3,13 @@
 from dataclasses import dataclass, field
 
 from gnep_toolkit._support.status import Record, Status
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.solvers.scaling import Scales
+
+# The fields that formats 1 and 2 of a solution store, besides the history. Pickles name them.
+_STORED = (
+    "status message x multipliers residual point method variational lift cones is_built nfev njev timings"
+)
 
 
 @dataclass
@@ -32,3 +37,13 @@ class Outcome:
     def iterations(self) -> int:
         """The iterates after the start."""
         return max(len(self.history) - 1, 0)
+
+    def stored(self) -> Fields:
+        """Return what a pickle holds. The scales are left out, as they only speed up a warm start."""
+        history = [tuple(record) for record in self.history]
+        return {name: getattr(self, name) for name in _STORED.split()} | {"scales": None, "history": history}
+
+    @classmethod
+    def restored(cls, stored: Fields) -> "Outcome":
+        """Read what `stored` returned, in this release or an earlier one."""
+        return cls(**stored | {"history": [Record(*record) for record in stored["history"]]})

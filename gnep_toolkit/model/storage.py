@@ -3,7 +3,7 @@
 import io
 import pickle
 from collections.abc import Hashable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import casadi as ca
 import cloudpickle
@@ -16,6 +16,18 @@ from gnep_toolkit.model.dialects import dialect_named
 from gnep_toolkit.model.functions import Callbacks, Rows
 from gnep_toolkit.model.grids import Dimension, Grid
 from gnep_toolkit.model.labelled import Source
+
+# The fields that format 2 stores. Pickles name them, so a field that is renamed needs a migration here.
+_FIELDS: dict[type, str] = {
+    Declaration: "kind name dialect blocks constraints parameters operator trial callbacks unpickled "
+    "operator_names side",
+    Block: "name variables size lower upper lower_expression upper_expression objective sense family shape "
+    "labels members sizes role numeraire",
+    Constraint: "name relation shape block carriers weights grid holders drivers",
+    Parameter: "symbols value shape labels",
+    Callbacks: "operator constraints is_quasi total_jacobian curvature",
+    Rows: "name function derivative pattern count is_linear",
+}
 
 
 def dump_declaration(declaration: Declaration) -> bytes:
@@ -69,7 +81,7 @@ def read_with_graphs(state: bytes, graphs: str, count: int) -> Fields:
 
 
 def _fields(part: Declaration | Block | Constraint | Parameter | Callbacks | Rows) -> Fields:
-    return {field.name: getattr(part, field.name) for field in fields(part)}
+    return {name: getattr(part, name) for name in _FIELDS[type(part)].split()}
 
 
 def _plain_grid(grid: Grid | None) -> list[tuple[Hashable, Index]] | None:

@@ -6,11 +6,15 @@ import pickle
 import re
 import subprocess
 import sys
+from dataclasses import fields
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import ModelError, Status
+from gnep_toolkit.driver.outcome import Outcome
+from gnep_toolkit.model import storage
 from tests.conftest import ROOT, x, y
 from tests.support import stored
 from tests.support.surface import surface
@@ -50,6 +54,38 @@ def test_stored_analyses_are_whole(load):
     assert load("assignment").status is Status.SOLVED
     assert_allclose(load("assignment").flows, [1200, 600])
     assert isinstance(load("error"), ModelError)
+
+
+def load_later(name):
+    return pickle.loads((ROOT / f"tests/data/pickles_format_2_d592af8/{name}.pickle").read_bytes())
+
+
+def test_stored_markets_cones_and_files_are_whole():
+    for name in ("market", "cone", "nl"):
+        model, solution = load_later(name)
+        assert_allclose(model.solve().x, solution.x, atol=1e-9)
+        assert solution.verify().ok and model.solve(solution).iterations <= 3
+    assert load_later("market")[1]["price"].to_dict() == pytest.approx({"night": 20, "day": 50})
+    assert load_later("cone")[1].multiplier("disc") == pytest.approx(8)
+    model, solution = load_later("nl")
+    assert model.start == [1] and model.file_values(solution) == pytest.approx([2])
+    assert_allclose(load_later("labelled_sweep").values("price"), [[20, 50], [50, 20]])
+    assert load_later("unsolved").status == "iteration_limit" and load_later("separate").verify().ok
+
+
+def test_stored_dynamic_games_and_experiments_are_whole():
+    game, plan, run = map(load_later, ("dynamic", "plan", "run"))
+    assert_allclose(game.solve([0], start=plan.shifted()).states, plan.states, atol=1e-9)
+    assert_allclose(stored.pushed_mass().simulate([0], 2).states, run.states, atol=1e-9)
+    assert plan.solution.verify().ok and len(run.plans) == 2
+    assert_allclose(load_later("feedback").gains, np.full((2, 1, 1, 1), 1 / 3))
+    assert "auto" in str(load_later("benchmark")) and load_later("settings")[0].beta == 0.5
+
+
+def test_every_field_is_stored(game):
+    for kind, names in storage._FIELDS.items():
+        assert names.split() == [field.name for field in fields(kind)]
+    assert game.solve()._result.outcome.stored().keys() == {field.name for field in fields(Outcome)}
 
 
 def test_an_old_pickle_opens_before_the_toolkit_is_imported():

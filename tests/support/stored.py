@@ -2,13 +2,20 @@
 
 import pickle
 import sys
+import tempfile
+import warnings
 from pathlib import Path
 
 import casadi as ca
 import numpy as np
+import pandas as pd
 import sympy as sp
 
-from gnep_toolkit import MCP, QVI, VI, BoxEquations, Game, ModelError
+from gnep_toolkit import MCP, QVI, VI, BoxEquations, Game, ModelError, cone, indexed, read_nl
+from gnep_toolkit.descent import L1, Watchdog
+from gnep_toolkit.dynamic import DynamicGame, feedback_nash
+from gnep_toolkit.experiments import run_benchmark
+from gnep_toolkit.nonmonotone import Tunable
 from gnep_toolkit.traffic import Network, assign
 
 # Functions are stored by name where they can be, as bytecode opens only in the Python that wrote it.
@@ -49,6 +56,70 @@ def models():
     }
 
 
+def market():
+    """The prices are 20 at night and 50 by day."""
+    plants = pd.DataFrame(
+        {"cost": [20, 50], "capacity": [300, 400]}, pd.Index(["hydro", "gas"], name="plant")
+    )
+    hours = pd.Index(["night", "day"], name="time")
+    output, price = indexed("output", plants.index, hours), indexed("price", hours)
+    game, load = Game(), indexed("load", hours)
+    game.add_parameter(load, pd.Series([250, 450], hours))
+    profit = (price - plants.cost) * output
+    game.add_players("plant", output, by="plant", maximize=profit, lower=0, upper=plants.capacity)
+    game.add_market("energy", price, output.sum("plant") >= load)
+    return game
+
+
+def disc():
+    """The answer is (0.6, 0.8), with the multiplier 8."""
+    x, game = ca.SX.sym("x", 2), Game()
+    game.add_player("only", x, minimize=ca.sumsqr(x - [3, 4]), subject_to={"disc": cone(x, 1)})
+    return game
+
+
+def pushed_mass():
+    p, a, b, goal = sp.symbols("p a b goal")
+    game = DynamicGame([p], [p + a + b], horizon=3)
+    game.add_parameter(goal, 2.0)
+    game.add_player("left", a, stage=p**2 + a**2, terminal=p**2, lower=-5, upper=5)
+    game.add_player("right", b, stage=(p - goal) ** 2 + b**2, terminal=(p - goal) ** 2)
+    game.add_shared(p <= 0.9, "wall", penalty=100)
+    return game
+
+
+def nl_model():
+    """x² = 4 from the start 1, with the side constraint x <= 3."""
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=1)
+    model.square, model.side = pyo.Constraint(expr=model.x**2 == 4), pyo.Constraint(expr=model.x**3 <= 27)
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(f"{folder}/model.nl", io_options={"symbolic_solver_labels": True})
+        return read_nl(f"{folder}/model.nl")
+
+
+def later_objects():
+    """The kinds that release 03cbf79 did not have, or that its folder lacks."""
+    models = {"market": market(), "cone": disc(), "nl": nl_model()}
+    stored = {name: (model, model.solve()) for name, model in models.items()}
+    dynamic, game = pushed_mass(), duopoly(*sp.symbols("a b tax"))
+    loads = pd.DataFrame({"night": [250, 350], "day": [450, 200]}, pd.Index(["dry", "wet"], name="year"))
+    with warnings.catch_warnings(action="ignore"):
+        stored["unsolved"] = game.solve(max_iter=1)
+    return stored | {
+        "separate": dynamic.unroll([0])[0].solve(variational=False),
+        "labelled_sweep": models["market"].sweep({"load": loads.rename_axis(columns="time")}),
+        "dynamic": dynamic,
+        "plan": dynamic.solve([0]),
+        "run": dynamic.simulate([0], 2),
+        "feedback": feedback_nash(np.eye(1), [np.eye(1)] * 2, [np.eye(1)] * 2, [np.eye(1)] * 2, horizon=1),
+        "benchmark": run_benchmark(problems=["A11"], methods=["auto"], quick=True),
+        "settings": (Tunable(beta=0.5), L1(2.0), Watchdog()),
+    }
+
+
 def objects():
     stored = {name: (model, model.solve(1)) for name, (model, _) in models().items()}
     game, (a, b, tax) = stored["sympy"][0], sp.symbols("a b tax")
@@ -70,5 +141,5 @@ def objects():
 
 
 if __name__ == "__main__":
-    for name, value in objects().items():
+    for name, value in (objects() | later_objects()).items():
         (Path(sys.argv[1]) / f"{name}.pickle").write_bytes(pickle.dumps(value))
