@@ -15,7 +15,9 @@ _IPOPT: dict[str, object] = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # or a file ipopt.opt in the working folder would change the verdict
-    "check_derivatives_for_naninf": "yes",  # or an overflow crashes its linear solver
+    # MUMPS crashes in its weighted matching if an entry has overflowed. The option that would catch those,
+    # check_derivatives_for_naninf, itself crashes IPOPT 3.14.19 where an equality is undefined.
+    "mumps_permuting_scaling": 0,
     "tol": 1e-11,
     "constr_viol_tol": 1e-11,
     "bound_relax_factor": 0.0,
