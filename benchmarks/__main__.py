@@ -1,4 +1,4 @@
-"""Run the benchmarks: python -m benchmarks [SECTION ...] [--networks FOLDER] [--sets FOLDER]."""
+"""Run the benchmarks: python -m benchmarks [SECTION ...]. Some sections need a folder or a file."""
 
 import argparse
 import os
@@ -14,6 +14,7 @@ from benchmarks.harness import measure, table
 from benchmarks.markets import markets
 from benchmarks.nl_files import nl_files
 from benchmarks.outside import applications, grids, programs
+from benchmarks.small import path
 from tests.support.verdicts import FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns.
@@ -262,6 +263,7 @@ if __name__ == "__main__":
     sections = {
         section.__name__: section
         for section in (
+            path,
             peers,
             scaling,
             libraries,
@@ -285,6 +287,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
     parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib, lcp and nl")
+    parser.add_argument("--path-library", type=Path, help="the file of PATH's shared library")
     arguments = parser.parse_args()
     if strangers := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {strangers.pop()}")

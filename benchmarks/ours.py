@@ -160,7 +160,7 @@ def random_starts(each):
     return {"runs": len(solved), "solved": int(sum(solved))}
 
 
-def _taxed_oligopoly(firms):
+def taxed_oligopoly(firms):
     q, tax, game = ca.SX.sym("q", firms), ca.SX.sym("tax"), Game()
     total, cost = ca.sum1(q), np.linspace(2, 10, firms)
     game.add_parameter(tax, 0)
@@ -172,7 +172,7 @@ def _taxed_oligopoly(firms):
 
 
 def warm_sweep():
-    game, values = _taxed_oligopoly(5), np.linspace(0, 20, 1000)
+    game, values = taxed_oligopoly(5), np.linspace(0, 20, 1000)
     game.solve(10)
     began = perf_counter()
     sweep = game.sweep({"tax": values}, x0=10)
@@ -187,7 +187,7 @@ def warm_sweep():
 
 
 def parallel_sweep(points):
-    game, seconds, answers = _taxed_oligopoly(1000), [], []
+    game, seconds, answers = taxed_oligopoly(1000), [], []
     for workers in (1, 2):
         began = perf_counter()
         with ProcessPoolExecutor(workers, get_context("spawn")) as pool:

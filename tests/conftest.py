@@ -1,5 +1,6 @@
 import json
 import os
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,14 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 FACTS = json.loads((ROOT / "tests/data/library_facts.json").read_text())
 x, y, cap = sp.symbols("x y cap")
+
+
+def pytest_configure():
+    """Python prefers a compiled module to its source, so a change that was not rebuilt would go untested."""
+    for library in (ROOT / "gnep_toolkit").rglob(f"*{EXTENSION_SUFFIXES[0]}"):
+        sources = [library.with_name(library.name.partition(".")[0] + suffix) for suffix in (".py", ".pxd")]
+        if any(source.exists() and source.stat().st_mtime > library.stat().st_mtime for source in sources):
+            raise pytest.UsageError(f"{sources[0]} has changed. Run: python setup.py build_ext --inplace")
 
 
 @pytest.fixture

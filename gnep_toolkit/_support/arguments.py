@@ -50,6 +50,8 @@ def read_matrix(value: Expression, shape: tuple[int, int], what: str) -> Matrix:
 
 def count(name: str, value: object, least: int = 0) -> int:
     """Read a whole number."""
+    if type(value) is int and value >= least:
+        return value
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if is_whole and not isinstance(value, bool) and isinstance(value, SupportsInt) and int(value) >= least:
         return int(value)
@@ -58,6 +60,8 @@ def count(name: str, value: object, least: int = 0) -> int:
 
 def _real(value: object) -> float:
     """Return NaN for what is not a real number, since that fails every comparison."""
+    if type(value) is float:
+        return value
     value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
 

@@ -1,9 +1,7 @@
 """Ctrl-C, which CasADi may swallow or turn into another exception."""
 
-import signal
+import _signal  # the core of `signal`, whose conversions to enums would take a fifth of a small solve
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 _noted: list[bool] = []
 
@@ -23,19 +21,21 @@ def raise_if_interrupted() -> None:
         raise KeyboardInterrupt from None
 
 
-@contextmanager
-def heeding_interrupts() -> Iterator[None]:
-    """End with `KeyboardInterrupt` if Ctrl-C was pressed. A handler of the user's own stays in place."""
-    takes_over = _is_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    try:
-        if takes_over:
-            signal.signal(signal.SIGINT, _note)
-        yield
-        raise_if_interrupted()
-    except Exception:
-        raise_if_interrupted()
-        raise
-    finally:
-        if takes_over:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            _noted.clear()
+class heeding_interrupts:
+    """Ends its block with `KeyboardInterrupt` if Ctrl-C was pressed. A handler of the user's own stays."""
+
+    def __enter__(self) -> None:
+        self._takes_over = (
+            _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler and _is_main_thread()
+        )
+        if self._takes_over:
+            _signal.signal(_signal.SIGINT, _note)
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None or issubclass(kind, Exception):
+                raise_if_interrupted()
+        finally:
+            if self._takes_over:
+                _signal.signal(_signal.SIGINT, _signal.default_int_handler)
+                _noted.clear()

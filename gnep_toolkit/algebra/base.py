@@ -81,6 +81,8 @@ class Restriction(NamedTuple):
 class Kernel(ABC):
     """Compiled rows."""
 
+    is_in_place = False  # whether each evaluation of a bound call returns the same array
+
     @abstractmethod
     def bind(self, inputs: Array) -> Callable[[], Array]:
         """Return a call that evaluates at the present `inputs`. Its result must be copied."""

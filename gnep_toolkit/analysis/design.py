@@ -157,7 +157,7 @@ def design(
     keys = list(parameters) if is_sequence(parameters) else [parameters]
     if not keys:
         raise ModelError("The leader needs at least one parameter to choose.")
-    parts = [declaration.symbols.all_parameters().part(key) for key in keys]
+    parts = [declaration.symbols.all_parameters.part(key) for key in keys]
     slots = parts[0]
     if len(parts) > 1:
         slots = Slots(slots.symbols, np.concatenate([part.places for part in parts]), kind="parameter")

@@ -10,11 +10,13 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.driver.options import read_options
 from gnep_toolkit.driver.result import Result
 from gnep_toolkit.driver.run import run
-from gnep_toolkit.linalg.matrices import finite, scaled
-from gnep_toolkit.linalg.newton import Solve
+from gnep_toolkit.linalg.newton import NewtonSolver, NewtonSystem
+from gnep_toolkit.linalg.vectors import as_array
+from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.solvers.scaling import scales_of
+from gnep_toolkit.solvers.tolerances import ACTIVE
 
-_ZERO = 1e-7  # a scaled slack or multiplier
 _SINGULAR = 1e8  # how much the inverse magnifies a vector
 _LEAST_SIZE = 1e-2  # of its typical size: what an unknown near 0 counts as
 _MISMATCH = 1e-6  # between the derivatives to either side, beyond which there is a kink
@@ -42,23 +44,22 @@ class Linearization:
         instance = self.instance = result.instance()
         v = self.v = instance.point(outcome.x, outcome.multipliers)
         self.value = instance.value(v)
-        self._jacobian = finite(instance.jacobian(v))
+        self._jacobian = instance.functions.jacobian(v).finite()
         self.units = np.maximum(np.abs(v), _LEAST_SIZE * outcome.scales.unknowns)
-        terms = abs(self._jacobian) @ self.units + np.abs(self.value)
+        terms = as_array(self._jacobian.terms(self.units)) + np.abs(self.value)
         self._rows = np.where(terms > 0, terms, outcome.scales.rows)
-        self._matrix = scaled(self._jacobian, 1 / self._rows, self.units)
-        at_lower = v - instance.lower <= _ZERO * self.units
-        at_upper = instance.upper - v <= _ZERO * self.units
-        pressed = np.abs(self.value) > _ZERO * self._rows
-        self.inward = np.where(at_lower & at_upper, np.sign(self.value), np.where(at_upper, -1.0, 1.0))
-        self._weak = (at_lower ^ at_upper) & ~pressed & (not instance.is_equation)
-        self._held = (at_lower | at_upper) & ~self._weak & (not instance.is_equation)
-        self._factors: dict[bytes, Solve] = {}
+        self._matrix = self._jacobian.scaled(1 / self._rows, self.units)
+        active = active_set(instance, v, self.value, scales_of(self.units, self._rows))
+        is_fixed = active.at_lower & active.at_upper
+        self.inward = np.where(is_fixed, np.sign(self.value), np.where(active.at_upper, -1.0, 1.0))
+        self._held = active.is_held & (not instance.is_equation)
+        self._weak = active.at_bound & ~active.is_held & (not instance.is_equation)
+        self._factors: dict[bytes, NewtonSystem] = {}
 
     def _solve(self, held: Array, b: Array) -> Array:
         key = held.tobytes()
         if key not in self._factors:
-            self._factors[key] = self.instance.newton.factor(self._matrix, np.zeros(len(b)), held)
+            self._factors[key] = NewtonSolver().factor_scaled(self._matrix, held)
         return self._factors[key](b)
 
     @cached_property
@@ -73,7 +74,7 @@ class Linearization:
 
     def value_slope(self, direction: Array) -> Array:
         """Return how G moves along a direction of v."""
-        return np.asarray(self._jacobian @ direction)
+        return as_array(self._jacobian.times(direction))
 
     def _in_parameter(self, parameter: int) -> tuple[Array, Array]:
         """Return how G and the bounds that are touched move with a parameter."""
@@ -82,7 +83,7 @@ class Linearization:
         of_value, of_offsets = instance.parameter_slopes(
             self.v, np.eye(1, len(instance.parameters), parameter)[0]
         )
-        touched = layout.binding(instance.offset, self.v, self.inward)
+        touched = instance.limits.binding(self.v, self.inward)
         of_bounds = np.zeros(len(self.v))
         of_bounds[layout.variable[touched]] = -of_offsets[touched] / layout.slope[touched]
         return of_value, of_bounds
@@ -93,13 +94,13 @@ class Linearization:
         for _ in range(_MOST_SWITCHES):
             b = np.where(held, bound / self.units, -push / self._rows)
             step = self._solve(held, b)
-            noise = _ZERO * largest(b)
+            noise = ACTIVE * largest(b)
             if not largest(step) <= _SINGULAR * largest(b):
                 if (held == self._held).all():
                     break
                 held = self._held  # the system is inconsistent, so some weak constraint must be needed
                 continue
-            force = self._matrix @ step + push / self._rows
+            force = as_array(self._matrix.times(step)) + push / self._rows
             room = step - bound / self.units
             wrong = self._weak & (self.inward * np.where(held, force, room) < -noise)
             if not wrong.any():
@@ -123,6 +124,6 @@ class Linearization:
         layout, primal = self.instance.layout, self.instance.primal
         if unknown >= primal:
             return repr(layout.name(unknown - primal))
-        touched = layout.binding(self.instance.offset, self.v, self.inward)
+        touched = self.instance.limits.binding(self.v, self.inward)
         names = [layout.name(layout.general + k) for k in touched[layout.variable[touched] == unknown]]
         return repr(names[0]) if names else f"a bound of {layout.declaration.symbols.names[unknown]}"

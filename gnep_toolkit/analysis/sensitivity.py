@@ -9,9 +9,9 @@ from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import Array, Expression
 from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.driver.result import Result
+from gnep_toolkit.kkt.evaluator import Evaluator, evaluator_of
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.multipliers import select
-from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 from gnep_toolkit.model.grids import Grid
 
 _UNDETERMINED = 1e-6  # a quantity's change along a null direction, over its change along any
@@ -116,7 +116,7 @@ def _change_of_multiplier(
 ) -> tuple[Change, tuple[int, ...]]:
     layout = near.instance.layout
     selection = select(layout, name, player)
-    binding = layout.binding(near.instance.offset, near.v, near.inward)
+    binding = near.instance.limits.binding(near.v, near.inward)
     binds = np.isin(np.arange(len(layout.variable)), binding)
 
     def change(dv: Array, dG: Array, dp: Array) -> Array:

@@ -70,7 +70,7 @@ def _read_run(run: Expression, slots: Slots, base: Array) -> _Run:
 
 
 def _read_runs(declaration: Declaration, values: object, base: Array) -> list[_Run]:
-    everything = declaration.symbols.all_parameters()
+    everything = declaration.symbols.all_parameters
     padded = np.append(np.zeros(declaration.size), base)
     given = required_pairs(values, "The values of a sweep")
     runs = [_read_run(run, everything.part(key), padded) for key, run in given]

@@ -69,7 +69,7 @@ class KKTSystem:
         scipy.sparse.csc_matrix
         """
         with np.errstate(all="ignore"):
-            return sp.csc_matrix(self._form.jacobian(self._read(x)), copy=True)
+            return sp.csc_matrix(self._form.jacobian(self._read(x)).matrix(), copy=True)
 
     def start(self, x0: StartLike = None) -> Array:
         """Extend a start for the variables to (z, λ, w).

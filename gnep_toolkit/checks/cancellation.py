@@ -8,11 +8,11 @@ from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.viewpoints import gradient_rows
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.linalg.newton import fit
+from gnep_toolkit.linalg.fitting import fit
 from gnep_toolkit.linalg.probes import terms
-from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.finish import Finish
 from gnep_toolkit.solvers.multipliers import with_multipliers
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
@@ -22,7 +22,7 @@ _TINY = 1e-100
 _UNBALANCED = 1e-4  # of its own terms: what the best multipliers may leave of its gradient
 
 
-def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy) -> Accuracy | None:
+def with_modest_multipliers(instance: Instance, work: Workspace, found: Point) -> Point | None:
     """If multipliers swamp a player's terms, judge the point by the shortest ones. None if it then fails."""
     n = instance.variables
     v = found.v
@@ -47,9 +47,9 @@ def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy
     if not is_swamped.any():
         return found
 
-    problem = Scaled(work, local_scales(instance, bare))
-    sizes = problem.units
-    slopes = sp.csr_array(condense(instance, work.jacobian(v)).block(free, held))
+    scales = local_scales(instance, bare)
+    sizes = scales.unknowns
+    slopes = sp.csr_array(condense(instance, found.jacobian).block(free, held))
     weights = sizes[places] / (worths(own_terms, sizes)[owner] + _TINY) * is_swamped[owner]
     slopes = sp.diags_array(weights) @ slopes
     lengths = np.maximum(abs(slopes).max(axis=0).toarray(), _TINY)
@@ -58,5 +58,7 @@ def with_modest_multipliers(instance: Instance, work: Workspace, found: Accuracy
         return None
     if (worths(own_terms) > _BLURRED * swamp)[is_swamped].all():
         return found
-    modest = with_multipliers(problem, bare)
-    return (None if modest is None else active_set(problem, modest / sizes)) or found
+    modest = with_multipliers(work, bare, scales)
+    return (
+        None if modest is None else Finish().set_up(Scaled(work, scales), modest / sizes).solution()
+    ) or found

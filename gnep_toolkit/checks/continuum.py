@@ -6,23 +6,25 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.linalg.matrices import column_maxima, finite, scaled
-from gnep_toolkit.linalg.newton import fit
+from gnep_toolkit.linalg.fitting import fit
+from gnep_toolkit.linalg.matrices import column_maxima
 from gnep_toolkit.linalg.probes import patterns
-from gnep_toolkit.solvers.accuracy import ROUNDING, Accuracy
-from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
+from gnep_toolkit.linalg.vectors import as_array
+from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
-from gnep_toolkit.solvers.scaling import Scales, linear_scales
+from gnep_toolkit.solvers.scaling import Scales, linear_scales, scales_of
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS
+from gnep_toolkit.solvers.tolerances import ROUNDING
 from gnep_toolkit.solvers.workspace import Workspace
 
 _SINGULAR = 1e-4  # the least share of an arbitrary direction that the Jacobian must lose
 _TOL = 1e-10  # of the solutions that are compared
-_PRESSED = 1e-9  # a scaled row larger than this holds its unknown at its bound
 _NUDGE = 1e-2  # in sizes
 _KEPT = 0.05  # the share of a nudge that must survive the way back to a solution
 _INVOLVED = 1e-4  # an unknown's least share in the move
@@ -38,12 +40,11 @@ _VISIBLE, _LOST = 1e-9, 1e-2  # an error between these shows a term coming out o
 _TINY = 1e-300
 
 
-def _free_direction(instance: Instance, jacobian: Matrix, scales: Scales, held: Array) -> Array | None:
+def _free_direction(instance: Instance, point: Point, scales: Scales, held: Array) -> Array | None:
     """Return a scaled null vector with largest entry 1: what a Newton step fails to recover of a move."""
-    matrix = scaled(jacobian, 1 / scales.rows, scales.unknowns)
+    matrix = point.derivative().scaled(1 / scales.rows, scales.unknowns)
     move = patterns(len(held))[0] * ~held
-    solve = instance.newton.factor(matrix, np.zeros(len(held)), held if held.any() else None)
-    lost = move - solve((matrix @ move) * ~held)
+    lost = move - instance.newton.factor_scaled(matrix, held)(as_array(matrix.times(move)) * ~held)
     return lost / largest(lost) if _SINGULAR < largest(lost) < np.inf else None
 
 
@@ -57,11 +58,11 @@ class Freedom(NamedTuple):
 def freedom(instance: Instance, v: Array) -> Freedom | None:
     """Find what can change, by reaching another solution close by."""
     work = Workspace(instance, Monitor(), _TOL)
-    jacobian = work.jacobian(v)
-    scales = linear_scales(jacobian, v) if instance.is_linear() else local_scales(instance, v, jacobian)
-    work.scales = scales
+    point = work.at(v)
+    scales = linear_scales(point) if instance.is_linear else local_scales(instance, v, point.jacobian)
+    work.adopt(scales)
     auto = Auto(work, AUTO_SETTINGS, seed=0, restarts=0)
-    for direction in _free_directions(instance, work, v):
+    for direction in _free_directions(instance, point, scales):
         here = auto.refine(v)
         if here is None:
             return None
@@ -77,24 +78,24 @@ def freedom(instance: Instance, v: Array) -> Freedom | None:
     return None
 
 
-def _free_directions(instance: Instance, work: Workspace, v: Array) -> Iterator[Array]:
+def _free_directions(instance: Instance, point: Point, scales: Scales) -> Iterator[Array]:
     """Yield one that may leave the bounds against which nothing presses, and one that keeps them all."""
-    jacobian = work.jacobian(v)
-    at_bound = (v == instance.lower) | (v == instance.upper)
-    pressed = (np.abs(work.value(v)) > _PRESSED * work.scales.rows) | (instance.lower == instance.upper)
-    faces = [at_bound & pressed, at_bound] if (at_bound & ~pressed).any() else [at_bound]
+    active = active_set(instance, point.v, point.value, scales)
+    faces = (
+        [active.is_held] if (active.is_held == active.at_bound).all() else [active.is_held, active.at_bound]
+    )
     for held in faces:
-        if (direction := _free_direction(instance, jacobian, work.scales, held)) is not None:
+        if (direction := _free_direction(instance, point, scales, held)) is not None:
             yield direction
 
 
-def lies_at_infinity(instance: Instance, found: Accuracy) -> bool:
+def lies_at_infinity(instance: Instance, found: Point) -> bool:
     """Tell whether a point is a solution only because some terms are lost in rounding beside the others.
 
     The Jacobian is singular there. Along its free direction the rows stay zero however far one goes one
     way, and the lost terms reappear the other way. On a true continuum, such as a price level, none do.
     """
-    if instance.is_linear():
+    if instance.is_linear:
         return False
     v = found.v
     at_bound = (v == instance.lower) | (v == instance.upper)
@@ -102,8 +103,8 @@ def lies_at_infinity(instance: Instance, found: Accuracy) -> bool:
     held = at_bound | (np.abs(v) * column_maxima(found.slopes, ~at_bound / rows) < _FAINT)
     if held.all():
         return False
-    scales = Scales(np.abs(v) * ~held, rows)
-    direction = _free_direction(instance, finite(instance.jacobian(v)), scales, held)
+    scales = scales_of(np.abs(v) * ~held, rows)
+    direction = _free_direction(instance, found, scales, held)
     if direction is None or largest(direction[: instance.variables]) < _FAINT:
         return False
     direction *= np.sign(v)
@@ -127,7 +128,7 @@ class _Stop(NamedTuple):
 class _Walk:
     """Follows a curve of solutions in the logarithms of the unknowns, where a change of level is a line."""
 
-    def __init__(self, instance: Instance, found: Accuracy, rows: Array, held: Array) -> None:
+    def __init__(self, instance: Instance, found: Point, rows: Array, held: Array) -> None:
         self._instance = instance
         self._found = found
         self._rows = np.flatnonzero(rows)

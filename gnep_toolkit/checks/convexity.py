@@ -18,7 +18,7 @@ from gnep_toolkit.solvers.scaling import Scales
 
 def is_known_convex(instance: Instance, jacobian: Matrix, scales: Callable[[], Scales]) -> bool:
     """Decide the second time that a Jacobian is seen, so that a single solve pays nothing."""
-    if not instance.is_linear() or instance.may_have_kinks():
+    if not instance.is_linear or instance.may_have_kinks():
         return False
     cache = instance.formulation.cache
     entries = jacobian if isinstance(jacobian, np.ndarray) else jacobian.data

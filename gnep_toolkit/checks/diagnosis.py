@@ -13,7 +13,6 @@ from gnep_toolkit.checks.rounding import TOO_FINE, is_decided_by_rounding
 from gnep_toolkit.kkt.assembly import SymbolicFormulation
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.solvers.accuracy import measure
 from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.workspace import Workspace
@@ -57,11 +56,9 @@ def solved(instance: Instance, residual: float, variational: bool) -> str:
     return f"Found {kind}: the relative residual is {residual:.1e}, {optimal}."
 
 
-def crossed_limits(instance: Instance) -> str | None:
+def crossed_limits(instance: Instance) -> str:
     """Name two limits of one variable that leave it no value."""
     lower, upper = instance.variable_bounds
-    if not (lower > upper).any():
-        return None
     layout = instance.layout
     k = int(np.argmax(lower > upper))
     own = np.flatnonzero(layout.variable == k)
@@ -170,7 +167,7 @@ def stalled(instance: Instance, work: Workspace, start: Array) -> tuple[Status, 
         return Status.STALLED, f"No solution was found. The search ends at a pole, where {row} is not finite."
     if work.monitor.best_residual == 0:
         return Status.STALLED, "The functions are flat at the best point only by rounding. Start elsewhere."
-    if (accuracy := measure(work, v)).residual <= work.tol and is_decided_by_rounding(work, accuracy):
+    if (point := work.at(v)).residual <= work.tol and is_decided_by_rounding(work, point):
         return Status.STALLED, TOO_FINE
     message = f"No solution was found; the least residual was {work.monitor.best_residual:.1e}. "
     is_open = np.isinf(np.where(v > 0, instance.upper, instance.lower))[:n]

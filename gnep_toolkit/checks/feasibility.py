@@ -17,9 +17,9 @@ from gnep_toolkit.checks.diagnosis import row_name
 from gnep_toolkit.checks.optimality import Deviation
 from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.solvers.farkas import LinearRows, least_violation, proof_near
+from gnep_toolkit.solvers.guess import guess_at
 from gnep_toolkit.solvers.scaling import equilibrated
-from gnep_toolkit.solvers.starts import Guess
-from gnep_toolkit.solvers.violation import LinearRows, least_violation, proof_near
 from gnep_toolkit.solvers.workspace import Workspace
 
 _ROUNDS = 25  # of cutting planes
@@ -50,10 +50,10 @@ def find_conflict(instance: Instance, work: Workspace) -> Conflict | None:
     if instance.layout.helpers:  # the rows of a cone's helpers are no constraints
         instance = instance.written_out()
         work = Workspace(instance, work.monitor, work.tol)
-        if (guess := Guess.at(work, best[: instance.variables])) is None:
+        if (guess := guess_at(work, best[: instance.variables])) is None:
             return None
-        work.scales = guess.scales
-    if instance.is_linear():
+        work.adopt(guess.scales())
+    if instance.is_linear:
         return _linear_conflict(instance, work)
     return _CuttingPlanes(instance, work).conflict(best) if len(instance.constraint_rows) else None
 
@@ -94,7 +94,7 @@ def _linear_proof(instance: Instance, work: Workspace, chosen: Array) -> _Blame 
     chosen = chosen[_linked_to(is_violated[chosen], sp.csr_array(jacobian)[chosen])]
     if not len(chosen):
         return None
-    factors = 1 / equilibrated(jacobian, is_exact=True).rows[chosen]
+    factors = 1 / equilibrated(instance.functions.jacobian(v), True).rows[chosen]
     matrix = sp.diags_array(factors) @ sp.csr_array(jacobian)[chosen]
     used = np.unique(matrix.indices)
     matrix = matrix[:, used]
@@ -133,7 +133,7 @@ def _blamed(weights: Array) -> Array:
 def _infeasible(instance: Instance, proof: _Blame, what: str, is_certain: bool = True) -> Conflict:
     layout, (lower, upper) = instance.layout, instance.variable_bounds
     corner = np.where(proof.forces > 0, upper, np.where(proof.forces < 0, lower, 0.0))
-    limits = layout.general + layout.binding(instance.offset, corner, -proof.forces)
+    limits = layout.general + instance.limits.binding(corner, -proof.forces)
     rows = proof.rows[(proof.rows < instance.variables) | (proof.rows >= instance.primal)]
     is_market = np.isin(rows, layout.declaration.markets.variables)
     rows = np.append(rows[is_market], rows[~is_market])

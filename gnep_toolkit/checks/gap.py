@@ -14,11 +14,11 @@ from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.differences import Differences
 from gnep_toolkit.linalg.probes import patterns, section
 from gnep_toolkit.model.functions import constraint_slopes
-from gnep_toolkit.solvers.accuracy import NOISE_BAND, measure
-from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.auto import Auto
-from gnep_toolkit.solvers.mirages import is_flat_by_rounding
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS
+from gnep_toolkit.solvers.spurious import is_flat_by_rounding
+from gnep_toolkit.solvers.tolerances import NOISE_BAND
 from gnep_toolkit.solvers.workspace import Workspace
 
 _NOISE_PROBE = 1e-3  # in sizes
@@ -57,13 +57,13 @@ def find_gap(instance: Instance, moves: Moves, x: Array) -> Gap:
     if gap.failure:
         return Gap(gap.size, failure=gap.failure)
     work = Workspace(instance, Monitor(_MOST_ITERATIONS), _SOLVE_TOL)
-    accuracy = measure(work, instance.point(x))
-    if is_flat_by_rounding(instance, accuracy):
+    point = work.at(instance.point(x))
+    if is_flat_by_rounding(instance, point):
         return Gap(gap.size, "F vanishes there only by rounding")
-    if is_decided_by_rounding(work, accuracy):
+    if is_decided_by_rounding(work, point):
         return Gap(gap.size, failure="the loads are lost in rounding")
     is_exact = gap.relative <= _EXACT and is_box
-    solution = None if is_exact else _solution_from(work, accuracy.v)
+    solution = None if is_exact else _solution_from(work, point.v)
     if solution is not None and moves.shows_distance(0, x, solution):
         return Gap(gap.size, f"the gap is small, but the solution is {np.abs(solution - x).max():.3g} away")
     return Gap(gap.size)

@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses, Fence
 from gnep_toolkit.checks.moves import Response
-from gnep_toolkit.kkt.program import Evaluator
+from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.kkt.switches import Switches
 from gnep_toolkit.linalg.matrices import dense, finite
 

@@ -25,7 +25,7 @@ from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.linalg.matrices import nonzero_entries
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.solvers.accuracy import Accuracy
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.workspace import Workspace
 
@@ -72,7 +72,7 @@ class Deviation(NamedTuple):
         )
 
 
-def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thorough: bool) -> Deviation | None:
+def find_deviation(instance: Instance, work: Workspace, found: Point, thorough: bool) -> Deviation | None:
     """Return a profitable move or a doubt, or None if every player is at a local optimum.
 
     A `thorough` move goes all the way to a best response, and brings its multipliers along.
@@ -106,7 +106,7 @@ def find_deviation(instance: Instance, work: Workspace, found: Accuracy, thoroug
 class _Inquiry:
     """The moves worth trying from one point."""
 
-    def __init__(self, instance: Instance, work: Workspace, found: Accuracy, thorough: bool) -> None:
+    def __init__(self, instance: Instance, work: Workspace, found: Point, thorough: bool) -> None:
         self._instance = instance
         self._work = work
         self._found = found
@@ -115,8 +115,7 @@ class _Inquiry:
 
     @cached_property
     def _scales(self) -> Scales:
-        v = self._found.v
-        return local_scales(self._instance, v, self._work.jacobian(v))
+        return local_scales(self._instance, self._found.v, self._found.jacobian)
 
     @cached_property
     def _responses(self) -> BestResponses:
@@ -136,14 +135,12 @@ class _Inquiry:
     def at_the_point(self) -> Iterator[Finding]:
         """Yield a move for each player whose curvature does not clear it, and who has a way down."""
         instance, found = self._instance, self._found
-        if is_known_convex(instance, self._work.jacobian(found.v), lambda: self._scales):
+        if is_known_convex(instance, found.jacobian, lambda: self._scales):
             return
         for view in viewpoints(instance):
-            if not view.groups or (instance.is_linear() and not _has_own_curvature(instance, view, found)):
+            if not view.groups or (instance.is_linear and not _has_own_curvature(instance, view, found)):
                 continue
-            for suspect in Screen(
-                instance, view, found, self._work.jacobian(found.v), self._scales
-            ).suspects():
+            for suspect in Screen(instance, view, found, found.jacobian, self._scales).suspects():
                 self._work.monitor.check_time()
                 descents = _descents(instance, view, self._scales.unknowns, found, suspect)
                 if starts := list(islice(descents, _MOST_DESCENTS)):
@@ -172,7 +169,7 @@ class _Inquiry:
             yield from Jumps(switches, self._responses, self._x).findings(switches.pairs[:, 0])
 
 
-def _has_own_curvature(instance: Instance, view: Viewpoint, found: Accuracy) -> bool:
+def _has_own_curvature(instance: Instance, view: Viewpoint, found: Point) -> bool:
     """Tell whether any player's problem may be other than a linear program."""
     rows, columns, _ = nonzero_entries(view.rows(found.slopes))
     owner = np.full(len(found.v), -1)
@@ -197,7 +194,7 @@ def _straight_moves(
 
 
 def _descents(
-    instance: Instance, view: Viewpoint, sizes: Array, found: Accuracy, suspect: Suspect
+    instance: Instance, view: Viewpoint, sizes: Array, found: Point, suspect: Suspect
 ) -> Iterator[Array]:
     """Yield nearby points towards which the player's Lagrangian falls."""
     own = instance.layout.declaration.moved_by(suspect.player)

@@ -9,10 +9,12 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.matrices import finite, magnitudes, scaled
 from gnep_toolkit.linalg.probes import patterns
+from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.scaling import linear_scales
+from gnep_toolkit.solvers.workspace import Workspace
 
 _WALRAS = 100.0  # times tol: the numeraire's row collects the errors of all the others
-_PRESSED = 1e-9  # a scaled row larger than this holds its unknown at its bound
 _MOVED = 1e-5  # in sizes; well above HiGHS's tolerance
 _ENDLESS = 1e6  # sizes: a price that goes so far has no limit
 _MOST_RANGES = 3  # each costs two linear programs
@@ -48,20 +50,20 @@ class _Face:
     """The solutions of a linear model that share the players' choices at v, as scaled moves from it."""
 
     def __init__(self, instance: Instance, v: Array) -> None:
-        jacobian = finite(instance.jacobian(v))
-        scales = linear_scales(jacobian, v)
-        value = instance.value(v) / scales.rows
+        point = Workspace(instance, Monitor(), 0.0).at(v)
+        jacobian, scales = point.jacobian, linear_scales(point)
+        value = point.value / scales.rows
         self.units = scales.unknowns
         is_choice = np.zeros(len(v), dtype=bool)
         declaration = instance.layout.declaration
         is_choice[: instance.variables] = declaration.is_chooser[declaration.owner]
-        at_lower, at_upper = v == instance.lower, v == instance.upper
-        stays = is_choice | ((at_lower | at_upper) & (np.abs(value) > _PRESSED)) | (at_lower & at_upper)
+        active = active_set(instance, v, point.value, scales)
+        stays = is_choice | active.is_held
         self.movable = np.flatnonzero(~stays)
         matrix = sp.csr_array(scaled(jacobian, 1 / scales.rows, self.units))[:, self.movable]
         # A row whose unknown stays on a bound must only keep its sign.
-        sides = np.where(stays, at_lower * 1.0 - at_upper, 0.0)
-        is_signed, is_equation = sides != 0, ~(stays & (at_lower | at_upper))
+        sides = np.where(stays, active.at_lower * 1.0 - active.at_upper, 0.0)
+        is_signed, is_equation = sides != 0, ~(stays & active.at_bound)
         is_equation[declaration.numeraires] = True
         room = np.column_stack([instance.lower - v, instance.upper - v]) / self.units[:, None]
         self._program = {
@@ -88,7 +90,7 @@ class _Face:
 def price_ranges(instance: Instance, v: Array) -> Ranges | None:
     """Find the prices that support the same choices. None unless the model is linear and that succeeds."""
     prices = instance.layout.declaration.markets.variables
-    if not len(prices) or not instance.is_linear():
+    if not len(prices) or not instance.is_linear:
         return None
     face = _Face(instance, v)
     weights = np.zeros(len(v))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.solvers.accuracy import Accuracy
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import equilibrated
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
@@ -20,7 +20,7 @@ _MOST = 0.5  # of the rows that must hold as equations
 _FELT = 1e-3  # the lost loads' share of the work of all, or their effect over the largest variable
 
 
-def is_decided_by_rounding(work: Workspace, found: Accuracy) -> bool:
+def is_decided_by_rounding(work: Workspace, found: Point) -> bool:
     """Tell whether most rows cannot feel their constant terms, though the answer depends on those."""
     problem, v = work.problem, found.v
     if len(v) < _FEWEST:
@@ -35,9 +35,8 @@ def is_decided_by_rounding(work: Workspace, found: Accuracy) -> bool:
     works = np.abs(loads * v)
     if works[is_lost].sum() > _FELT * works.sum():
         return True
-    scaled = Scaled(work, equilibrated(work.jacobian(v), is_exact=False))
-    solve = scaled.factor(v / scaled.units, np.zeros(len(v)), held)
-    response = solve(np.where(is_lost, loads, 0.0) / scaled.scales.rows) * scaled.units
+    scaled = Scaled(work, equilibrated(found.derivative(), False))
+    response = scaled.newton_step(found, held, np.where(is_lost, loads, 0.0))
     return largest(response[: problem.variables]) > _FELT * largest(v[: problem.variables])
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.kkt.evaluator import evaluator_of
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.kkt.program import evaluator_of
 from gnep_toolkit.linalg.probes import terms
 from gnep_toolkit.model.declaration import Declaration
 

@@ -6,7 +6,8 @@ from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.matrices import column_maxima, finite, magnitudes
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
-from gnep_toolkit.solvers.scaling import Scales, power_of_two, typical
+from gnep_toolkit.linalg.vectors import powers_of_two
+from gnep_toolkit.solvers.scaling import Scales, scales_of, typical
 
 _SHARE = 0.1  # of the move that outweighs a row's terms: what an unknown near 0 counts as
 _ROUNDS = 3  # rows without terms get them from the sizes found so far
@@ -36,17 +37,17 @@ def local_scales(instance: Instance, v: Array, jacobian: Matrix | None = None) -
         sizes = np.where(is_guessed & (np.arange(len(v)) < instance.variables), guesses, sizes)
         sizes = _outweighing(constants, slopes, sizes, widths, sizes == 0)
         sizes = np.where(sizes == 0, guesses, sizes)
-    if instance.has_objectives():
+    if instance.has_objectives:
         sizes = _by_worth(instance, constants, slopes, sizes, is_guessed)
         sizes = np.maximum(np.minimum(sizes, widths), np.abs(v))
     rows = constants + slopes @ sizes
-    if not instance.is_linear():
+    if not instance.is_linear:
         sizes = _within_reach(instance, v, jacobian, sizes, is_guessed)
         # At an inflection the slopes are as small as the rows, and only the next derivative has a size.
         move = instance.settled(v + _BEND_PROBE * sizes * patterns(len(v))[0]) - v
         bends = finite_magnitudes(instance.value(v + move) - value - jacobian @ move) / _BEND_PROBE**2
         rows = constants + slopes @ sizes + bends
-    return Scales(power_of_two(sizes), power_of_two(np.where(rows > 0, rows, 1 / sizes)))
+    return scales_of(powers_of_two(sizes), powers_of_two(np.where(rows > 0, rows, 1 / sizes)))
 
 
 def _outweighing(constants: Array, slopes: Matrix, sizes: Array, widths: Array, is_open: Array) -> Array:

@@ -12,12 +12,13 @@ from gnep_toolkit.checks.inertia import Bends, OwnBlocks
 from gnep_toolkit.checks.viewpoints import Group, Viewpoint
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.probes import patterns
-from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.scaling import Scales
+from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.scaling import Scales, scales_of
+from gnep_toolkit.solvers.tolerances import ACTIVE
 
 _CURVED = 1e-4  # scaled curvature above this is certainly positive
 FLAT = 1e-9  # and within this of zero it is rounding
-_STRONG = 1e-7  # a scaled multiplier above this holds its constraint
 _CROWD = 50  # so many doubtful players are probed all at once
 _LEAST_SIZE = 1e-3  # typical sizes: a variable at 0 is measured as if it were this large
 _KINK_PROBE = 1e-6  # a relative move so short that a smooth gradient is linear over it
@@ -39,7 +40,7 @@ class Screen:
     """Clears players by their own Hessians."""
 
     def __init__(
-        self, instance: Instance, view: Viewpoint, found: Accuracy, jacobian: Matrix, scales: Scales
+        self, instance: Instance, view: Viewpoint, found: Point, jacobian: Matrix, scales: Scales
     ) -> None:
         self._instance = instance
         self._view = view
@@ -48,8 +49,8 @@ class Screen:
         n = instance.variables
         v = found.v
         terms = found.slopes @ np.maximum(np.abs(v), _LEAST_SIZE * self._units)
-        at_bound = (v == instance.lower) | (v == instance.upper)
-        self._held = (at_bound & view.rows(np.abs(found.value) > _STRONG * terms))[:n]
+        active = active_set(instance, v, found.value, scales_of(np.zeros(len(v)), terms))
+        self._held = (active.at_bound & view.rows(active.is_pressed))[:n]
         self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / view.rows(scales.rows)[:n]))
         self._here = Curvature(instance, view.rows(jacobian), self._weights)
         self._nearby = dict[float, Curvature]()
@@ -83,7 +84,7 @@ class Screen:
     def _active(self) -> Array:
         """The multipliers whose constraints every doubtful direction keeps."""
         instance = self._instance
-        holds = (np.abs(self._found.v) > _STRONG * self._units) | (instance.lower == -np.inf)
+        holds = (np.abs(self._found.v) > ACTIVE * self._units) | (instance.lower == -np.inf)
         return instance.primal + np.flatnonzero(holds[instance.primal :][: instance.layout.stated])
 
     def suspects(self) -> Iterator[Suspect]:
@@ -105,7 +106,7 @@ class Screen:
     def _large(self, players: Array) -> Iterator[Suspect]:
         is_kinked = np.bincount(self._view.owner, self._kinked) > 0
         blocks = self._own_blocks(players, self._here)
-        if self._instance.is_linear():  # the quicker test then clears most
+        if self._instance.is_linear:  # the quicker test then clears most
             players = players[~blocks.exceed(-FLAT, [])[players] | is_kinked[players]]
         if len(players):
             players = players[

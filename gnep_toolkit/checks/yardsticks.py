@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.kkt.expressions import Expressions, Sides
-from gnep_toolkit.kkt.program import Evaluator
 from gnep_toolkit.linalg import probes
 from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.model.declaration import Declaration

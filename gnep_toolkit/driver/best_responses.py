@@ -10,9 +10,9 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.driver.options import BestResponseSettings, Options
 from gnep_toolkit.kkt.formulation import Instance
-from gnep_toolkit.solvers.accuracy import Accuracy
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Stop
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
 
 _MOST_ROUNDS = 1000
@@ -25,13 +25,13 @@ _RUN_OFF = 1e12  # in typical sizes
 
 def iterate_best_responses(
     instance: Instance, auto: Auto, v: Array, options: Options
-) -> Iterator[Accuracy | None]:
+) -> Iterator[Point | None]:
     """Let the players respond in turn, or all to the same point, until nobody moves."""
     assert isinstance(options.settings, BestResponseSettings)
     layout = instance.layout
     work = auto.work
     names = instance.layout.declaration.player_names
-    x = auto.begin(instance.settled(v), is_warm=False).x.copy()
+    x = auto.begin(instance.settled(v), is_warm=False).variables
     sizes = work.scales.unknowns[: len(x)]
     responses = BestResponses.of(instance, x, sizes, work.monitor)
     recent: deque[Array] = deque([x], _LONGEST_CYCLE)
@@ -52,7 +52,7 @@ def iterate_best_responses(
             x[own] = response.x[own]
             multipliers[entries] = np.append(response.multipliers, 0.0)[layout.row[entries]]
         v = instance.point(x, multipliers)
-        work.record(v, options.method)
+        work.record(work.at(v), options.method)
         moves = [largest((x - earlier) / sizes) for earlier in reversed(recent)]
         if moves[0] <= max(_SETTLED, options.tol):
             found = auto.refine(v)

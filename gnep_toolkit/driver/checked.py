@@ -6,6 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
+from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
@@ -23,22 +24,20 @@ from gnep_toolkit.driver.options import Options
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
-from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Stop
-from gnep_toolkit.solvers.problem import largest
-from gnep_toolkit.solvers.trust_region import TrustRegionSettings
+from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.problem import largest, project
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS, TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Workspace
 
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
 _MOST_BLURRED = 3  # and where rounding hides the loads
 # Cutting planes on a large nonlinear model cost more than a few restarts, which therefore go first.
-_MANY_UNKNOWNS, _FAILURES_FIRST = 2000, 3
+_FAILURES_FIRST = 3
 _SAME = 1e-6  # in sizes
-_RESTARTED_UNKNOWNS = 6000  # restarts times unknowns: a restart of a large model costs many of a small one
-_RESTART_RANGE = (2, 40)
+_FEWEST_RESTARTS, _MOST_RESTARTS = 2, 40
 
 
 def solve_checked(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
@@ -53,9 +52,7 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
             message = diagnosis.undefined(instance, search.first if monitor.best is None else monitor.best)
     reported = search.last if status in (Status.SOLVED, Status.NOT_EQUILIBRIUM, Status.STALLED) else None
     if reported is not None:
-        v = reported.v
-        residual = reported.residual
-        value = reported.value
+        v, value, residual = reported.v, reported.value, reported.residual
     else:
         v = search.first if monitor.best is None else monitor.best
         residual = monitor.best_residual
@@ -64,7 +61,7 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
             with suppress(Stop):
                 value = np.nan_to_num(instance.value(v))
     x = v[: instance.variables] + 0.0
-    scales = getattr(search.work, "scales", None)
+    scales = search.work.scales.detached() if search.work.is_scaled else None
     return Outcome(
         status, message, x, instance.multipliers(v, value), residual, scales, timings=search.timings
     )
@@ -76,8 +73,8 @@ class _Search:
         self.start = start
         self.options = options
         self.work = Workspace(instance, monitor, options.tol)
-        self.first = instance.point(np.clip(start.x, *instance.variable_bounds), start.multipliers)
-        self.last: Accuracy | None = None
+        self.first = instance.point(project(start.x, *instance.variable_bounds), start.multipliers)
+        self.last: Point | None = None
         self.timings = {"checks": 0.0}
         self._deviation: Deviation | None = None  # from the last point
         self._rejected: list[tuple[Array, Array]] = []  # points, with their sizes
@@ -86,9 +83,11 @@ class _Search:
         self._outside: str | None = None  # the side conditions that the last point broke
         restarts = options.restarts
         if restarts is None:
-            restarts = int(np.clip(_RESTARTED_UNKNOWNS / len(self.first), *_RESTART_RANGE))
+            restarts = min(
+                max(size_rules.RESTARTED_UNKNOWNS // len(self.first), _FEWEST_RESTARTS), _MOST_RESTARTS
+            )
         settings = options.settings if isinstance(options.settings, TrustRegionSettings) else AUTO_SETTINGS
-        descent = JointDescent(instance, self.work, options.seed) if instance.has_objectives() else None
+        descent = JointDescent(instance, self.work, options.seed) if instance.has_objectives else None
         self._auto = Auto(self.work, settings, options.seed, restarts, descent)
 
     def run(self) -> tuple[Status, str]:
@@ -102,7 +101,9 @@ class _Search:
         conflict = None
         failures = 0
         rejections = 0
-        is_dear = options.method == "auto" and len(self.first) > _MANY_UNKNOWNS and not instance.is_linear()
+        is_dear = (
+            options.method == "auto" and len(self.first) > size_rules.LARGE_MODEL and not instance.is_linear
+        )
         patience = _FAILURES_FIRST if is_dear else 1
         for found in attempts:
             if found is None:
@@ -133,7 +134,7 @@ class _Search:
     def _is_unbounded(self) -> bool:
         return self._deviation is not None and self._deviation.gain == np.inf
 
-    def _equilibrium_from(self, found: Accuracy) -> Accuracy | None:
+    def _equilibrium_from(self, found: Point) -> Point | None:
         """Check a KKT point, and follow the players who gain by leaving it."""
         if self._was_rejected(found):
             return None
@@ -149,14 +150,14 @@ class _Search:
                 return equilibrium
         return None
 
-    def _warm_in_local_scales(self, v: Array) -> Iterator[Accuracy]:
+    def _warm_in_local_scales(self, v: Array) -> Iterator[Point]:
         return self._auto.warm(v, local_scales(self.instance, v))
 
-    def _was_rejected(self, found: Accuracy) -> bool:
+    def _was_rejected(self, found: Point) -> bool:
         n = self.instance.variables
         return any(largest((found.v - v)[:n] / sizes[:n]) <= _SAME for v, sizes in self._rejected)
 
-    def _checked(self, found: Accuracy) -> Accuracy | None:
+    def _checked(self, found: Point) -> Point | None:
         """Return the point if it is an equilibrium."""
         began = perf_counter()
         try:
@@ -164,7 +165,7 @@ class _Search:
         finally:
             self.timings["checks"] += perf_counter() - began
 
-    def _check(self, candidate: Accuracy) -> Accuracy | None:
+    def _check(self, candidate: Point) -> Point | None:
         instance = self.instance
         if complaint := diagnosis.indeterminate(instance, candidate.v):
             raise Stop(Status.EVALUATION_ERROR, complaint)
@@ -182,7 +183,7 @@ class _Search:
             self.last, self._outside = found, complaint
             return None
         deviation = None
-        if instance.has_objectives():
+        if instance.has_objectives:
             deviation = find_deviation(instance, self.work, found, thorough=len(self._rejected) % 2 == 1)
         self.last = found
         self._deviation = deviation

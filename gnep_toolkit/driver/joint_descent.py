@@ -35,7 +35,11 @@ class JointDescent:
         assert isinstance(instance.formulation, SymbolicFormulation)
         self._instance, self._work = instance, work
         self._expressions = instance.formulation.expressions
-        self._random = np.random.default_rng(seed)
+        self._seed = seed
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
 
     @cached_property
     def _parts(self) -> list[tuple[int, Array, Part]]:

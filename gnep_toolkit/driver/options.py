@@ -11,9 +11,8 @@ from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import Fields
 from gnep_toolkit.nonmonotone.rules import MaxWindow, Monotone, require_rule
-from gnep_toolkit.solvers.attempt import AUTO_SETTINGS
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS, TrustRegionSettings
 from gnep_toolkit.solvers.strscne import StrscneSettings
-from gnep_toolkit.solvers.trust_region import TrustRegionSettings
 
 DEFAULT_TOL = 1e-8
 
@@ -38,12 +37,16 @@ _DEFAULTS: dict[str, Settings] = {
 }
 METHODS = tuple(_DEFAULTS)
 _EXTRAS = {"auto": ("window", "seed", "restarts", "lift"), "ntr": ("window",)}
+_KNOWN = {
+    method: [*(field.name for field in fields(settings)), *_EXTRAS.get(method, ())]
+    for method, settings in _DEFAULTS.items()
+}
 _FRACTIONS = {"shrink", "accept_ratio", "expand_ratio", "gradient_damping", "cauchy_fraction", "step_back"}
 _MAY_BE_ZERO = {"cauchy_fraction", "damping", "regularization"}
 _THESIS_EVALUATIONS = 100_000  # the limit of its section 3.5
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Options:
     """Everything about a solve but its start and parameters."""
 
@@ -76,7 +79,7 @@ def read_options(arguments: Mapping[str, object]) -> Options:
     if not (callback is None or callable(callback)):
         raise ModelError("callback must be a function of one record.")
     variational = given.pop("variational", True)
-    if not isinstance(variational, bool | np.bool_):
+    if not isinstance(variational, (bool, np.bool_)):
         raise ModelError(f"variational must be True or False, not {quoted(variational)}.")
     tol = positive("tol", given.pop("tol", DEFAULT_TOL))
     time_limit = time_allowed(given.pop("time_limit", None))
@@ -86,15 +89,15 @@ def read_options(arguments: Mapping[str, object]) -> Options:
     if max_evaluations is None and method in THESIS_METHODS:
         max_evaluations = _THESIS_EVALUATIONS
 
-    known = [field.name for field in fields(_DEFAULTS[method])] + list(_EXTRAS.get(method, ()))
-    for name in given.keys() - set(known):
-        raise unknown(f"option of method '{method}':", name, known)
+    for name in given:
+        if name not in _KNOWN[method]:
+            raise unknown(f"option of method '{method}':", name, _KNOWN[method])
     lift = bool(given.pop("lift", True))
     seed = count("seed", given.pop("seed", 0))
     restarts = given.pop("restarts", None)
     return Options(
         method=method,
-        settings=_read_settings(_DEFAULTS[method], given),
+        settings=_read_settings(_DEFAULTS[method], given) if given else _DEFAULTS[method],
         tol=tol,
         max_iter=np.inf if max_iter is None else count("max_iter", max_iter),
         max_evaluations=np.inf if max_evaluations is None else count("max_evaluations", max_evaluations, 1),

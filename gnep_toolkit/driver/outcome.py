@@ -46,4 +46,6 @@ class Outcome:
     @classmethod
     def restored(cls, stored: Fields) -> "Outcome":
         """Read what `stored` returned, in this release or an earlier one."""
-        return cls(**stored | {"history": [Record(*record) for record in stored["history"]]})
+        outcome = cls(**stored)
+        outcome.history = [Record(*record) for record in outcome.history]
+        return outcome

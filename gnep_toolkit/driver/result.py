@@ -10,11 +10,11 @@ from gnep_toolkit._support.types import Array, Expression, Values
 from gnep_toolkit.checks.verification import Players, Verification, verify
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.evaluator import Evaluator, evaluator_of
 from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.kkt.program import Evaluator, evaluator_of
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
 

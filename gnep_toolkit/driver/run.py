@@ -9,17 +9,13 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
-from gnep_toolkit.checks.prices import unmet_numeraire
-from gnep_toolkit.checks.side import broken_side_conditions
-from gnep_toolkit.driver.checked import solve_checked
-from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, THESIS_METHODS, Options
+from gnep_toolkit.checks.diagnosis import stopped
+from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
-from gnep_toolkit.driver.thesis import solve_as_printed
+from gnep_toolkit.driver.solver import Solver
 from gnep_toolkit.kkt.compiled import Compiled
-from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import Layout
-from gnep_toolkit.kkt.start import Start, read_start
+from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 
@@ -42,17 +38,18 @@ def run(compiled: Compiled, x0: object, parameters: Array, options: Options) -> 
     announce = partial(_announce, compiled.declaration, options, began)
     with np.errstate(all="ignore"):
         try:
-            instance = compiled.formulation(*options.form, announce).instance(parameters)
+            solver = Solver.borrow(compiled, compiled.formulation(*options.form, announce), parameters)
         except (Stop, KeyboardInterrupt) as stop:
             monitor = Monitor()
             outcome = _unbuilt(Layout.plain(compiled.declaration, options.variational), x0, stop)
         else:
-            start = read_start(instance.layout, x0)
+            start = read_start(solver.instance.layout, x0)
             wanted = (_log if options.verbose else None, options.callback)
             observers = [observer for observer in wanted if observer is not None]
             monitor = Monitor(options.max_iter, options.time_limit - (perf_counter() - began), observers)
             monitor.max_evaluations = options.max_evaluations
-            outcome = _solve(instance, start, options, monitor)
+            outcome = solver.solve(start, options, monitor)
+            solver.give_back(compiled)
     outcome.method = options.method
     outcome.variational, outcome.lift, outcome.cones = options.form
     outcome.nfev = monitor.nfev
@@ -87,26 +84,6 @@ def _unbuilt(layout: Layout, x0: object, stop: BaseException) -> Outcome:
     return Outcome(
         status, message, read_start(layout, x0).x, np.zeros(len(layout.row)), np.inf, is_built=False
     )
-
-
-def _solve(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
-    if conflict := crossed_limits(instance):
-        return Outcome(Status.INFEASIBLE, conflict, start.x, np.zeros(len(instance.layout.row)), np.inf)
-    method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
-    instance.check_time = monitor.check_time
-    try:
-        outcome = method(instance, start, options, monitor)
-    except (Stop, KeyboardInterrupt) as stop:  # before the method had a point of its own
-        return Outcome(*stopped(stop), start.x, np.zeros(len(instance.layout.row)), np.inf)
-    if outcome.status == Status.SOLVED:
-        complaint = unmet_numeraire(instance, outcome.x, options.tol)
-        if method is solve_as_printed:  # which checks nothing itself
-            complaint = complaint or broken_side_conditions(
-                instance.layout.declaration, outcome.x, options.tol
-            )
-        if complaint:
-            outcome.status, outcome.message = Status.NOT_EQUILIBRIUM, complaint
-    return outcome
 
 
 def _log(record: Record) -> None:

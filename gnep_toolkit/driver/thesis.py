@@ -1,42 +1,37 @@
 """The three methods of the thesis, on its unscaled F and with its test on ‖F‖∞."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks import diagnosis
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.kkt.thesis_form import ThesisForm
-from gnep_toolkit.linalg.matrices import finite
+from gnep_toolkit.linalg.vectors import as_array
+from gnep_toolkit.solvers.equations import Equations, FormEquations, Iterate
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import guess_sizes, push_inside
-from gnep_toolkit.solvers.steps import exact_steps
+from gnep_toolkit.solvers.settings import TrustRegionSettings
+from gnep_toolkit.solvers.steps import ExactStep
 from gnep_toolkit.solvers.strscne import StrscneSettings, strscne
-from gnep_toolkit.solvers.trust_region import TrustRegionSettings, trust_region
+from gnep_toolkit.solvers.trust_region import TrustRegion
+
+_PUSH = 0.1  # in guessed sizes: how far inside its bounds a start moves if the model is undefined there
 
 
-class _Counted:
-    def __init__(self, form: ThesisForm, monitor: Monitor) -> None:
-        self._form = form
-        self._monitor = monitor
-        self.lower = form.lower
-        self.upper = form.upper
-
-    def check_time(self) -> None:
-        self._monitor.check_time()
-
-    def value(self, x: Array) -> Array:
-        self._monitor.count_value()
-        return self._form.value(x)
-
-    def jacobian(self, x: Array) -> Matrix:
-        self._monitor.count_jacobian()
-        return finite(self._form.jacobian(x))
+def _trust_region(system: Equations, x: Array, settings: TrustRegionSettings) -> Iterator[Iterate]:
+    """Yield the iterates of Algorithm 1, with Step 3 as it is printed."""
+    loop, step = TrustRegion().set_up(system, x, settings, settings.radius), ExactStep(system)
+    yield Iterate(loop.x, loop.F, loop.radius)
+    while loop.advance(step):
+        yield Iterate(loop.x, loop.F, loop.radius)
 
 
 def solve_as_printed(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
@@ -45,15 +40,14 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
     point = form.start(start.x, start.multipliers)
     if not instance.is_defined(instance.point(start.x)) or not np.isfinite(form.value(point)).all():
         bounds = instance.variable_bounds
-        point = form.start(
-            push_inside(start.x, *bounds, 0.1 * guess_sizes(start.x, *bounds)), start.multipliers
-        )
-    system = _Counted(form, monitor)
+        distances = _PUSH * as_array(guess_sizes(start.x, *bounds))
+        point = form.start(as_array(push_inside(start.x, *bounds, distances)), start.multipliers)
+    system = FormEquations(form, monitor)
     if isinstance(options.settings, StrscneSettings):
         iterates = strscne(system, point, options.settings)
     else:
         assert isinstance(options.settings, TrustRegionSettings)
-        iterates = trust_region(system, point, options.settings, exact_steps(system))
+        iterates = _trust_region(system, point, options.settings)
     status = Status.STALLED
     message = ""
     try:

@@ -335,7 +335,7 @@ class DynamicGame:
         data, symbols = self._data.copy(), self._declaration.symbols
         first = len(symbols) - data.shape[1]
         for key, value in required_pairs(parameters, "The parameter values"):
-            slots = symbols.all_parameters().part(key)
+            slots = symbols.all_parameters.part(key)
             if (slots.places < first).any():
                 raise ModelError(f"{slots.label} is part of the state, and no parameter.")
             data[:, slots.places - first] = self._by_stage(value, len(slots.places), slots.label)

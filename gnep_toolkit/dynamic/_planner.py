@@ -11,9 +11,9 @@ from gnep_toolkit.driver.result import Result
 from gnep_toolkit.dynamic._stage import Stage
 from gnep_toolkit.dynamic._unrolling import Unrolled
 from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.evaluator import evaluator_of
 from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.kkt.program import evaluator_of
 from gnep_toolkit.kkt.start import Start
 
 _VIOLATED = 1e-7  # relative to the sides of a row

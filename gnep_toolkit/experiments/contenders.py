@@ -72,7 +72,7 @@ class CountedSystem:
         """The same without the cost of a sparse matrix, where the system is small."""
         self._check()
         self.njev += 1
-        matrix = form_of(self._system).jacobian(x)
+        matrix = form_of(self._system).jacobian(x).matrix()
         return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 

@@ -7,20 +7,22 @@ import numpy as np
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.text import shorten
-from gnep_toolkit._support.types import NO_INDICES, Array, Column, Matrix
+from gnep_toolkit._support.types import NO_INDICES, Array, Column
 from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.kkt.clearing import has_supply_on_the_left, reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
+from gnep_toolkit.kkt.evaluator import Evaluator, ProgramFunctions
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
 from gnep_toolkit.kkt.gradients import holders, holds_in_states, own_gradients
 from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, multiplier_rows, weights_of
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.kkt.program import Evaluator, Program
-from gnep_toolkit.kkt.residues import residues
+from gnep_toolkit.kkt.presolve import Presolve
+from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.switches import Switches, find_switches
-from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
+from gnep_toolkit.linalg.probes import patterns
+from gnep_toolkit.linalg.vectors import as_vector
 from gnep_toolkit.model.casadi_input import SXDialect
 
 _MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
@@ -299,60 +301,70 @@ class SymbolicInstance(Instance):
 
     def __init__(self, formulation: SymbolicFormulation, parameters: Array) -> None:
         expressions, layout = formulation.expressions, formulation.layout
-        self._system = Evaluator(formulation.program, parameters)
-        self._declared = Evaluator(expressions.program, parameters)
-        self._aggregates = formulation.aggregate_program and Evaluator(
-            formulation.aggregate_program, parameters
+        declaration, goals = layout.declaration, expressions.goal.numel()
+        self._evaluators: list[Evaluator] = []
+
+        def evaluator(program: Program) -> Evaluator:
+            self._evaluators.append(Evaluator(program, parameters))
+            return self._evaluators[-1]
+
+        self._system, self._declared = evaluator(formulation.program), evaluator(expressions.program)
+        aggregates = evaluator(formulation.aggregate_program) if formulation.aggregate_program else None
+        has_derivatives = declaration.is_game or layout.general > 0
+        self._functions = ProgramFunctions(
+            self._system,
+            self._declared,
+            aggregates,
+            formulation.conic,
+            declaration.size,
+            goals,
+            declaration.is_game,
+            has_derivatives,
         )
-        self._is_game = layout.declaration.is_game
-        self._has_derivatives = self._is_game or layout.general > 0
-        self._players = len(layout.declaration.sense)
-        offset = formulation.declared_offsets()
+        super().__init__(formulation, self._functions, formulation.program.derivative.is_constant)
+
+        sources = np.full(self._system.size, -1)
+        sources[declaration.pairs.variables] = declaration.pairs.rows
+        sources[self.primal :] = np.where(layout.is_costate, -1, layout.row[: layout.general])
+        self._presolve = Presolve(self._system, self._declared, goals, sources)
         self._bound_rows = layout.first_bound - layout.general
-        self._origin = np.zeros(expressions.program.unknowns.numel())
-        _, left, right = expressions.split(self._declared.probe(self._origin))
-        sides = finite_magnitudes(np.abs(left) + np.abs(right))
-        primal = np.zeros(self._system.size - layout.general)
-        primal[layout.declaration.pairs.variables] = sides[layout.declaration.pairs.rows]
-        sides = sides[layout.row[: layout.first_bound]]
-        self._residues = residues(
-            self._system, np.append(primal, sides[: layout.general] * ~layout.is_costate)
-        )
         if formulation.offset_program:
-            self._offsets = Evaluator(formulation.offset_program, parameters)
-            bound_sides = np.append(sides[layout.general :], np.zeros(expressions.bounds.numel()))
-            values = self._offsets.value(self._origin) - residues(self._offsets, bound_sides)
-            places = formulation.symbolic_bounds
-            offset = np.concatenate([values[: self._bound_rows], offset])
-            self._symbolic = -layout.slope[places] * values[self._bound_rows :]
-            offset[places] = np.maximum(offset[places], self._symbolic)
-            if np.isnan(offset).any():
-                name = layout.name(layout.general + int(np.argmax(np.isnan(offset))))
-                raise ModelError(f"'{name}' is undefined at these parameter values.")
-        super().__init__(formulation, parameters, offset)
+            self._offsets = evaluator(formulation.offset_program)
+            self._origin = np.zeros(self._declared.size)
+            sources = np.append(
+                layout.row[layout.general : layout.first_bound], [-1] * expressions.bounds.numel()
+            )
+            self._presolve_of_offsets = Presolve(self._offsets, self._declared, goals, sources)
+        else:
+            self._set_offset(formulation.declared_offsets())
+        self._presolved: bytes | None = None  # the parameter values of the last update
+        self.update(parameters)
 
-    def value(self, v: Array) -> Array:
-        value = self._system.value(v)
-        if self._has_derivatives and np.isnan(value).any() and self._is_declared_finite(v):
-            value = self._system.guarded_value(v)
-        value -= self._residues
-        return value
+    def update(self, parameters: Array) -> None:
+        self.parameters = parameters
+        if (key := parameters.tobytes()) == self._presolved:
+            return
+        self._presolved = None
+        values = as_vector(parameters)
+        for evaluator in self._evaluators:
+            evaluator.set_parameters(values)
+        self._functions.residues = self._presolve.residues()
+        if self.formulation.offset_program:
+            self._set_offset(self._present_offsets())
+        self._presolved = key
 
-    def _is_declared_finite(self, v: Array) -> bool:
-        goals, left, right = self.declared(v[: self.variables])
-        return bool(np.isfinite(goals).all() and not np.isnan(left - right).any())
-
-    def jacobian(self, v: Array) -> Matrix:
-        return self._system.jacobian(v)
-
-    def settle(self, v: Array) -> None:
-        if conic := self.formulation.conic:
-            v[self.directions] = conic.shortened(v[self.directions])
-        if self._aggregates:
-            values = self._aggregates.value(v)
-            if np.isnan(values).any() and self._is_declared_finite(v):
-                values = self._aggregates.guarded_value(v)
-            v[self.variables : self.primal] = values
+    def _present_offsets(self) -> Array:
+        layout, places = self.layout, self.formulation.symbolic_bounds
+        values = self._offsets.value(self._origin)
+        if len(residues := self._presolve_of_offsets.residues()):
+            values -= residues
+        offset = np.concatenate([values[: self._bound_rows], self.formulation.declared_offsets()])
+        self._symbolic = -layout.slope[places] * values[self._bound_rows :]
+        offset[places] = np.maximum(offset[places], self._symbolic)
+        if np.isnan(offset).any():
+            name = layout.name(layout.general + int(np.argmax(np.isnan(offset))))
+            raise ModelError(f"'{name}' is undefined at these parameter values.")
+        return offset
 
     def aim(self, v: Array) -> None:
         if self.formulation.conic:
@@ -376,15 +388,6 @@ class SymbolicInstance(Instance):
     def written_out(self) -> Instance:
         return self.formulation.written_out.instance(self.parameters) if self.layout.helpers else self
 
-    def is_linear(self) -> bool:
-        return self.formulation.program.derivative.is_constant
-
-    def is_defined(self, v: Array) -> bool:
-        # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.
-        if not self._is_game:
-            return True
-        return bool(np.isfinite(self._declared.value(v[: self.variables])[: self._players]).all())
-
     def declared(self, x: Array) -> Sides:
         expressions = self.formulation.expressions
         return expressions.split(self._declared.value(expressions.point(x)))
@@ -396,8 +399,8 @@ class SymbolicInstance(Instance):
         if not self.parameters.any():
             return None
         point = self.formulation.expressions.point(x)
-        shift = _BESIDE * self.parameters * patterns(len(self.parameters))[0]
-        above, below = (self._declared.value_with(point, self.parameters + side * shift) for side in (1, -1))
+        direction = patterns(len(self.parameters))[0]
+        above, below = (self._declared.value_beside(point, direction, share) for share in (_BESIDE, -_BESIDE))
         jumps = np.abs(above + below - 2 * self._declared.value(point))
         if not (jumps > _JUMP * np.abs(above - below) + _BESIDE * np.abs(above)).any():
             return None

@@ -1,7 +1,9 @@
 """Everything that is built from one declaration, each part once."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from typing import Any
 from weakref import WeakValueDictionary
 
 from gnep_toolkit._support.errors import ModelError
@@ -26,6 +28,7 @@ class Compiled:
         self._formulations: dict[tuple[bool, bool, bool], Formulation] = {}
         self._paused: dict[tuple[bool, bool, bool], Iterator[str]] = {}
         self._was_advised = False
+        self.idle_solvers: dict[Formulation, list[Any]] = defaultdict(list)  # the driver's, between solves
 
     @property
     def expressions(self) -> Expressions:

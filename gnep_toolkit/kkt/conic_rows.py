@@ -68,10 +68,11 @@ class ConicRows:
         longest = algebra.apply(ca.OP_FMAX, lengths, self._radii) + _TINY
         return self._vectors / algebra.take(longest, self._owners)
 
-    def shortened(self, directions: Array) -> Array:
+    def shorten(self, v: Array) -> None:
         """Cut each direction to length 1. A Newton step along the sphere leaves it in second order."""
-        lengths = np.sqrt(np.bincount(self._owners, directions**2))
-        return np.asarray(directions / np.maximum(lengths, 1.0)[self._owners])
+        last = len(v) - len(self._tips)  # the helpers end v
+        directions = v[last - len(self._owners) : last]
+        directions /= np.maximum(np.sqrt(np.bincount(self._owners, directions**2)), 1.0)[self._owners]
 
     def gains(self, multipliers: Column, has_force: Array) -> Column:
         """Return the gain from loosening each row as it was written: infinite at a squared row's tip.

@@ -10,7 +10,8 @@ from gnep_toolkit._support.types import SX, Array, Column
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
 from gnep_toolkit.algebra.scalars.terms import MOST_NODES
 from gnep_toolkit.kkt.cones import Box, Cones, find_cones
-from gnep_toolkit.kkt.program import Evaluator, Program
+from gnep_toolkit.kkt.evaluator import Evaluator
+from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.model.declaration import Declaration
 
 

@@ -16,45 +16,56 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import NO_INDICES, Array, Fields
 from gnep_toolkit.kkt.expressions import Sides
 from gnep_toolkit.kkt.layout import Layout
+from gnep_toolkit.kkt.limits import VariableLimits
 from gnep_toolkit.kkt.switches import Switches
-from gnep_toolkit.linalg.newton import Analyses, NewtonSolver
-from gnep_toolkit.solvers.accuracy import ROUNDING
-from gnep_toolkit.solvers.problem import Problem
+from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.problem import Functions, Problem
 
 
-class Instance(Problem):
-    """A formulation at given parameter values. It serves one solve at a time."""
+class Instance(Problem, ABC):
+    """A formulation at given parameter values, with work space of its own. It serves one solve at a time."""
 
-    def __init__(self, formulation: "Formulation", parameters: Array, offset: Array) -> None:
+    def __init__(self, formulation: "Formulation", functions: Functions, is_linear: bool) -> None:
         self.formulation = formulation
-        self.parameters = parameters
-        self.offset = offset
         layout = self.layout = formulation.layout
-        lower, upper = layout.limits(offset)
-        crossed = np.flatnonzero(lower > upper)
-        touching = crossed[lower[crossed] - upper[crossed] < ROUNDING * np.abs(upper[crossed])]
-        lower[touching] = upper[touching]
-        self.variable_bounds = lower, upper
-        free = np.full(formulation.aggregates, np.inf)
+        size, kind = layout.declaration.size, layout.declaration.kind
+        first = size + formulation.aggregates + layout.stated
         super().__init__(
-            np.concatenate([lower, -free, np.where(layout.equality, -np.inf, 0.0)]),
-            np.concatenate([upper, free, np.full(layout.general, np.inf)]),
-            variables=len(lower),
-            aggregates=formulation.aggregates,
-            is_equation=layout.declaration.kind == "equations",
-            newton=NewtonSolver(formulation.analyses),
-            may_have_kinks=formulation.may_have_kinks,
+            functions,
+            size,
+            formulation.aggregates,
+            slice(first, first + layout.directions),
+            is_equation=kind == "equations",
+            is_linear=is_linear,
+            has_objectives=kind == "game",
         )
-        self.directions = slice(self.primal + layout.stated, self.primal + layout.stated + layout.directions)
+        self.monitor: Monitor | None = None  # of the solve that is running
+        self.parameters: Array
+
+    @abstractmethod
+    def update(self, parameters: Array) -> None:
+        """Take new parameter values."""
+
+    def _set_offset(self, offset: Array) -> None:
+        """Set the offsets of the layout's limits, and with them the bounds of v."""
+        layout = self.layout
+        self.offset = offset
+        self.limits = VariableLimits(layout.variable, layout.slope, offset, self.variables)
+        upper = np.full(self.primal + layout.general, np.inf)
+        lower = -upper
+        lower[self.primal :] = layout.least_multipliers
+        self.has_crossed_limits = self.limits.tighten(lower, upper)
+        self.variable_bounds = lower[: self.variables], upper[: self.variables]
+        self.set_bounds(lower, upper)
+
+    def may_have_kinks(self) -> bool:
+        return self.formulation.may_have_kinks()
 
     @abstractmethod
     def declared(self, x: Array) -> Sides:
         """Evaluate the model as declared: objectives or F, and both sides of each constraint row."""
 
-    def has_objectives(self) -> bool:
-        return self.layout.declaration.is_game
-
-    @cached_property
+    @property
     def constraint_rows(self) -> Array:
         """The rows of G that hold no multiplier, and that are nonnegative at every solution."""
         ownerless = self.layout.declaration.pairs.variables
@@ -75,12 +86,7 @@ class Instance(Problem):
 
     def multipliers(self, v: Array, value: Array) -> Array:
         """Return every multiplier of the layout at a point where G = `value`."""
-        layout = self.layout
-        of_limits = np.zeros(len(layout.variable))
-        if not self.is_equation:
-            binding = layout.binding(self.offset, v, value)
-            of_limits[binding] = -value[layout.variable[binding]] / layout.slope[binding]
-        return np.concatenate([v[self.primal :], of_limits])
+        return self.limits.multipliers(v, np.zeros(len(v)) if self.is_equation else value, self.primal)
 
     def point(self, x: Array, multipliers: Array | None = None) -> Array:
         """Return the v of given variables and multipliers."""
@@ -121,11 +127,6 @@ class Formulation(ABC):
     def switches(self) -> Switches | None:
         """Where a game's functions may jump."""
         return None
-
-    @cached_property
-    def analyses(self) -> Analyses:
-        """Keeps the analysis of the sparsity pattern from one solve to the next."""
-        return Analyses()
 
     @cached_property
     def cache(self) -> Fields:

@@ -12,8 +12,6 @@ from gnep_toolkit.model.declaration import Declaration
 
 COMMON = -1  # in place of a player: the multiplier that all carriers share
 DECLARED_BOUND = -1  # in place of a constraint row
-_AT_BOUND = 1e-9  # relative: the bound is recomputed from its row, with rounding
-_AT_ZERO = 1e-12  # and absolute, for a bound of 0
 
 
 def carriers_of(declaration: Declaration, number: int) -> Array:
@@ -157,6 +155,11 @@ class Layout:
         return equality
 
     @cached_property
+    def least_multipliers(self) -> Array:
+        """The lower bounds of the general multipliers."""
+        return np.where(self.equality, -np.inf, 0.0)
+
+    @cached_property
     def first_bound(self) -> int:
         """Where the declared bounds begin."""
         return len(self.row) - 2 * self.declaration.size
@@ -176,22 +179,3 @@ class Layout:
             return self.declaration.row_name(int(self.row[entry]))
         side, variable = divmod(entry - self.first_bound, self.declaration.size)
         return f"{self.declaration.symbols.names[variable]}.{('lower', 'upper')[side]}"
-
-    def limits(self, offset: Array) -> tuple[Array, Array]:
-        """Return the tightest lower and upper limit of each variable."""
-        place = -offset / self.slope + 0.0
-        size = self.declaration.size
-        lower, upper = place[-2 * size : -size].copy(), place[-size:].copy()
-        if self.first_bound > self.general:
-            np.maximum.at(lower, self.variable[self.slope < 0], place[self.slope < 0])
-            np.minimum.at(upper, self.variable[self.slope > 0], place[self.slope > 0])
-        return lower, upper
-
-    def binding(self, offset: Array, x: Array, gradient: Array) -> Array:
-        """Return one limit for each variable that its gradient presses against; a named row if it can."""
-        with np.errstate(invalid="ignore"):
-            pressed = (gradient[self.variable] * self.slope < 0) & np.isfinite(offset)
-            place = -offset / self.slope
-            pressed &= np.abs(place - x[self.variable]) <= _AT_BOUND * np.abs(place) + _AT_ZERO
-        entries = np.flatnonzero(pressed)
-        return entries[np.unique(self.variable[entries], return_index=True)[1]]

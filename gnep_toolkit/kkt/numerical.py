@@ -13,6 +13,7 @@ from gnep_toolkit.linalg.matrices import best_format
 from gnep_toolkit.linalg.sparsity import GrowingDifferences, structure
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.model.functions import Rows, constraint_slopes, constraint_values
+from gnep_toolkit.solvers.problem import ArrayFunctions
 
 _EXACT_STEP, _NESTED_STEP = 1e-7, 1e-4  # differences of differences are noisy
 _SPARSE_SHARE = 0.2  # of a full matrix
@@ -53,7 +54,7 @@ class NumericalFormulation(Formulation):
         )
 
     def instance(self, parameters: Array) -> Instance:
-        return NumericalInstance(self, parameters, self.declared_offsets())
+        return NumericalInstance(self, parameters)
 
 
 class NumericalInstance(Instance):
@@ -61,12 +62,23 @@ class NumericalInstance(Instance):
 
     formulation: NumericalFormulation
 
-    def __init__(self, formulation: NumericalFormulation, parameters: Array, offset: Array) -> None:
-        super().__init__(formulation, parameters, offset)
+    def __init__(self, formulation: NumericalFormulation, parameters: Array) -> None:
+        super().__init__(formulation, ArrayFunctions(self._value, self._jacobian), is_linear=False)
+        self._set_offset(formulation.declared_offsets())
+        self.update(parameters)
+
+    def update(self, parameters: Array) -> None:
+        """Forget what the functions have shown, as they may have state."""
+        self.parameters = parameters
         self._constant_slopes: dict[str, Matrix] = {}
         self._of_total, self._of_forces = (
-            GrowingDifferences(*self.variable_bounds, lambda: self.check_time()) for _ in range(2)
+            GrowingDifferences(*self.variable_bounds, self.check_time) for _ in range(2)
         )
+
+    def check_time(self) -> None:
+        """Stop between the many calls of one difference quotient."""
+        if self.monitor is not None:
+            self.monitor.check_time()
 
     def _slopes_of(self, rows: Rows, differences: Differences, x: Array) -> Matrix:
         if rows.name in self._constant_slopes:
@@ -87,7 +99,7 @@ class NumericalInstance(Instance):
             else np.vstack(blocks)
         )
 
-    def value(self, v: Array) -> Array:
+    def _value(self, v: Array) -> Array:
         callbacks = self.formulation.callbacks
         x = v[: self.variables]
         F = callbacks.operator.value(x)
@@ -95,7 +107,7 @@ class NumericalInstance(Instance):
             return F
         return np.concatenate([F + self._slopes(x).T @ v[len(x) :], -constraint_values(callbacks, x, x)])
 
-    def jacobian(self, v: Array) -> Matrix:
+    def _jacobian(self, v: Array) -> Matrix:
         owner = self.formulation
         x = v[: self.variables]
         multipliers = v[self.variables :]

@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Column
-from gnep_toolkit.kkt.program import Evaluator, Program
+from gnep_toolkit.kkt.evaluator import Evaluator
+from gnep_toolkit.kkt.program import Program
 
 
 class Part:

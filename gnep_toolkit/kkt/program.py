@@ -1,8 +1,5 @@
 """Compiled evaluation of a column of expressions, and of its exact derivatives."""
 
-from collections.abc import Callable
-from functools import partial
-
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
@@ -12,9 +9,8 @@ from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Algebra, Kernel
 from gnep_toolkit.kkt.lock import using_casadi
-from gnep_toolkit.linalg.matrices import Pattern, best_format, product
-from gnep_toolkit.linalg.probes import terms
-from gnep_toolkit.model.symbols import Formula
+from gnep_toolkit.linalg.csc import pattern_of
+from gnep_toolkit.linalg.matrices import best_format, product
 
 _BYTES_PER_ENTRY = 50  # of a Jacobian, with its scaled copies
 
@@ -78,17 +74,18 @@ class _Derivative:
         if stages := algebra.stages(rows, columns):
             rows, columns = algebra.stack(rows, stages.definitions), algebra.stack(columns, stages.totals)
             self._ends = stages.ends
+        self.has_stages = bool(self._ends)
         entries = algebra.jacobian(rows, columns, wide)
-        self.pattern, order = Pattern.of(entries.rows, entries.columns, (rows.numel(), columns.numel()))
+        self.pattern, order = pattern_of(entries.rows, entries.columns, (rows.numel(), columns.numel()))
         self.values = program.of(algebra.take(entries.values, order))
         is_curved = np.zeros(rows.numel(), dtype=bool)
-        is_curved[self.pattern.rows[algebra.depends(self.values.rows, program.unknowns)]] = True
+        is_curved[self.pattern.indices[algebra.depends(self.values.rows, program.unknowns)]] = True
         self.is_constant = not is_curved.any()
         self.is_affine = ~is_curved[: self._count] & ~is_curved[self._count :].any()
         self._require_memory()
 
     def _require_memory(self) -> None:
-        terms = np.bincount(self.pattern.rows, minlength=self.pattern.shape[0])[self._count :]
+        terms = np.bincount(self.pattern.indices, minlength=self.pattern.shape[0])[self._count :]
         users = self.pattern.column_counts()[self._width :]
         entries = min(terms.astype(float) @ users, self._count * self._width)
         require_memory(
@@ -97,11 +94,9 @@ class _Derivative:
             'Method "auto" needs far fewer, as it makes shared totals unknowns of their own.',
         )
 
-    def matrix(self, values: Array) -> Matrix:
-        """Return the Jacobian that has these values, with the chain rule applied through the totals."""
-        if not self._ends:
-            return self.pattern.matrix(values)
-        local = sp.csr_array(self.pattern.sparse(values.copy()))
+    def chained(self, values: Array) -> Matrix:
+        """Return the Jacobian that has these values, with the chain rule applied through the stages."""
+        local = sp.csr_array(self.pattern.sparse(values))
         width = self._width
         slopes = sp.csr_array((0, width))  # of the totals so far
 
@@ -113,79 +108,3 @@ class _Derivative:
                 [slopes, chained(local[self._count + slopes.shape[0] : self._count + end])], "csr"
             )
         return best_format(chained(local[: self._count]))
-
-
-class Evaluator:
-    """A program at given parameter values, with work space of its own: one for each solve."""
-
-    def __init__(self, program: Program, parameters: Array) -> None:
-        self.program = program
-        self.size = program.unknowns.numel()
-        self.inputs = np.zeros(self.size + len(parameters))
-        self._parameters = self.inputs[self.size :]
-        self._parameters[:] = parameters
-        self._calls: dict[Kernel, Callable[[], Array]] = {}
-        self._constant_jacobian: Matrix | None = None
-
-    def _run(self, kernel: Kernel, unknowns: Array) -> Array:
-        if kernel not in self._calls:
-            self._calls[kernel] = kernel.bind(self.inputs)
-        self.inputs[: self.size] = unknowns
-        return self._calls[kernel]()
-
-    def value(self, unknowns: Array) -> Array:
-        """Evaluate the rows."""
-        return self._run(self.program.kernel, unknowns).copy()
-
-    def probe(self, unknowns: Array) -> Array:
-        """Evaluate at a point of our own choice, where a user's callback has a right to raise."""
-        try:
-            return self.value(unknowns)
-        except RuntimeError:
-            return np.full(self.program.rows.numel(), np.nan)
-
-    def guarded_value(self, unknowns: Array) -> Array:
-        """Evaluate rows that are derivatives, where `value` has given NaN."""
-        return self._run(self.program.guarded, unknowns).copy()
-
-    def value_with(self, unknowns: Array, parameters: Array) -> Array:
-        """Evaluate the rows at other parameter values."""
-        given = self._parameters.copy()
-        self._parameters[:] = parameters
-        try:
-            return self.probe(unknowns)
-        finally:
-            self._parameters[:] = given
-
-    def parameter_terms(self, unknowns: Array) -> Array:
-        """Estimate how large the parameters' terms are in each row."""
-        if not self._parameters.any():
-            return np.zeros(self.program.rows.numel())
-        return terms(partial(self.value_with, unknowns), self._parameters.copy())
-
-    def jacobian(self, unknowns: Array) -> Matrix:
-        """Differentiate the rows in the unknowns. The result must not be changed."""
-        if self._constant_jacobian is not None:
-            return self._constant_jacobian
-        derivative = self.program.derivative
-        values = self._run(derivative.values.kernel, unknowns)
-        if np.isnan(values).any():
-            values = self._run(derivative.values.guarded, unknowns)
-        result = derivative.matrix(values)
-        if derivative.is_constant:
-            self._constant_jacobian = result
-        return result
-
-    def slopes_along(self, unknowns: Array, of_unknowns: Array, of_parameters: Array) -> Array:
-        """Differentiate the rows along a direction of the unknowns and the parameters."""
-        along = Evaluator(
-            self.program.directional, np.concatenate([self._parameters, of_unknowns, of_parameters])
-        )
-        slopes = along.value(unknowns)
-        return along.guarded_value(unknowns) if np.isnan(slopes).any() else slopes
-
-
-def evaluator_of(formula: Formula) -> Evaluator:
-    """Compile an expression as a function of its own symbols."""
-    algebra = formula.algebra
-    return Evaluator(Program(algebra, formula.rows, formula.symbols, algebra.stack()), np.zeros(0))

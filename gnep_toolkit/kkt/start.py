@@ -28,13 +28,13 @@ class Start(NamedTuple):
 def read_point(declaration: Declaration, x: object, what: str = "x0") -> Array:
     """Read a number, a flat vector, values by symbol (0 for those left out), or a solution."""
     symbols = declaration.symbols
-    point = np.zeros(len(symbols))
+    point = np.zeros(declaration.size + len(declaration.parameter_values))
 
     def title(part: Slots) -> str:
         return what if part is everything else f"The value of variable {part.label}"
 
     if x is not None:
-        everything = symbols.all_variables()
+        everything = symbols.all_variables
         is_result = hasattr(x, "success") and not is_series(x)
         fill(point, getattr(x, "x", x) if is_result else x, everything, title)
     return point[: declaration.size]
@@ -67,10 +67,9 @@ def read_parameters(declaration: Declaration, parameters: object) -> Array:
     """Return the flat values of all parameters, with those given in place of the declared ones."""
     if parameters is None:
         return declaration.parameter_values.copy()
-    everything = declaration.symbols.all_parameters()
     values = np.concatenate([np.zeros(declaration.size), declaration.parameter_values])
     for key, value in required_pairs(parameters, "The parameter values"):
-        slots = everything.part(key)
+        slots = declaration.symbols.parameter_slots(key)
         fill(values, value, slots, lambda part: f"The value of parameter {part.label}")
         require_assumed_signs(values[slots.places], slots)
     return values[declaration.size :]

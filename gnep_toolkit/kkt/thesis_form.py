@@ -5,11 +5,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.sparse import constant_matrix
-from gnep_toolkit._support.types import MX, SX, Array, Matrix
+from gnep_toolkit._support.types import MX, SX, Array
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.kkt.layout import COMMON
 from gnep_toolkit.kkt.program import Program
-from gnep_toolkit.linalg.matrices import Pattern, column_of_entries, same_pattern
+from gnep_toolkit.linalg.csc import Csc, Pattern, pattern_of
 
 
 class ThesisForm:
@@ -41,7 +41,7 @@ class ThesisForm:
         self.lower[self.paired] = self.lower[self._first_slack :] = 0.0
         if instance.is_equation:
             self.lower, self.upper = instance.lower, instance.upper
-        self._structure: tuple[Matrix, Pattern, Array] | None = None
+        self._structure: tuple[Pattern, Pattern, Array] | None = None
 
     def value(self, x: Array) -> Array:
         """Evaluate F."""
@@ -73,29 +73,18 @@ class ThesisForm:
         head = placed @ program.symbolic(x[self._of_v.tolist()], parameters) + linear @ x + offsets
         return ca.vertcat(head, x[slack.tolist()] * x[self.paired.tolist()]) if len(slack) else head
 
-    def jacobian(self, x: Array) -> Matrix:
+    def jacobian(self, x: Array) -> Csc:
         """Evaluate the Jacobian of F."""
-        inner = self.instance.jacobian(x[self._of_v])
-        if isinstance(inner, np.ndarray):
-            key: Matrix = inner != 0
-            known = self._structure is not None and isinstance(self._structure[0], np.ndarray)
-            if known and self._structure is not None:
-                key |= self._structure[0]  # the pattern only grows, so it is soon fixed
-                known = np.array_equal(key, self._structure[0])
-            values = (inner * self._signs[:, None])[key]
-        else:
-            key = inner
-            values = inner.data * self._signs[inner.indices]
-            known = self._structure is not None and sp.issparse(self._structure[0])
-            known = known and self._structure is not None and same_pattern(inner, self._structure[0])
-        if not known or self._structure is None:
-            self._structure = self._analyse(key)
+        inner = self.instance.functions.jacobian(x[self._of_v])
+        if self._structure is None or self._structure[0] is not inner.pattern:
+            self._structure = inner.pattern, *self._analyse(inner.pattern)
         _, pattern, order = self._structure
+        values = inner.values * self._signs[inner.pattern.indices]
         pairs = [np.ones(len(self.paired)), x[self._first_slack :], x[self.paired]]
-        return pattern.matrix(np.concatenate([values, self._slope, self._slope, *pairs])[order])
+        return Csc().set_up(pattern, np.concatenate([values, self._slope, self._slope, *pairs])[order])
 
-    def _analyse(self, key: Matrix) -> tuple[Matrix, Pattern, Array]:
-        inner = np.nonzero(key) if isinstance(key, np.ndarray) else (key.indices, column_of_entries(key))
+    def _analyse(self, pattern: Pattern) -> tuple[Pattern, Array]:
+        inner = pattern.indices, np.repeat(np.arange(pattern.shape[1]), pattern.column_counts())
         slack = self._first_slack + np.arange(len(self.paired))
         rows = np.concatenate(
             [self._of_v[inner[0]], self._variable, self._of_limit, self.paired, slack, slack]
@@ -103,7 +92,7 @@ class ThesisForm:
         columns = np.concatenate(
             [self._of_v[inner[1]], self._of_limit, self._variable, slack, self.paired, slack]
         )
-        return key, *Pattern.of(rows, columns, (len(self.lower),) * 2)
+        return pattern_of(rows, columns, (len(self.lower),) * 2)
 
     def start(self, z: Array, multipliers: Array | None) -> Array:
         """Extend z by λ = 10 and w = max(10, 5 - g(z)), the start of Table 3.1, or by given multipliers."""

@@ -3,25 +3,27 @@
 from collections.abc import Callable
 
 import numpy as np
-import qdldl
-import scipy.sparse as sp
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.csc import Csc, pattern_of
 from gnep_toolkit.linalg.matrices import column_of_entries, same_pattern
+from gnep_toolkit.linalg.ordering import supernodes_of
+from gnep_toolkit.linalg.refinement import LinearSystem
+from gnep_toolkit.linalg.sparse_lu import SparseLU
+from gnep_toolkit.linalg.vectors import as_array
 
 _LEAST_ROOT = 1e-10  # of J's largest entry: with less damping the elimination loses every digit
 _TINY = 1e-150  # its square is still a float
-_REFINED = 1e-13  # the relative defect at which refinement ends
+_REFINED = 1e-13  # the defect at which refinement ends, over the right side
 
 
 class DampedLeastSquares:
     """Solves the problems of one run. A sparse pattern is analysed once and refactored."""
 
-    def __init__(self, before_factoring: Callable[[], None]) -> None:
+    def __init__(self, before_factoring: Callable[[], None] = lambda: None) -> None:
         self._before_factoring = before_factoring
-        self._pattern: Matrix = None
-        self._ldl: qdldl.Solver | None = None
+        self._analysed: Matrix = None
 
     def solve(self, jacobian: Matrix, residual: Array, damping: float, free: Array | None = None) -> Array:
         """Return the minimiser d, which is 0 outside `free`."""
@@ -52,46 +54,26 @@ class DampedLeastSquares:
         return float(vector @ self._solve_sparse(padded))
 
     def _factor_sparse(self, jacobian: Matrix, damping: float, free: Array | None) -> None:
-        """Factor the quasi-definite [√μ I, J; J', -√μ I], which needs no pivoting."""
-        rows, count = jacobian.shape
-        if self._pattern is None or not same_pattern(self._pattern, jacobian):
-            self._pattern = jacobian
-            self._rows = rows
-            self._ldl = None
+        """Factor [√μ I, J; J', -√μ I]. It is quasi-definite, so it needs no pivoting (Vanderbei, 1995)."""
+        size = sum(jacobian.shape)
+        if self._analysed is None or not same_pattern(self._analysed, jacobian):
+            self._analysed, self._rows = jacobian, jacobian.shape[0]
             self._columns = column_of_entries(jacobian)
-            ends = rows + jacobian.indptr[1:] + np.arange(count)
-            self._entries = rows + np.arange(len(self._columns)) + self._columns
-            indices = np.empty(rows + count + len(self._columns), dtype=np.int32)
-            indices[:rows] = np.arange(rows)
-            indices[self._entries] = jacobian.indices
-            indices[ends] = rows + np.arange(count)
-            indptr = np.concatenate([np.arange(rows + 1), ends + 1])
-            self._upper = sp.csc_matrix((np.zeros(len(indices)), indices, indptr), shape=(rows + count,) * 2)
+            rows, columns = jacobian.indices, self._rows + self._columns
+            self._pattern, order = pattern_of(
+                np.append(rows, columns), np.append(columns, rows), (size, size)
+            )
+            self._sources = order % len(rows)
+            self._factors = SparseLU(supernodes_of(self._pattern))
         values = jacobian.data if free is None else jacobian.data * free[self._columns]
         self._root = max(np.sqrt(damping), _LEAST_ROOT * np.abs(values).max(initial=0.0), _TINY)
-        self._upper.data[:rows] = self._root
-        self._upper.data[rows:] = -self._root
-        self._upper.data[self._entries] = values
-        self._lower = self._upper.T
-        self._diagonal = np.repeat([self._root, -self._root], [rows, count])
-        try:
-            if self._ldl is None:
-                self._ldl = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._ldl.update(self._upper, upper=True)
-        except (RuntimeError, ValueError):  # a pivot vanished in rounding
-            self._ldl = None
+        matrix = Csc().set_up(self._pattern, values[self._sources])
+        diagonal, zeros = np.repeat([self._root, -self._root], jacobian.shape), np.zeros(size)
+        self._factors.factor(matrix, diagonal, zeros)
+        self._system = LinearSystem().set_up(matrix, diagonal, zeros, zeros)
 
     def _solve_sparse(self, b: Array) -> Array:
-        if self._ldl is None:
-            return np.full(len(b) - self._rows, np.nan)
-        solution = self._ldl.solve(b)
-        previous = np.inf
-        for _ in range(5):
-            defect = b - (self._upper @ solution + self._lower @ solution - self._diagonal * solution)
-            error = np.abs(defect).max()
-            if error <= _REFINED * np.abs(b).max() or not error < 0.5 * previous:
-                break
-            solution = solution + self._ldl.solve(defect)
-            previous = error
-        return np.asarray(solution[self._rows :])
+        first = self._factors.solve(b)
+        defect = self._system.defect(b, first)
+        solution = self._system.refined(self._factors, first, defect, _REFINED * np.abs(b).max())
+        return as_array(solution)[self._rows :]

@@ -3,16 +3,14 @@
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import Array, Matrix
 
-_ALWAYS_DENSE = 110  # unknowns; below this, setting up a sparse matrix costs more than LAPACK's whole work
-_DENSE_SHARE = 0.15
-
 
 def prefers_dense(shape: tuple[int, int], entries: int) -> bool:
-    """Decide whether LAPACK will beat a sparse factorisation."""
-    return max(shape) <= _ALWAYS_DENSE or entries >= _DENSE_SHARE * shape[0] * shape[1]
+    """Decide whether a dense factorisation will beat a sparse one."""
+    return max(shape) <= size_rules.ALWAYS_DENSE or entries >= size_rules.DENSE_SHARE * shape[0] * shape[1]
 
 
 def dense(matrix: Matrix) -> Array:
@@ -48,41 +46,6 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
         return sp.csc_array(left @ right)
     return sp.csc_array(left) @ sp.csc_array(right)
-
-
-class Pattern:
-    """Fixed positions, given in column-major order, into which values are filled again and again."""
-
-    def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
-        self.shape = shape
-        self._is_dense = prefers_dense(shape, len(rows))
-        self._flat = rows.astype(np.intp) * shape[1] + columns if self._is_dense else None
-        self.rows = rows.astype(np.int32)
-        self._indptr = np.append(0, np.cumsum(np.bincount(columns, minlength=shape[1]))).astype(np.int32)
-
-    @classmethod
-    def of(cls, rows: Array, columns: Array, shape: tuple[int, int]) -> tuple["Pattern", Array]:
-        """Take distinct positions in any order. Also return the order in which values must be given."""
-        order = np.argsort(columns * shape[0] + rows, kind="stable")
-        return cls(rows[order], columns[order], shape), order
-
-    def column_counts(self) -> Array:
-        """Count the entries of each column."""
-        return np.diff(self._indptr)
-
-    def sparse(self, values: Array) -> Matrix:
-        """Return a CSC array that takes over `values`."""
-        return sp.csc_array((values, self.rows, self._indptr), shape=self.shape)
-
-    def matrix(self, values: Array) -> Matrix:
-        """Return a matrix in the better format. It shares the values only if nobody can change them."""
-        if not self._is_dense:
-            return self.sparse(
-                values.copy() if values.flags.writeable or not values.flags.contiguous else values
-            )
-        result = np.zeros(self.shape)
-        result.ravel()[self._flat] = values
-        return result
 
 
 def column_of_entries(matrix: Matrix) -> Array:
@@ -145,15 +108,6 @@ def column_maxima(matrix: Matrix, weights: Array) -> Array:
     filled = np.flatnonzero(np.diff(matrix.indptr))
     if filled.size:
         result[filled] = np.maximum.reduceat(matrix.data * weights[matrix.indices], matrix.indptr[filled])
-    return result
-
-
-def row_maxima(matrix: Matrix, weights: Array) -> Array:
-    """Return the largest of matrix[i, j] * weights[j] in each row i, for nonnegative values."""
-    if isinstance(matrix, np.ndarray):
-        return np.asarray((matrix * weights).max(axis=1))
-    result = np.zeros(matrix.shape[0])
-    np.maximum.at(result, matrix.indices, matrix.data * np.repeat(weights, np.diff(matrix.indptr)))
     return result
 
 

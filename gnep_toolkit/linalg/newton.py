@@ -5,287 +5,184 @@ singular but consistent one (repeated rows, a continuum of solutions) solvable. 
 shift's effect on a regular one.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from __future__ import annotations
 
+from typing import NamedTuple
+
+import cython
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg.lapack import dgetrf, dgetrs
 
-from gnep_toolkit._support.caching import cached_property
-from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.banded import BandedPattern
-from gnep_toolkit.linalg.bordered import BorderedPattern
-from gnep_toolkit.linalg.general import OrderedPattern
+from gnep_toolkit._support.types import Array
+from gnep_toolkit.linalg.csc import Csc
+from gnep_toolkit.linalg.factorization import DenseLU, Factorization
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.linalg.matrices import (
-    best_format,
-    dense,
-    plus_diagonal,
-    prefers_dense,
-    same_pattern,
-    with_values,
-)
-from gnep_toolkit.linalg.ordering import Ordering, require_factor_memory, symmetric_order
-from gnep_toolkit.linalg.refinement import refined
-from gnep_toolkit.linalg.symmetric import SymmetricFactors, SymmetricPattern
+from gnep_toolkit.linalg.ordering import supernodes_of
+from gnep_toolkit.linalg.pivoted_lu import PivotedLU, with_diagonal
+from gnep_toolkit.linalg.refinement import LinearSystem
+from gnep_toolkit.linalg.sparse_lu import SparseLU
 
-_DENSE_SHIFT = 1e-10  # rounding moves a solution along a null direction by 1e-16 over this
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import (
+        INFINITY,
+        Vector,
+        are_equal,
+        as_array,
+        as_vector,
+        combined,
+        filled,
+        max_norm,
+        multiplied,
+        vector,
+    )
+
 _AMPLIFIED = 1e3  # a shift that leaves a defect of so many times b has not made the matrix regular
 _DAMPING = 1e-14  # of the least-squares step that is taken then
-_BROKEN = 0.1  # factors are useless if they leave this share of b, even in the shifted system
-_ROUNDING = 1e-14  # of the step: what the best factors leave
+_BROKEN = 0.1  # factors are useless if they leave this share of b, even in the shifted system,
+_BEST_DEFECT = 1e-14  # beyond this share of the step, which the best factors leave
 
 
 class _Remedy(NamedTuple):
+    """How a matrix is made regular. Both numbers are in units of each row's stiffness."""
+
     least_pivot: float  # smaller diagonal entries are raised to this
     shift: float  # is added to all
     pivoting: bool
 
 
-# Tried in turn until the factors work. Two small pivots multiply in the elimination, so without pivoting
-# their product must exceed the machine precision.
-_REMEDIES = (_Remedy(1e-7, 0.0, False), _Remedy(1e-6, 1e-8, False), _Remedy(0.0, 1e-10, True))
-
-
-class Solve(Protocol):
-    """Solves a factored system for one right side."""
-
-    def __call__(self, b: Array, /, enough: Array | float = 0.0) -> Array:
-        """Refinement ends when no row is off by more than `enough`."""
-
-
-class _Structure:
-    """The analyses of one sparse pattern, each made on first use."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = with_values(matrix, np.broadcast_to(1.0, matrix.nnz))
-        self.special = BandedPattern.of(matrix) or BorderedPattern.of(matrix)
-        if self.special is None:
-            require_factor_memory(matrix, lambda: self._ordering)
-
-    @cached_property
-    def _ordering(self) -> Ordering:
-        return symmetric_order(self.matrix)
-
-    @cached_property
-    def symmetric(self) -> SymmetricPattern | None:
-        return None if self.special else SymmetricPattern.of(self.matrix)
-
-    @cached_property
-    def ordered(self) -> OrderedPattern:
-        return OrderedPattern(self.matrix, self._ordering)
-
-
-class Analyses:
-    """Keeps the analysis of a model's sparse pattern from one solve to the next. Threads may share it."""
-
-    def __init__(self) -> None:
-        self._structure: _Structure | None = None
-
-    def of(self, matrix: Matrix) -> _Structure:
-        """Return the analyses of this matrix's pattern."""
-        structure = self._structure
-        if structure is None or not same_pattern(structure.matrix, matrix):
-            structure = self._structure = _Structure(matrix)
-        return structure
+# With pivoting a small shift is enough. Rounding moves a solution along a null direction by 1e-16 over it.
+_DENSE_REMEDIES: tuple[_Remedy, ...] = (_Remedy(0.0, 1e-10, True),)
+# These are tried in turn until the factors work. Two small pivots multiply in the elimination, so without
+# pivoting their product must exceed the machine precision.
+_SPARSE_REMEDIES = (_Remedy(1e-7, 0.0, False), _Remedy(1e-6, 1e-8, False), *_DENSE_REMEDIES)
 
 
 class NewtonSolver:
-    """Factors the Newton matrices of one solve."""
+    """Keeps the work space of the factors, and the last factors, from one solve of a model to the next."""
 
-    def __init__(self, analyses: Analyses | None = None) -> None:
-        self._analyses = analyses or Analyses()
-        self._sparse: _SparseSolver | None = None
+    def __init__(self) -> None:
+        self.factorizations = 0
+        self._factors: Factorization | None = None
+        self._factored: Csc | None = None
+        self._is_pivoting = False
+        self._pivots = self._held = vector(0)
 
     def factor(
-        self, jacobian: Matrix, diagonal: Array, held: Array | None = None, stiffness: Array | None = None
-    ) -> Solve:
-        """Factor J + diag(d) with the `held` rows replaced by those of the identity.
+        self, jacobian: Csc, diagonal: Vector, held: Vector, stiffness: Vector, noise: Vector
+    ) -> NewtonSystem:
+        """Factor J + diag(d), with the `held` rows replaced by those of the identity.
 
         The shifts are in proportion to `stiffness`: the size of each row over that of its unknown.
-        A solve gives values that are not finite if the matrix cannot be factored.
         """
-        if stiffness is None:
-            stiffness = np.ones(len(diagonal))
-        if isinstance(jacobian, np.ndarray):
-            return _factor_dense(jacobian, diagonal, held, _DENSE_SHIFT * stiffness)
-        if self._sparse is None or jacobian is not self._sparse.jacobian:
-            structure = self._analyses.of(jacobian)
-            if self._sparse is None or structure is not self._sparse.structure:
-                self._sparse = _SparseSolver(structure)
-            self._sparse.load(jacobian)
-        return _SparseSystem(self._sparse, diagonal, held, stiffness)
+        return NewtonSystem().set_up(self, LinearSystem().set_up(jacobian, diagonal, held, noise), stiffness)
+
+    def factor_scaled(self, matrix: Csc, held: Array | None = None) -> NewtonSystem:
+        """Factor a matrix whose rows and unknowns all have the size 1."""
+        zeros: Vector = filled(matrix.pattern.width, 0.0)
+        flags: Vector = zeros if held is None else as_vector(held)
+        return self.factor(matrix, zeros, flags, filled(len(zeros), 1.0), zeros)
+
+    def factors_of(self, matrix: Csc, pivots: Vector, held: Vector, is_pivoting: bool) -> Factorization:
+        """Factor a matrix, unless it is the last one again. A linear model on one active set often is."""
+        last, factors = self._factored, self._factors
+        if (
+            factors is None
+            or last is None
+            or last.pattern is not matrix.pattern
+            or is_pivoting != self._is_pivoting
+        ):
+            factors = _new_factors(matrix, is_pivoting)
+        elif (
+            are_equal(pivots, self._pivots)
+            and are_equal(held, self._held)
+            and are_equal(last.values, matrix.values)
+        ):
+            return factors
+        self._factored = None  # in case of Ctrl-C
+        self.factorizations += 1
+        factors.factor(matrix, pivots, held)
+        self._factors, self._factored, self._is_pivoting = factors, matrix, is_pivoting
+        self._pivots, self._held = pivots, held
+        return factors
 
 
-class Fit(NamedTuple):
-    """A least-squares solution."""
-
-    x: Array
-    residual: Array
-
-
-def fit(matrix: Matrix, offset: Array) -> Fit:
-    """Minimise ‖matrix @ x + offset‖ for a sparse matrix of any rank, with the residual as an unknown."""
-    count, width = matrix.shape
-    if prefers_dense((count + width,) * 2, 0):
-        matrix = dense(matrix)
-        system = np.block([[np.eye(count), -matrix], [matrix.T, np.zeros((width, width))]])
-    else:
-        system = best_format(sp.block_array([[sp.eye_array(count), -matrix], [matrix.T, None]]))
-    solve = NewtonSolver().factor(system, np.zeros(count + width))
-    solution = np.nan_to_num(solve(np.append(offset, np.zeros(width))))
-    return Fit(solution[count:], solution[:count])
+@cython.cfunc
+def _new_factors(matrix: Csc, is_pivoting: bool) -> Factorization:
+    if matrix.pattern.is_dense:
+        return DenseLU(matrix.pattern.width)
+    return PivotedLU() if is_pivoting else SparseLU(supernodes_of(matrix.pattern))
 
 
-def _factor_dense(jacobian: Array, diagonal: Array, held: Array | None, shift: Array) -> Solve:
-    if held is None:
-        matrix = jacobian.copy()
-        matrix.ravel()[:: len(matrix) + 1] += diagonal + shift
-        factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # the transpose is in LAPACK's order
+class NewtonSystem:
+    """One matrix, whose factors are made anew if a solve shows them to be useless."""
 
-        def inverse(b: Array) -> Array:
-            return np.asarray(dgetrs(factors, pivots, b, trans=1)[0])
-
-        def times(step: Array) -> Array:
-            return np.asarray(jacobian @ step + diagonal * step)
-
-        def solve_all(b: Array, enough: Array | float = 0.0) -> Array:
-            step = inverse(b)
-            defect = shift * step
-            if (np.abs(defect) <= enough).all():
-                return step
-            if np.abs(defect).max() > _AMPLIFIED * np.abs(b).max():
-                return _shortest_step(jacobian + np.diag(diagonal), b)
-            return refined(step, defect, inverse, times, enough)
-
-        return solve_all
-
-    free = np.flatnonzero(~held)
-    if not free.size:
-        return lambda b, enough=0.0: b.copy()
-    rows = jacobian[free]
-    solve_free = _factor_dense(rows[:, free], diagonal[free], None, shift[free])
-
-    def solve(b: Array, enough: Array | float = 0.0) -> Array:
-        step = b.copy()
-        step[free] = 0.0
-        step[free] = solve_free(
-            b[free] - rows @ step, enough[free] if isinstance(enough, np.ndarray) else enough
-        )
-        return step
-
-    return solve
-
-
-def _shortest_step(matrix: Matrix, b: Array) -> Array:
-    """Solve by least squares. No shift serves a singular matrix whose rows are paired arbitrarily."""
-    return DampedLeastSquares(lambda: None).solve(matrix, -b, _DAMPING)
-
-
-class _SparseSolver:
-    """The latest Jacobian of one pattern, and QDLDL's work space as long as they are all symmetric."""
-
-    def __init__(self, structure: _Structure) -> None:
-        self.structure = structure
-        self.jacobian: Matrix = None
-        self.weights: Array | None = None
-        self.factors = SymmetricFactors(structure.symmetric) if structure.symmetric else None
-        self.factored: object = None  # whose values the work space holds
-
-    def load(self, jacobian: Matrix) -> None:
-        pattern = self.structure.symmetric
-        is_first = self.jacobian is None
-        self.jacobian = jacobian
-        self.diagonal = jacobian.diagonal()
-        if pattern is None or (self.weights is None and not is_first):
-            return
-        if self.weights is None or not pattern.is_symmetric(jacobian.data, self.weights):
-            self.weights = pattern.weights(jacobian.data)
-
-
-class _SparseSystem:
-    """One matrix, with factors that are made anew if a solve shows them to be useless."""
-
-    def __init__(self, solver: _SparseSolver, diagonal: Array, held: Array | None, stiffness: Array) -> None:
+    def set_up(self, solver: NewtonSolver, system: LinearSystem, stiffness: Vector) -> NewtonSystem:
         self._solver = solver
-        self._weights = solver.weights
+        self._system = system
         self._stiffness = stiffness
-        self._jacobian = solver.jacobian
-        self._added = diagonal
-        self._held = held
-        self._diagonal = solver.diagonal + diagonal
-        if held is not None:
-            self._diagonal[held] = 1.0
-        self._remedies = iter(_REMEDIES)
-        self._factor(next(self._remedies))
+        self._diagonal = system.matrix.diagonal()
+        self._holds_any = False
+        for i in range(len(stiffness)):
+            self._diagonal[i] = 1.0 if system.held[i] else self._diagonal[i] + system.added[i]
+            self._holds_any |= system.held[i] != 0
+        self._remedies = _DENSE_REMEDIES if system.matrix.pattern.is_dense else _SPARSE_REMEDIES
+        self._apply_remedy()
+        return self
 
-    def _values(self) -> Array:
-        """Return the entries of the Jacobian, with 0 in the held rows and columns."""
-        jacobian, held = self._jacobian, self._held
-        if held is None:
-            return np.asarray(jacobian.data)
-        return np.asarray(
-            jacobian.data * ~(held.take(jacobian.indices) | np.repeat(held, np.diff(jacobian.indptr)))
-        )
+    def __call__(self, b: Array) -> Array:
+        """Solve for a NumPy array, as accurately as can be done."""
+        return as_array(self.solve(as_vector(b), 0.0))
 
-    def _factor(self, remedy: _Remedy) -> None:
-        least = remedy.least_pivot * self._stiffness
-        pivots = (
-            np.where(np.abs(self._diagonal) < least, least, self._diagonal) + remedy.shift * self._stiffness
-        )
-        self._shift = pivots - self._diagonal
-        self._inverse: Callable[[Array], Array]
-        structure = self._solver.structure
-        if structure.special and not remedy.pivoting:
-            self._inverse = structure.special.factor(self._values(), pivots)
-        elif self._weights is None or remedy.pivoting:
-            self._inverse = structure.ordered.factor(self._values(), pivots, remedy.pivoting)
-        else:
-            self._inverse = _symmetric_inverse(self._solver, self._values(), pivots, self._weights)
+    def _apply_remedy(self) -> None:
+        least_pivot: float
+        shift: float
+        least_pivot, shift, self._is_pivoting = self._remedies[0]
+        self._remedies = self._remedies[1:]
+        self._pivots = vector(len(self._diagonal))
+        for i in range(len(self._diagonal)):
+            least = least_pivot * self._stiffness[i]
+            pivot = least if abs(self._diagonal[i]) < least else self._diagonal[i]
+            self._pivots[i] = pivot + shift * self._stiffness[i]
+        self._factorization = -1
 
-    def __call__(self, b: Array, /, enough: Array | float = 0.0) -> Array:
-        given = None
-        if self._held is not None:
-            given = b * self._held
-            b = np.where(self._held, 0.0, b - self._jacobian @ given)
+    def _factors(self) -> Factorization:
+        """Another system may have used the work space in the meantime."""
+        solver, system = self._solver, self._system
+        if self._factorization != solver.factorizations:
+            self._own_factors = solver.factors_of(system.matrix, self._pivots, system.held, self._is_pivoting)
+            self._factorization = solver.factorizations
+        return self._own_factors
+
+    def solve(self, b: Vector, enough: float) -> Vector:
+        """Refine until no row is off by more than `enough`. Without factors the step is not finite."""
+        if not self._holds_any:
+            return self._solve_free(b, enough)
+        given: Vector = multiplied(b, self._system.held)
+        return combined(self._solve_free(self._system.defect(b, given), enough), 1.0, given)
+
+    def _solve_free(self, b: Vector, enough: float) -> Vector:
+        system = self._system
+        size = max_norm(b)
         while True:
-            step = self._inverse(b)
-            defect = b - self._times(step)
-            if self._is_sound(b, step, defect) or (remedy := next(self._remedies, None)) is None:
+            step: Vector = self._factors().solve(b)
+            defect: Vector = system.defect(b, step)
+            if not self._remedies or size == INFINITY or self._is_sound(step, defect, size):
                 break
-            self._factor(remedy)
-        if np.abs(defect).max() > _AMPLIFIED * np.abs(b).max():
-            added = self._added if self._held is None else np.where(self._held, 1.0, self._added)
-            step = _shortest_step(plus_diagonal(with_values(self._jacobian, self._values()), added), b)
-        else:
-            step = refined(step, defect, self._inverse, self._times, enough)
-        return step if given is None else step + given
+            self._apply_remedy()
+        if _AMPLIFIED * size < max_norm(defect) < INFINITY:
+            return self._shortest_step(b)
+        return system.refined(self._factors(), step, defect, enough)
 
-    def _times(self, step: Array) -> Array:
-        image = self._jacobian @ step + self._added * step
-        return np.asarray(image if self._held is None else image * ~self._held)
-
-    def _is_sound(self, b: Array, step: Array, defect: Array) -> bool:
+    def _is_sound(self, step: Vector, defect: Vector, size: float) -> bool:
         """Exact factors of the shifted matrix would leave just the shift's share of the step."""
-        size = np.abs(b).max()
-        unexplained = np.abs(defect - self._shift * step).max()
-        return bool(
-            unexplained <= _BROKEN * size + _ROUNDING * np.abs(step).max() < np.inf or not np.isfinite(size)
-        )
+        allowed = _BROKEN * size + _BEST_DEFECT * max_norm(step)
+        for i in range(len(step)):
+            if not abs(defect[i] - (self._pivots[i] - self._diagonal[i]) * step[i]) <= allowed:
+                return False
+        return allowed < INFINITY
 
-
-def _symmetric_inverse(
-    solver: _SparseSolver, values: Array, pivots: Array, weights: Array
-) -> Callable[[Array], Array]:
-    """Solve by QDLDL, factoring first if its work space holds another matrix."""
-    factors = solver.factors
-    assert factors is not None
-
-    def inverse(b: Array) -> Array:
-        if solver.factored is not pivots:
-            factors.factor(values, pivots, weights)
-            solver.factored = pivots
-        return factors.solve(b)
-
-    return inverse
+    def _shortest_step(self, b: Vector) -> Vector:
+        """Solve by least squares. No shift serves a singular matrix whose rows are paired arbitrarily."""
+        jacobian = self._system.matrix
+        matrix = with_diagonal(jacobian, self._diagonal, self._system.held)
+        matrix = matrix.toarray() if jacobian.pattern.is_dense else matrix
+        return as_vector(DampedLeastSquares().solve(matrix, np.negative(b), _DAMPING))

@@ -1,85 +1,77 @@
-"""A fill-reducing order for a sparse square matrix, and the memory that its factors will need."""
-
-from collections.abc import Callable
-from itertools import pairwise
-from typing import NamedTuple
+"""The order in which a sparse matrix is eliminated, chosen by the work that it predicts."""
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gnep_toolkit._support.memory import memory_limit, require_memory
+from gnep_toolkit._support import size_rules
+from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.matrices import with_values
+from gnep_toolkit.linalg.csc import Pattern
+from gnep_toolkit.linalg.elimination import EliminationTree, Supernodes
+from gnep_toolkit.linalg.matrices import column_of_entries
 
-_BYTES_PER_FILL = 24  # a value and an index in each of L and U
-_ALWAYS_FITS = 5000  # unknowns, whose dense factors take 300 MB
-
-
-class Ordering(NamedTuple):
-    """The unknowns in the order of elimination, and which of them have dense rows. Those come last."""
-
-    order: Array
-    is_dense: Array
+_BYTES_PER_FILL = 20  # a double in each of L and U, and the zeros that supernodes store
 
 
-def _sparsity(matrix: Matrix) -> ca.Sparsity:
-    matrix = matrix.sorted_indices()
-    return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+def supernodes_of(pattern: Pattern) -> Supernodes:
+    """Analyse a pattern once. Refuse it if its factors would not fit in memory."""
+    if not isinstance(pattern.analysis, Supernodes):
+        tree = cheapest_tree(pattern)
+        require_memory(
+            _BYTES_PER_FILL * tree.entries,
+            f"The factors of this Jacobian of {pattern.shape[0]:,} unknowns",
+            "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
+        )
+        pattern.analysis = Supernodes(pattern, tree)
+    return pattern.analysis
 
 
-def _graph(matrix: Matrix) -> Matrix:
-    """Return the pattern of A + A' + I."""
-    ones = with_values(matrix, np.ones(len(matrix.indices), dtype=bool))
-    return sp.csc_array(ones + ones.T + sp.eye_array(matrix.shape[0], dtype=bool))
+def cheapest_tree(pattern: Pattern) -> EliminationTree:
+    """Order by minimum degree. If that leaves much work, as on a mesh, try nested dissection too."""
+    ones = pattern.sparse(np.ones(len(pattern.indices), dtype=bool))
+    graph = sp.csc_array(ones + ones.T)
+    neighbours = Pattern(graph.indices, graph.indptr, graph.shape[0])
+    is_dense = are_dense(np.diff(graph.indptr))
+    core = _without(graph, is_dense)
+
+    def tree_of(order: Array) -> EliminationTree:
+        return EliminationTree(
+            neighbours, np.append(np.flatnonzero(~is_dense)[order], np.flatnonzero(is_dense))
+        )
+
+    if not core.nnz:
+        return tree_of(np.arange(core.shape[0]))
+    tree = tree_of(_minimum_degree(core))
+    if tree.work < size_rules.DISSECTION_FROM * graph.nnz:
+        return tree
+    return min(tree, tree_of(_nested_dissection(core)), key=lambda tree: tree.work)
 
 
-def symmetric_order(matrix: Matrix) -> Ordering:
-    """Return the approximate minimum degree order of A + A'."""
-    graph = _graph(matrix)
-    is_dense = np.diff(graph.indptr) > max(50, 5 * np.sqrt(matrix.shape[0]))
-    core = np.flatnonzero(~is_dense)
-    inner = sp.csc_array(graph[core][:, core]) if is_dense.any() else graph
-    inner_order = np.array(_sparsity(inner).amd() if core.size else [], dtype=np.intp)
-    return Ordering(np.concatenate([core[inner_order], np.flatnonzero(is_dense)]), is_dense)
+def are_dense(counts: Array) -> Array:
+    """Tell from their numbers of entries which rows are so long that they are eliminated last."""
+    return counts > max(size_rules.DENSE_ROW_LEAST, size_rules.DENSE_ROW_FACTOR * np.sqrt(len(counts)))
 
 
-def require_factor_memory(matrix: Matrix, ordering: Callable[[], Ordering]) -> None:
-    """Refuse a matrix whose factors would not fit."""
-    size = matrix.shape[0]
-    # Eliminating an unknown that has at most two neighbours adds no entry, so the others bound the fill.
-    coupled = np.count_nonzero(np.diff(matrix.indptr) > 3)
-    if coupled <= _ALWAYS_FITS or _BYTES_PER_FILL * coupled**2 / 2 <= memory_limit():
-        return
-    order, is_dense = ordering()
-    core = order[: size - is_dense.sum()]
-    inner = sp.csc_array(_graph(matrix)[core][:, core])
-    fill = _estimate_fill(inner) if inner.nnz > 3 * size else 0.0
-    require_memory(
-        _BYTES_PER_FILL * (fill + float(is_dense.sum()) ** 2),
-        f"The factors of this Jacobian of {size:,} unknowns",
-        "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
-    )
+def _without(graph: Matrix, is_dropped: Array) -> Matrix:
+    """Remove some nodes, and the edges from a node to itself."""
+    columns = column_of_entries(graph)
+    is_kept = (graph.indices != columns) & ~is_dropped[graph.indices] & ~is_dropped[columns]
+    numbers = np.cumsum(~is_dropped) - 1
+    size = np.count_nonzero(~is_dropped)
+    starts = np.append(0, np.cumsum(np.bincount(numbers[columns[is_kept]], minlength=size)))
+    return sp.csc_array((graph.data[is_kept], numbers[graph.indices[is_kept]], starts), (size, size))
 
 
-def _estimate_fill(graph: Matrix, samples: int = 12) -> float:
-    """Estimate the entries of the Cholesky factor from sample rows.
+def _minimum_degree(graph: Matrix) -> Array:
+    """The approximate minimum degree order (Amestoy, Davis and Duff, 1996)."""
+    # CasADi drops the diagonal and needs the room that this frees. Without one, it writes out of bounds.
+    graph = sp.csc_array(graph + sp.eye_array(graph.shape[0], dtype=bool)).sorted_indices()
+    return np.array(ca.Sparsity(*graph.shape, graph.indptr.tolist(), graph.indices.tolist()).amd())
 
-    Row i is the union of the paths from the entries of the matrix's row i up the elimination tree to i.
-    Fill gathers in the last rows, so the samples lie closer together there.
-    """
-    size = graph.shape[0]
-    parent = _sparsity(graph).etree()
-    edges = np.unique((size - np.geomspace(1, size + 1, samples + 1) + 1).round().clip(0, size).astype(int))
-    total = 0.0
-    for first, last in pairwise(edges):
-        counts = []
-        for row in np.linspace(first, last - 1, 7).astype(int)[1:-1].tolist():
-            seen = {row}
-            for node in graph.indices[graph.indptr[row] : graph.indptr[row + 1]].tolist():
-                while node < row and node not in seen:
-                    seen.add(node)
-                    node = parent[node]
-            counts.append(len(seen))
-        total += float(np.median(counts)) * (last - first)
-    return total
+
+def _nested_dissection(graph: Matrix) -> Array:
+    """The multilevel order of METIS (Karypis and Kumar, 1998)."""
+    import pymetis  # few models need it
+
+    return np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])

@@ -11,7 +11,9 @@ from gnep_toolkit._support.types import Array
 Function = Callable[[Array], Array]
 
 _PATTERNS = 3  # so that terms are unlikely to cancel in all
-_SHORT = 1e-7  # a relative move over which a smooth function is linear, and that rounding does not swallow
+TERM_PROBE = (
+    1e-7  # a relative move over which a smooth function is linear, and that rounding does not swallow
+)
 _PLACES = np.array([0.11, 0.29, 0.41, 0.59, 0.83, 1.0])  # uneven, or they could fall in step with rounding
 _PARABOLAS = np.vander(_PLACES, 3)
 _UNFITTED = np.eye(len(_PLACES)) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)
@@ -34,9 +36,9 @@ def finite_magnitudes(values: Array) -> Array:
 
 def terms(function: Function, point: Array) -> Array:
     """Estimate Σ |∂row/∂x_j| |x_j| for each row. Both probes lie beside the point, which may be on a jump."""
-    moves = _SHORT * point * patterns(len(point))
+    moves = TERM_PROBE * point * patterns(len(point))
     changes = [function(point + 2 * move) - function(point + move) for move in moves]
-    return np.asarray(finite_magnitudes(np.array(changes)).max(axis=0) / _SHORT)
+    return np.asarray(finite_magnitudes(np.array(changes)).max(axis=0) / TERM_PROBE)
 
 
 class Section(NamedTuple):

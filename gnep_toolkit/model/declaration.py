@@ -94,7 +94,7 @@ class Constraint:
         return f"{self.name}[{row}]" if self.shape else self.name
 
 
-class Pairs(NamedTuple):
+class DecidingRows(NamedTuple):
     """Constraint rows, each with the ownerless variable that it decides."""
 
     rows: Array
@@ -194,32 +194,32 @@ class Declaration:
         """Tell whether a constraint is one of players, a market's clearing, or the state equations."""
         return "player" if constraint.block is None else self.blocks[constraint.block].role
 
-    def pairs_of(self, number: int) -> Pairs:
+    def pairs_of(self, number: int) -> DecidingRows:
         """Return the rows of one constraint that decides ownerless variables."""
         block = self.constraints[number].block
         assert block is not None
         own = self.variables_of(self.first_player[block])
-        return Pairs(np.arange(*self.first_row[number : number + 2]), np.arange(own.start, own.stop))
+        return DecidingRows(np.arange(*self.first_row[number : number + 2]), np.arange(own.start, own.stop))
 
-    def _pairs(self, *roles: str) -> Pairs:
+    def _pairs(self, *roles: str) -> DecidingRows:
         parts = [self.pairs_of(k) for k, c in enumerate(self.constraints) if self.role_of(c) in roles]
-        return Pairs(*map(np.concatenate, zip((NO_INDICES, NO_INDICES), *parts)))
+        return DecidingRows(*map(np.concatenate, zip((NO_INDICES, NO_INDICES), *parts)))
 
     @cached_property
-    def pairs(self) -> Pairs:
+    def pairs(self) -> DecidingRows:
         """All clearing rows and state equations."""
         return self._pairs("market", "state")
 
     @cached_property
-    def markets(self) -> Pairs:
+    def markets(self) -> DecidingRows:
         """The clearing rows alone."""
         return self._pairs("market")
 
     @cached_property
-    def driven(self) -> dict[int, Pairs]:
+    def driven(self) -> dict[int, DecidingRows]:
         """For each player who has costates, the states that its variables move, with their equations."""
         return {
-            player: Pairs(*(part[rows] for part in self.pairs_of(number)))
+            player: DecidingRows(*(part[rows] for part in self.pairs_of(number)))
             for number, constraint in enumerate(self.constraints)
             for player, rows in (constraint.drivers or {}).items()
         }

@@ -79,6 +79,14 @@ class Slots(NamedTuple):
         return None if places is None else Slots(self.symbols, self.within(places), kind=self.kind)
 
 
+def _lasting_identity(key: Expression) -> Hashable | None:
+    """Identify a name or a symbol. CasADi's hash is an address, which a declared symbol keeps."""
+    if isinstance(key, ca.SX | ca.MX):
+        is_whole = key.is_symbolic() and (isinstance(key, ca.MX) or key.is_scalar())
+        return hash(key) if is_whole else None
+    return key if isinstance(key, str) or getattr(key, "is_Symbol", False) is True else None
+
+
 def _grids(places: Array, shape: tuple[int, ...] | None) -> tuple[Array, ...]:
     return (places.reshape(shape),) if shape is not None and len(shape) > 1 else ()
 
@@ -92,6 +100,7 @@ class SymbolTable:
         self.columns = [part.column for part in parts]
         self.variables = variables
         self._by_name = by_name
+        self._parameter_slots: dict[Hashable, Slots] = {}
         self._starts = np.cumsum([0, *([variables] if dialect is None else map(dialect.size, self.columns))])
 
     @classmethod
@@ -111,16 +120,32 @@ class SymbolTable:
             return Names(self.variables, "x_{}".format)
         return self.dialect.names(self.dialect.stack(self.columns))
 
+    @cached_property
     def all_variables(self) -> Slots:
-        """Return the slots of a start. Unless all variables are one matrix, any table is read by rows."""
+        """The slots of a start. Unless all variables are one matrix, any table is read by rows."""
         places = np.arange(self.variables)
         is_alone = bool(self._parts) and self._starts[1] == self.variables
         grids = _grids(places, self._parts[0].shape) if is_alone else ()
         return Slots(self, places, grids, None if grids else "by rows", "variable")
 
+    @cached_property
     def all_parameters(self) -> Slots:
-        """Return the slots of all parameters."""
+        """The slots of all parameters."""
         return Slots(self, np.arange(self.variables, len(self)), kind="parameter")
+
+    def parameter_slots(self, key: Expression) -> Slots:
+        """Find some parameters. Those of a name or a whole symbol are remembered, for a loop of solves."""
+        identity = _lasting_identity(key)
+        if identity is None:
+            return self.all_parameters.part(key)
+        if identity not in self._parameter_slots:
+            self._parameter_slots[identity] = self.all_parameters.part(key)
+        return self._parameter_slots[identity]
+
+    @cached_property
+    def has_sign_limits(self) -> bool:
+        """Whether any symbol carries an assumption on its sign."""
+        return any(np.isfinite(limits).any() for limits in self._sign_limits)
 
     def sign_limits(self, places: Array) -> tuple[Array | float, Array | float]:
         """Return the bounds that symbols carry as assumptions."""
@@ -307,7 +332,7 @@ class SymbolTable:
     def parameter(self, key: Expression) -> tuple[Array, tuple[int, ...]]:
         """Like `find`, but numbered among the parameters."""
         found, shape = self.find(key, "parameter")
-        return self.all_parameters().within(found) - self.variables, shape
+        return self.all_parameters.within(found) - self.variables, shape
 
     def formula(self, expression: Expression) -> Formula:
         """Translate an expression in the model's symbols."""

@@ -1,7 +1,7 @@
 """The one reader of values for symbols: bounds, starts, parameters and the points of a sweep."""
 
 from collections.abc import Callable, Iterator, Mapping
-from math import prod
+from math import isfinite, prod
 
 import numpy as np
 
@@ -38,6 +38,8 @@ def pairs(value: Expression) -> list[Pair] | None:
 
 def required_pairs(value: Expression, what: str) -> list[Pair]:
     """The same where keys are needed. A Series gives its entries, and a DataFrame its columns."""
+    if type(value) is dict:
+        return list(value.items())
     value = settled(value)
     if is_series(value) or is_table(value) or (is_sequence(value) and not len(value)):
         return list(value.items()) if hasattr(value, "items") else []
@@ -129,8 +131,19 @@ def _column(dialect: Dialect, value: Expression, what: str) -> tuple[Column, tup
     return column, tuple(map(int, own)) if len(own) == 2 and prod(own) == dialect.size(column) else shape
 
 
+def _is_plain(value: Expression, slots: Slots) -> bool:
+    """Tell whether a value is a finite float or a flat array of them that fits, as in a loop of solves."""
+    if isinstance(value, float):
+        return isfinite(value)
+    is_flat = type(value) is np.ndarray and value.dtype == float and value.shape == slots.places.shape
+    return is_flat and slots.labelled is None and isfinite(np.add.reduce(value))
+
+
 def fill(target: Array, value: Expression, slots: Slots, title: Title, repeats: bool = False) -> None:
     """Write finite numbers into `target`, which has an entry for each symbol of the table."""
+    if _is_plain(value, slots):
+        target[slots.places] = value
+        return
     for part, item in _shares(value, slots, title):
         what = title(part)
         array = as_numbers(item, what)
@@ -212,6 +225,8 @@ def read_bound(
 
 def require_assumed_signs(values: Array, slots: Slots) -> None:
     """Refuse values against their symbols' assumptions, on which SymPy has simplified the model."""
+    if not slots.symbols.has_sign_limits:
+        return
     least, most = slots.symbols.sign_limits(slots.places)
     if (wrong := np.flatnonzero((values < least) | (values > most))).size:
         name, value = slots.symbols.names[slots.places[wrong[0]]], values[wrong[0]]

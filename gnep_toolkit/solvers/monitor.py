@@ -3,11 +3,14 @@
 from collections.abc import Callable, Sequence
 from time import perf_counter
 
-import numpy as np
+import cython
 
 from gnep_toolkit._support.interrupts import raise_if_interrupted
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.types import Array
+
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import INFINITY, NAN, Vector, as_array
 
 _MOMENT = 1e-3  # seconds; other solvers refuse a limit of 0
 _FIRST_LOOK = 0.1  # seconds
@@ -25,20 +28,28 @@ class Monitor:
 
     def __init__(
         self,
-        max_iter: float = np.inf,
-        time_limit: float = np.inf,
+        max_iter: float = INFINITY,
+        time_limit: float = INFINITY,
         observers: Sequence[Callable[[Record], object]] = (),
     ) -> None:
         self.max_iter = max_iter
-        self.max_evaluations = np.inf
+        self.max_evaluations = INFINITY
         self._observers = observers
         self.began = perf_counter()
         self.deadline = self.began + time_limit
         self.history: list[Record] = []
         self.nfev = self.njev = 0
-        self.best: Array | None = None
-        self.best_residual = np.inf
-        self.last: Array | None = None
+        self.best_residual = INFINITY
+
+    @property
+    def best(self) -> Array | None:
+        """The iterate with the least residual."""
+        return as_array(self._best) if self.history else None
+
+    @property
+    def last(self) -> Array | None:
+        """The latest iterate."""
+        return as_array(self._last) if self.history else None
 
     def time_left(self) -> float:
         """Return the seconds until the deadline, and a moment if it has passed."""
@@ -46,8 +57,10 @@ class Monitor:
 
     def check_time(self) -> None:
         """Stop if the time is up, but give the start a moment to be evaluated."""
-        raise_if_interrupted()
-        now = perf_counter()
+        raise_if_interrupted()  # a call of Python code, before which the interpreter handles signals
+        if self.deadline == INFINITY:
+            return
+        now: float = perf_counter()
         if now > self.deadline and (self.history or now > self.began + _FIRST_LOOK):
             raise Stop(Status.TIME_LIMIT)
 
@@ -68,12 +81,12 @@ class Monitor:
         if len(self.history) > self.max_iter:
             raise Stop(Status.ITERATION_LIMIT)
 
-    def record(self, point: Array, residual: float, phase: str, radius: float = np.nan) -> None:
+    def record(self, point: Vector, residual: float, phase: str, radius: float = NAN) -> None:
         """Add an iterate."""
         self.check_iterations()
-        self.last = point
-        if residual < self.best_residual or self.best is None:
-            self.best, self.best_residual = point, residual
+        self._last = point
+        if residual < self.best_residual or not self.history:
+            self._best, self.best_residual = point, residual
         record = Record(len(self.history), residual, float(radius), phase, perf_counter() - self.began)
         self.history.append(record)
         try:

@@ -1,66 +1,64 @@
 """Multipliers for variables that come without any, in case they are a solution already."""
 
 import numpy as np
-import scipy.sparse as sp
 
+from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.linalg.newton import fit
-from gnep_toolkit.solvers.problem import largest
-from gnep_toolkit.solvers.violation import LinearRows, least_violation
-from gnep_toolkit.solvers.workspace import Scaled
+from gnep_toolkit.linalg.fitting import fit
+from gnep_toolkit.solvers.active_set import active_set
+from gnep_toolkit.solvers.farkas import LinearRows, least_violation
+from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.scaling import Scales
+from gnep_toolkit.solvers.tolerances import ACTIVE
+from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
-_TIGHT = 1e-7  # a scaled distance or slack this small is 0; it covers an answer printed to nine digits
 _STATIONARY = 1e-5  # the scaled error of a point that the finish alone will solve
-_DEAR = 2000  # rows, from which a linear program costs as much as several iterations
-_NOISE = 1e-13  # a scaled gradient this small is 0
+_FLAT_GRADIENT = 1e-13  # a scaled gradient this small is 0
 
 
-def with_multipliers(scaled: Scaled, v: Array) -> Array | None:
+def with_multipliers(work: Workspace, v: Array, scales: Scales) -> Array | None:
     """Return v with multipliers that make it nearly a solution, or None if there are none."""
-    problem = scaled.problem
-    primal = scaled.problem.primal
-    u = v / scaled.units
-    G = scaled.value(u)
-    u = np.where(
-        u - scaled.lower <= _TIGHT, scaled.lower, np.where(scaled.upper - u <= _TIGHT, scaled.upper, u)
-    )
-
-    def errors(u: Array, G: Array) -> Array:
-        return problem.natural(u * scaled.units, G, scaled.units)
-
-    if not largest(errors(u, G)[primal:]) <= _TIGHT or np.isnan(G).any():
+    point = work.at(v)
+    if not (point.is_defined and work.error(point, scales, work.problem.primal) <= ACTIVE):
         return None
-    if largest(errors(u, G)) <= _STATIONARY:
+    if work.error(point, scales) <= _STATIONARY:
         return v
-    active = primal + np.flatnonzero(np.abs(G[primal:]) <= _TIGHT)
-    if not len(active):
-        return None
+    return _completed(Scaled(work, scales), point) if work.meets_a_constraint(point, scales) else None
 
-    # G is linear in the multipliers, and an aggregate that depends on them moves along.
-    unknowns = np.concatenate([np.arange(problem.variables, primal), active])
+
+def _completed(scaled: Scaled, point: Point) -> Array | None:
+    """G is linear in the active constraints' multipliers, and an aggregate that holds them moves along."""
+    problem, scales, v = scaled.problem, scaled.scales, point.v
+    primal, units = problem.primal, scales.unknowns
+    active = active_set(problem, v, point.value, scales)
+    unknowns = np.append(
+        np.arange(problem.variables, primal), primal + np.flatnonzero(~active.is_pressed[primal:])
+    )
+    G = (point.value / scales.rows)[:primal]
     rows = LinearRows(
-        sp.csr_array(scaled.jacobian(v / scaled.units))[:primal][:, unknowns],
-        np.where(np.abs(G) > _NOISE, G, 0.0)[:primal],
-        not_negative=(u < scaled.upper)[:primal],
-        not_positive=(u > scaled.lower)[:primal],
-        lower=scaled.lower[unknowns],
-        upper=scaled.upper[unknowns],
+        scaled.jacobian(point).matrix()[:, unknowns][:primal],
+        np.where(np.abs(G) > _FLAT_GRADIENT, G, 0.0),
+        not_negative=~active.at_upper[:primal] | (active.at_lower & (problem.lower < problem.upper))[:primal],
+        not_positive=~active.at_lower[:primal],
+        lower=(problem.lower / units)[unknowns],
+        upper=(problem.upper / units)[unknowns],
     )
 
     def completed(change: Array) -> Array | None:
-        point = v / scaled.units
-        point[unknowns] = np.maximum(point[unknowns] + change, rows.lower)
-        point = scaled.settled(point)
-        return point * scaled.units if largest(errors(point, scaled.value(point))) <= _STATIONARY else None
+        moved = v.copy()
+        moved[unknowns] += change * units[unknowns]
+        moved = problem.settled(moved)
+        error = scaled.work.error(scaled.work.at(moved), scales)
+        return moved if error <= _STATIONARY else None
 
     is_equation = rows.not_negative & rows.not_positive
     change, residual = fit(rows.matrix[is_equation], rows.offset[is_equation])
-    if largest(residual) > _STATIONARY:
+    if (np.abs(residual) > _STATIONARY).any():
         return None
-    if (point := completed(change)) is not None:
-        return point
-    if primal > _DEAR and not v[: problem.variables].any():  # nobody has computed a start of zeros
-        return None
+    if (moved := completed(change)) is not None:
+        return moved
+    if primal > size_rules.MULTIPLIER_PROGRAM_UP_TO and not v[: problem.variables].any():
+        return None  # nobody has computed a start of zeros
     # The multipliers are not unique, and the shortest ones break a sign.
     violation = least_violation(rows, scaled.work.monitor)
     return violation and completed(violation.x)

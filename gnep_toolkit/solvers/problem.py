@@ -1,72 +1,123 @@
-"""The two kinds of problem that the solvers see."""
+"""The problem that method "auto" solves: G(v) complementary to bounds on v."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
 
+import cython
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.csc import Csc, CscReader
 from gnep_toolkit.linalg.newton import NewtonSolver
 
-
-class Equations(Protocol):
-    """F(x) = 0 with lower <= x <= upper: problem (3.1)."""
-
-    lower: Array
-    upper: Array
-
-    def value(self, x: Array, /) -> Array: ...
-
-    def jacobian(self, x: Array, /) -> Matrix:
-        """Return finite slopes."""
-
-    def check_time(self) -> None: ...
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import (
+        Index,
+        Vector,
+        as_array,
+        as_vector,
+        filled,
+        max_norm,
+        projected,
+        vector,
+    )
 
 
-class Iterate(NamedTuple):
-    """What a method for `Equations` yields at each point, the start included."""
+class Functions:
+    """How compiled code evaluates a model."""
 
-    x: Array
-    value: Array
-    radius: float
+    def value(self, v: Vector) -> Vector:
+        """Evaluate G."""
+        raise NotImplementedError
+
+    def jacobian(self, v: Vector) -> Csc:
+        """Evaluate the Jacobian of G."""
+        raise NotImplementedError
+
+    def is_defined(self, v: Vector) -> bool:
+        """Tell whether the model, not only G, has a value here."""
+        return True
+
+    def settle(self, v: Vector) -> None:
+        """Overwrite the aggregates with their exact values, and cut the directions of cones to length 1."""
 
 
-class Problem(ABC):
+class ArrayFunctions(Functions):
+    """G and its Jacobian as Python functions of a NumPy array."""
+
+    def __init__(self, value: Callable[[Array], Array], jacobian: Callable[[Array], Matrix]) -> None:
+        self._value, self._jacobian = value, jacobian
+        self._reader = CscReader()
+
+    def value(self, v: Vector) -> Vector:
+        return as_vector(self._value(as_array(v)))
+
+    def jacobian(self, v: Vector) -> Csc:
+        return self._reader.read(self._jacobian(as_array(v)))
+
+
+class AffineFunctions(Functions):
+    """G(v) = matrix @ v + offset."""
+
+    def __init__(self, matrix: Matrix, offset: Array) -> None:
+        self._matrix = CscReader().read(matrix)
+        self._offset = as_vector(offset)
+
+    def value(self, v: Vector) -> Vector:
+        value: Vector = self._matrix.times(v)
+        for i in range(len(value)):
+            value[i] += self._offset[i]
+        return value
+
+    def jacobian(self, v: Vector) -> Csc:
+        return self._matrix
+
+
+class Problem:
     """G(v) complementary to lower <= v <= upper, or G(v) = 0 in that box if `is_equation`.
 
-    v holds `variables` variables, then `aggregates` unknowns that `settle` can compute from the
-    others, then multipliers.
+    v holds `variables` variables, then `aggregates` unknowns that `settle` can compute from the others, then
+    multipliers. Of those, the `directions` are the entries of vectors no longer than 1. The methods are for
+    plain Python; compiled code uses `functions`, and the bounds as `least` and `most`.
     """
 
     def __init__(
         self,
-        lower: Array,
-        upper: Array,
-        *,
-        variables: int,
-        aggregates: int,
-        is_equation: bool,
-        newton: NewtonSolver,
-        may_have_kinks: Callable[[], bool],
+        functions: Functions,
+        variables: Index,
+        aggregates: Index = 0,
+        directions: slice = slice(0, 0),
+        is_equation: bool = False,
+        is_linear: bool = False,
+        has_objectives: bool = False,
     ) -> None:
-        self.lower = lower
-        self.upper = upper
+        self.functions = functions
         self.variables = variables
         self.aggregates = aggregates
         self.primal = variables + aggregates
+        self.directions = directions
+        self.first_direction, self.last_direction = directions.start, directions.stop
+        self.has_dependents = aggregates > 0 or directions.stop > directions.start
         self.is_equation = is_equation
-        self.newton, self.may_have_kinks = newton, may_have_kinks
-        self.directions = slice(0, 0)  # multipliers that are the entries of vectors no longer than 1
-        self.check_time: Callable[[], None] = lambda: None  # for an evaluation that takes many calls
+        self.is_linear = is_linear  # whether G is known to be affine
+        self.has_objectives = has_objectives  # whether the variables' rows are gradients of objectives
+        self.newton = NewtonSolver()
 
-    @abstractmethod
+    def set_bounds(self, lower: Array, upper: Array) -> None:
+        """Take over two arrays."""
+        self.lower, self.upper = lower, upper
+        self.least, self.most = lower, upper
+
+    def may_have_kinks(self) -> bool:
+        """Tell whether a function may be exactly flat somewhere by design."""
+        return True
+
     def value(self, v: Array) -> Array:
         """Evaluate G."""
+        return as_array(self.functions.value(as_vector(v)))
 
-    @abstractmethod
     def jacobian(self, v: Array) -> Matrix:
-        """Evaluate the Jacobian of G."""
+        """Evaluate the Jacobian of G. The result must not be changed."""
+        return self.functions.jacobian(as_vector(v)).matrix()
 
     def probe(self, v: Array) -> Array:
         """Evaluate G at a point of our own choice, where the user's code has a right to raise."""
@@ -75,29 +126,18 @@ class Problem(ABC):
         except (ArithmeticError, ValueError, RuntimeError):
             return np.full(len(v), np.nan)
 
-    @property
-    def has_dependents(self) -> bool:
-        """Whether `settle` may change anything."""
-        return bool(self.aggregates or self.directions.stop > self.directions.start)
-
-    def settle(self, v: Array) -> None:  # noqa: B027
-        """Overwrite the aggregates with their exact values, and cut the directions to length 1."""
-
     def is_defined(self, v: Array) -> bool:
         """Tell whether the model, not only G, has a value here."""
-        return True
+        return self.functions.is_defined(as_vector(v))
 
-    def is_linear(self) -> bool:
-        """Tell whether G is known to be affine."""
-        return False
-
-    def has_objectives(self) -> bool:
-        """Tell whether the variables' rows are gradients of functions that `is_defined` evaluates."""
-        return False
+    def settle(self, v: Array) -> None:
+        """Overwrite the aggregates with their exact values, and cut the directions to length 1."""
+        if self.has_dependents:
+            self.functions.settle(v)
 
     def project(self, v: Array) -> Array:
         """Return the nearest point within the bounds."""
-        return project(v, self.lower, self.upper)
+        return as_array(projected(as_vector(v), self.least, self.most))
 
     def settled(self, v: Array) -> Array:
         """Return the nearest point within the bounds, with its aggregates made exact."""
@@ -105,36 +145,20 @@ class Problem(ABC):
         self.settle(point)
         return point
 
-    def natural(self, v: Array, value: Array, sizes: Array | float = 1.0) -> Array:
-        """Return the natural residual of each row, with distances to the bounds in units of `sizes`."""
-        if self.is_equation:
-            return np.abs(value)
-        return np.abs(np.minimum(np.maximum(value, (v - self.upper) / sizes), (v - self.lower) / sizes))
+    def natural(self, v: Array, value: Array) -> Array:
+        """Return the natural residual of each row."""
+        ones: Vector = filled(len(v), 1.0)
+        return as_array(self.scaled_natural(as_vector(v), as_vector(value), ones, ones))
 
-
-class LinearProblem(Problem):
-    """G(v) = matrix @ v + offset."""
-
-    def __init__(self, matrix: Matrix, offset: Array, lower: Array, upper: Array) -> None:
-        super().__init__(
-            lower,
-            upper,
-            variables=len(offset),
-            aggregates=0,
-            is_equation=False,
-            newton=NewtonSolver(),
-            may_have_kinks=lambda: True,
-        )
-        self._matrix, self._offset = matrix, offset
-
-    def value(self, v: Array) -> Array:
-        return np.asarray(self._matrix @ v + self._offset)
-
-    def jacobian(self, v: Array) -> Matrix:
-        return self._matrix
-
-    def is_linear(self) -> bool:
-        return True
+    def scaled_natural(self, v: Vector, value: Vector, units: Vector, rows: Vector) -> Vector:
+        """Return |mid(v - upper, G, v - lower)|, with v in `units` and G in the sizes of its `rows`."""
+        errors: Vector = vector(len(v))
+        for i in range(len(v)):
+            error = value[i] / rows[i]
+            if not self.is_equation:
+                error = min(max(error, (v[i] - self.most[i]) / units[i]), (v[i] - self.least[i]) / units[i])
+            errors[i] = abs(error)
+        return errors
 
 
 def project(x: Array, lower: Array, upper: Array) -> Array:
@@ -148,6 +172,5 @@ def reflect(x: Array, lower: Array, upper: Array) -> Array:
 
 
 def largest(values: Array) -> float:
-    """Return the max norm; NaN counts as infinite."""
-    norm = float(np.maximum.reduce(np.abs(values), None, initial=0.0))  # `max` takes twice as long when short
-    return norm if norm == norm else np.inf
+    """Return the max norm of an array; NaN counts as infinite."""
+    return float(max_norm(as_vector(np.ravel(values))))

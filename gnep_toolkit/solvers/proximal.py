@@ -4,40 +4,42 @@ With enough weight each of these problems is monotone, and the anchors can climb
 the residual (Billups and Ferris, 1997).
 """
 
-from itertools import islice
-
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.solvers.accuracy import Accuracy
-from gnep_toolkit.solvers.active_set import MOST_STEPS, active_set
+from gnep_toolkit.linalg.vectors import as_array
+from gnep_toolkit.solvers.finish import Finish
+from gnep_toolkit.solvers.guess import Guess
 from gnep_toolkit.solvers.interior import InteriorFirst
+from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.scaling import push_inside
+from gnep_toolkit.solvers.settings import TrustRegionSettings
 from gnep_toolkit.solvers.slack_form import SlackForm
-from gnep_toolkit.solvers.starts import Guess, close_start
-from gnep_toolkit.solvers.trust_region import TrustRegionSettings, trust_region
+from gnep_toolkit.solvers.starts import close_start
+from gnep_toolkit.solvers.trust_region import TrustRegion
 from gnep_toolkit.solvers.workspace import Proximal, Scaled
 
 _ROUNDS = 25
 _ITERATIONS = 12  # of a round; one that needs more has too little weight
-_SOLVED = 1e-4  # the error at which a round ends
-_HEAVIER = 10.0
-_LIGHTER = 0.5
+_SOLVED = 1e-4  # the scaled ‖F‖∞ at which a round ends
+_HEAVIER, _LIGHTER = (
+    10.0,
+    0.5,
+)  # the factor of the weight after a round that fails, and after one that does not
 _HEAVIEST = 1e4
-_PUSH = 1e-2  # how far inside its bounds a round begins
-_SLACK = 1e-1
+_PUSH = 1e-2  # how far inside its bounds a round begins, in typical sizes
+_SLACK = 1e-1  # and its least slacks
 
 
-def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
+def proximal(guess: Guess, settings: TrustRegionSettings) -> Point | None:
     """Follow the anchors from the guess, and try the finish at each."""
-    origin = close_start(guess, _PUSH, _PUSH)
-    if origin is None:
+    start = close_start(guess, _PUSH, _PUSH)
+    if start is None:
         return None
-    scaled = origin.form.scaled
-    history = scaled.work.monitor.history
+    scaled = start.form.scaled
     weight = 1.0
-    anchor = origin.form.split(origin.x)[0]
+    anchor = as_array(start.x)[: len(scaled.units)]
     for _ in range(_ROUNDS):
         solution = _solve_round(scaled, anchor, weight, settings)
         if solution is None:
@@ -45,9 +47,8 @@ def proximal(guess: Guess, settings: TrustRegionSettings) -> Accuracy | None:
             if weight > _HEAVIEST:
                 break
             continue
-        before = len(history)
-        found = active_set(scaled, solution)
-        if found or len(history) - before >= MOST_STEPS - 1:  # Newton's method is running down a tail
+        finish = Finish().set_up(scaled, solution)
+        if (found := finish.solution()) or finish.is_exhausted:
             return found
         anchor = solution
         weight = _LIGHTER * weight
@@ -58,12 +59,17 @@ def _solve_round(scaled: Scaled, anchor: Array, weight: float, settings: TrustRe
     problem = scaled.problem
     weights = np.full(len(anchor), weight)
     weights[problem.variables : problem.primal] = 0.0
-    form = SlackForm(Proximal(scaled.work, scaled.scales, anchor, weights))
-    u = scaled.settled(push_inside(anchor, scaled.lower, scaled.upper, _PUSH))
-    x = np.concatenate([u, np.maximum(form.pairs.moves(form.scaled.value(u)), 0.0) + _SLACK])
-    for point, F, radius in islice(trust_region(form, x, settings, InteriorFirst(form)), 1, _ITERATIONS + 1):
-        u = form.split(point)[0]
-        scaled.record(u, "proximal", radius)
-        if largest(F) < _SOLVED:
-            return u
+    form = SlackForm(Proximal(scaled, anchor, weights))
+    u = scaled.settled(push_inside(anchor, scaled.lower, scaled.upper, np.full(len(anchor), _PUSH)))
+    slacks = np.maximum(form.pairs.moves(form.scaled.value(scaled.point(u))), 0.0) + _SLACK
+    loop, steps = (
+        TrustRegion().set_up(form, np.append(u, slacks), settings, settings.radius),
+        InteriorFirst(form),
+    )
+    for _ in range(_ITERATIONS):
+        if not loop.advance(steps.next_step()):
+            break
+        scaled.work.record(form.point, "proximal", loop.radius)
+        if largest(loop.F) < _SOLVED:
+            return as_array(loop.x)[: len(anchor)]
     return None

@@ -1,129 +1,75 @@
 """A complementarity problem as the smooth equations (3.25), with one slack for each finite bound."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+import cython
 import numpy as np
 
-from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
+from gnep_toolkit._support.types import Matrix
 from gnep_toolkit.linalg.matrices import embed
+from gnep_toolkit.solvers.equations import Equations
+from gnep_toolkit.solvers.pairs import Pairs
 from gnep_toolkit.solvers.workspace import Scaled
 
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import INFINITY, Vector, as_array, combined, filled, joined, vector
 
-class Pairs:
-    """The finite bounds of a complementarity problem. Each pairs its distance with a slack y >= 0.
 
-    For a multiplier λ >= 0, the distance is λ itself and the slack is the w of (3.25).
+class SlackForm(Equations):
+    """F(u, y) = (G(u) - slacks, s ∘ y), with u in its box, s its distances to the bounds, and y >= 0.
+
+    At the current iterate it holds `point`, the scaled `G`, the `distances` and the `slacks`. The Jacobian
+    is kept as that of G and those two diagonals.
     """
 
     def __init__(self, scaled: Scaled) -> None:
-        lower, upper = scaled.lower, scaled.upper
-        self.size = len(lower)
-        fixed = lower == upper
-        self.fixed = fixed if fixed.any() and not scaled.problem.is_equation else None
-        below = np.flatnonzero((lower > -np.inf) & ~fixed)
-        above = np.flatnonzero((upper < np.inf) & ~fixed)
-        if scaled.problem.is_equation:
-            below = above = NO_INDICES
-        self._lower = lower
-        self.are_one_sided = not (np.isfinite(lower) & np.isfinite(upper) & ~fixed).any()
-        self.index = np.concatenate([below, above])
-        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self._bound = np.concatenate([lower[below], upper[above]])
-
-    def distances(self, u: Array) -> Array:
-        """Return the distance to each bound."""
-        return self.sign * (u[self.index] - self._bound)
-
-    def moves(self, du: Array) -> Array:
-        """Return how a step changes each distance."""
-        return self.sign * du[self.index]
-
-    def face(self, is_active: Array) -> Array:
-        """Return the bound at which the active pairs hold each unknown, and NaN for the others."""
-        face = np.full(self.size, np.nan) if self.fixed is None else np.where(self.fixed, self._lower, np.nan)
-        face[self.index[is_active]] = self._bound[is_active]
-        return face
-
-    def gather(self, values: Array) -> Array:
-        """Add up one value for each pair into one for each unknown."""
-        return np.bincount(self.index, values, self.size)
-
-    def balance(self, value: Array, slacks: Array) -> Array:
-        """Return what the slacks leave of G. A fixed variable's row takes any value."""
-        rest = value - self.gather(self.sign * slacks)
-        if self.fixed is not None:
-            rest[self.fixed] = 0.0
-        return rest
-
-
-class SlackForm:
-    """F(u, y) = (G(u) - slacks, distances ∘ y), with u in its box and y >= 0."""
-
-    def __init__(self, scaled: Scaled) -> None:
         self.scaled = scaled
-        self.pairs = Pairs(scaled)
-        count = len(self.pairs.index)
-        self.lower = np.concatenate([scaled.lower, np.zeros(count)])
-        self.upper = np.concatenate([scaled.upper, np.full(count, np.inf)])
+        self.pairs = Pairs().set_up(scaled.lower, scaled.upper, scaled.problem.is_equation)
+        lower: Vector = joined(scaled.lower, filled(self.pairs.count, 0.0))
+        upper: Vector = joined(scaled.upper, filled(self.pairs.count, INFINITY))
+        self.set_box(lower, upper, scaled.work.monitor)
 
-    def check_time(self) -> None:
-        """Stop if the time is up."""
-        self.scaled.work.monitor.check_time()
+    def value(self, x: Vector) -> Vector:
+        pairs = self.pairs
+        self._trial_point = self.scaled.point(x)
+        self._trial_value = self.scaled.value(self._trial_point)
+        self._trial_distances, self._trial_slacks = pairs.distances(x), x[pairs.size :]
+        products: Vector = pairs.products(self._trial_distances, self._trial_slacks)
+        return joined(pairs.balance(self._trial_value, self._trial_slacks), products)
 
-    def split(self, x: Array) -> tuple[Array, Array]:
-        """Return u and the slacks."""
-        return x[: self.pairs.size], x[self.pairs.size :]
+    def accept(self) -> None:
+        self.point, self.G = self._trial_point, self._trial_value
+        self.distances, self.slacks = self._trial_distances, self._trial_slacks
 
-    def value(self, x: Array) -> Array:
-        """Evaluate F."""
-        u, slacks = self.split(x)
-        balance = self.pairs.balance(self.scaled.value(u), slacks)
-        return np.concatenate([balance, self.pairs.distances(u) * slacks])
-
-    def jacobian(self, x: Array) -> "SlackJacobian":
-        """Evaluate the Jacobian of F."""
-        u, slacks = self.split(x)
-        return SlackJacobian(self.pairs, self.scaled.jacobian(u), self.pairs.distances(u), slacks)
-
-    def converted(self, x: Array, other: "SlackForm") -> Array:
-        """Express a point of another scaling in this one."""
-        u, slacks = other.split(x)
-        row_ratios = other.scaled.scales.rows / self.scaled.scales.rows
-        return np.concatenate(
-            [u * other.scaled.units / self.scaled.units, slacks * row_ratios[self.pairs.index]]
+    def times(self, d: Vector) -> Vector:
+        pairs = self.pairs
+        dy: Vector = d[pairs.size :]
+        of_products: Vector = combined(
+            pairs.products(pairs.moves(d), self.slacks), 1.0, pairs.products(self.distances, dy)
         )
+        return joined(pairs.balance(self.scaled.jacobian(self.point).times(d), dy), of_products)
 
-
-@dataclass(frozen=True)
-class SlackJacobian:
-    """The Jacobian of the slack form, kept as that of G and two diagonals."""
-
-    pairs: Pairs
-    inner: Matrix
-    distances: Array
-    slacks: Array
-    is_transposed: bool = False
-
-    @property
-    def T(self) -> "SlackJacobian":
-        """The transpose."""
-        return SlackJacobian(self.pairs, self.inner, self.distances, self.slacks, not self.is_transposed)
-
-    def __matmul__(self, vector: Array) -> Array:
+    def gradient(self, F: Vector) -> Vector:
+        """F is 0 in the rows of fixed variables, so those need no care."""
         pairs = self.pairs
-        head, tail = vector[: pairs.size], vector[pairs.size :]
-        if self.is_transposed:  # F is 0 in the rows of fixed variables, and it is the only vector used here
-            of_unknowns = head @ self.inner + pairs.gather(pairs.sign * self.slacks * tail)
-            return np.concatenate([of_unknowns, self.distances * tail - pairs.moves(head)])
-        of_products = self.slacks * pairs.moves(head) + self.distances * tail
-        return np.concatenate([pairs.balance(self.inner @ head, tail), of_products])
+        products: Vector = F[pairs.size :]
+        of_value: Vector = self.scaled.jacobian(self.point).transposed_times(F)
+        of_unknowns: Vector = pairs.plus_forces(of_value, 1.0, pairs.products(products, self.slacks))
+        return joined(of_unknowns, combined(pairs.products(self.distances, products), -1.0, pairs.moves(F)))
 
-    def assembled(self) -> Matrix:
-        """Return it as one matrix."""
+    def matrix(self) -> Matrix:
         pairs = self.pairs
-        extra = pairs.size + np.arange(len(pairs.index))
-        rows = np.concatenate([pairs.index, extra, extra])
-        columns = np.concatenate([extra, pairs.index, extra])
-        values = np.concatenate([-pairs.sign, pairs.sign * self.slacks, self.distances])
-        kept = np.ones(pairs.size) if pairs.fixed is None else 1.0 - pairs.fixed
-        return embed(self.inner, kept, pairs.size + len(extra), rows, columns, values)
+        index, sign = np.asarray(pairs.index), as_array(pairs.sign)
+        extra = pairs.size + np.arange(pairs.count)
+        rows, columns = np.concatenate([index, extra, extra]), np.concatenate([extra, index, extra])
+        values = np.concatenate([-sign, sign * as_array(self.slacks), as_array(self.distances)])
+        inner = self.scaled.jacobian(self.point).matrix()
+        return embed(inner, 1.0 - as_array(pairs.fixed), pairs.size + pairs.count, rows, columns, values)
+
+    def converted(self, other: SlackForm) -> Vector:
+        """Express the current iterate of another scaling in this one."""
+        slacks: Vector = vector(self.pairs.count)
+        for k in range(len(slacks)):
+            i = self.pairs.index[k]
+            slacks[k] = other.slacks[k] * (other.scaled.scales.of_rows[i] / self.scaled.scales.of_rows[i])
+        return joined(self.scaled.unknowns(other.point.x), slacks)

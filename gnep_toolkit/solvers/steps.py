@@ -1,65 +1,47 @@
-"""Step 3 of Algorithm 1: ways to turn a radius into a step."""
+"""Step 3 of Algorithm 1 by the regularised subproblem (3.3).
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+The work of these steps is a factorisation by LAPACK or `linalg`, so they are plain Python.
+"""
 
 import numpy as np
 
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.solvers.problem import Equations, project
+from gnep_toolkit.solvers.equations import Equations
+from gnep_toolkit.solvers.problem import project
+from gnep_toolkit.solvers.trust_region import Step
 
 _RADIUS_TOL = 1e-6  # relative; Newton's method on the damping comes to the radius from above
-
-
-class Step(ABC):
-    """The steps from one iterate."""
-
-    stands_alone = False  # whether Step 4 leaves it as it is when it passes (3.6)
-
-    @abstractmethod
-    def __call__(self, radius: float) -> Array:
-        """Return a step no longer than `radius`. Each call has a smaller radius than the last."""
-
-    def shrunk(self, radius: float, factor: float) -> float:
-        """Return the radius to try after a rejection."""
-        return factor * radius
-
-    def corrected(self, trial: Array) -> Array:
-        """Change the end of a step that stands alone, by no more than the order of its length squared."""
-        return trial
-
-
-StepRule = Callable[[Array, Array, Matrix, float], Step]  # from x, F, its Jacobian and μ
+_MOST_DAMPINGS = 60  # of that method, after which the step is cut to the radius
+_MOST_ROUNDS = 8  # of holding further components at their bounds
 
 
 class _LeastSquaresStep(Step):
-    """A step of the regularised subproblem (3.3); `damping` is μ."""
+    """What both kinds of step know of the current iterate."""
 
-    def __init__(self, J: Matrix, F: Array, damping: float, solver: DampedLeastSquares) -> None:
-        self.J = J
-        self.F = F
-        self.solver = solver
-        self.damping = max(damping, 1e-300)
+    def __init__(self, system: Equations) -> None:
+        super().__init__()
+        self.system = system
+        self.solver = DampedLeastSquares(system.monitor.check_time)
+
+    def prepare(self, x: Array, F: Array, damping: float) -> None:
+        self.x, self.F = np.asarray(x), np.asarray(F)
+        self.J = self.system.matrix()
+        self.damping = np.float64(max(damping, 1e-300))
         self.last: Array | None = None
 
 
-def exact_steps(system: Equations) -> StepRule:
-    """Return Step 3 as the thesis prints it."""
-    solver = DampedLeastSquares(system.check_time)
-    return lambda x, F, J, damping: ExactStep(J, F, damping, solver)
-
-
 class ExactStep(_LeastSquaresStep):
-    """Solves (3.3) by Newton's method on 1/‖d(ν)‖ = 1/Δ, where (J'J + νI) d(ν) = -J'F and ν >= μ.
+    """Step 3 as the thesis prints it.
 
+    It solves (3.3) by Newton's method on 1/‖d(ν)‖ = 1/Δ, where (J'J + νI) d(ν) = -J'F and ν >= μ.
     That equation is concave in ν, so the iterates rise to its root (Moré and Sorensen, 1983).
     """
 
-    def __call__(self, radius: float) -> Array:
+    def within(self, radius: float) -> Array:
         if self.last is None:
             self.last = self.solver.solve(self.J, self.F, self.damping)
-        for _ in range(60):
+        for _ in range(_MOST_DAMPINGS):
             length = np.sqrt(self.last @ self.last)
             if length <= radius * (1 + _RADIUS_TOL):
                 return self.last
@@ -75,24 +57,16 @@ class BoundAwareStep(_LeastSquaresStep):
     Projecting the step of (3.3) afterwards spoils it as soon as a multiplier or slack sits at 0.
     """
 
-    ROUNDS = 8
-
-    def __init__(
-        self, J: Matrix, F: Array, damping: float, solver: DampedLeastSquares, below: Array, above: Array
-    ) -> None:
-        """`below` and `above` are the steps that reach the bounds."""
-        super().__init__(J, F, damping, solver)
-        self.below, self.above = below, above
-
-    def __call__(self, radius: float) -> Array:
+    def within(self, radius: float) -> Array:
         J, F = self.J, self.F
-        free = self.below < self.above
-        held = np.zeros(len(self.below))
+        below, above = self.system.lower - self.x, self.system.upper - self.x
+        free = below < above
+        held = np.zeros(len(below))
         best = held
         best_model = np.inf
-        for _ in range(self.ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             step = held + self.solver.solve(J, F + J @ held, self.damping, free)
-            inside = project(step, self.below, self.above)
+            inside = project(step, below, above)
             candidate = inside * min(1.0, radius / max(np.sqrt(inside @ inside), 1e-300))
             linear = F + J @ candidate
             if linear @ linear < best_model:

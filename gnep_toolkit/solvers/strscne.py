@@ -7,7 +7,8 @@ import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.least_squares import DampedLeastSquares
-from gnep_toolkit.solvers.problem import Equations, Iterate, project
+from gnep_toolkit.solvers.equations import Equations, Iterate
+from gnep_toolkit.solvers.problem import project
 
 _START_MARGIN = 1e-4  # relative; the method needs a start strictly inside the bounds
 _ROOT_DAMPING = 1e-12  # of J's largest entry
@@ -28,19 +29,19 @@ class StrscneSettings:
 def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[Iterate]:
     """Yield iterates that lie strictly inside the box, except in variables that it fixes."""
     s = settings
-    lower = system.lower
-    upper = system.upper
-    least_squares = DampedLeastSquares(system.check_time)
+    lower, upper = np.asarray(system.lower), np.asarray(system.upper)
+    least_squares = DampedLeastSquares(system.monitor.check_time)
     free = lower < upper
     margin = np.minimum(_START_MARGIN * np.maximum(1.0, np.abs(x)), (upper - lower) / 4)
     x = np.where(x <= lower, lower + margin, np.where(x >= upper, upper - margin, x))
     inner_lower = np.nextafter(lower, upper)
     inner_upper = np.nextafter(upper, lower)
-    F = system.value(x)
+    F = np.asarray(system.value(x))
     radius = s.radius
     while True:
         yield Iterate(x, F, np.nan if radius is None else radius)
-        J = system.jacobian(x)
+        system.accept()
+        J = system.matrix()
         gradient = J.T @ F
         room = np.where(gradient < 0, upper - x, x - lower)
         root = np.sqrt(np.where(np.isfinite(room), room, 1.0))  # the diagonal of D⁻¹
@@ -62,7 +63,7 @@ def strscne(system: Equations, x: Array, settings: StrscneSettings) -> Iterator[
             length = float(np.linalg.norm(weights * step))
             if (trial == x).all() or not length > 0:
                 return
-            F_trial = system.value(trial)
+            F_trial = np.asarray(system.value(trial))
             ratio = 0.5 * (F @ F - F_trial @ F_trial) / _gain(J, F, step)
             if ratio >= s.accept_ratio:
                 break

@@ -1,142 +1,165 @@
 """Algorithm 1 of Galli's thesis: the projected trust-region method for F(x) = 0 in a box."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from __future__ import annotations
 
-import numpy as np
+import cython
 
-from gnep_toolkit._support.types import Array
 from gnep_toolkit.nonmonotone import MaxWindow, Reference, Rule
-from gnep_toolkit.solvers.problem import Equations, Iterate, project
-from gnep_toolkit.solvers.steps import Step, StepRule
+from gnep_toolkit.solvers.equations import Equations
+from gnep_toolkit.solvers.settings import TrustRegionSettings
+
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import INFINITY, Vector, are_equal, combined, dot, sqrt, vector
 
 _LEAST_RADIUS = 1e-30  # no step this short changes anything
 
 
-@dataclass(frozen=True)
-class TrustRegionSettings:
-    """The constants of Algorithm 1. Table 3.1 fixes Δ0, α2 and Δmax; the thesis gives no other."""
+class Step:
+    """Step 3: a way to turn a radius into a step from the current iterate."""
 
-    rule: Rule = field(default_factory=lambda: MaxWindow(50))
-    regularization: float = 1e-9  # C
-    radius: float = 5.0  # Δ0
-    min_radius: float = 1e-4  # Δmin
-    max_radius: float = 1e3  # Δmax
-    shrink: float = 0.5  # α1
-    expand: float = 2.0  # α2
-    accept_ratio: float = 1e-4  # ρ1
-    expand_ratio: float = 0.75  # ρ2
-    gradient_damping: float = 0.9  # η
-    cauchy_fraction: float = 0.5  # σ; 0 skips test (3.6)
+    def __init__(self) -> None:
+        self.stands_alone = False  # whether Step 4 leaves the step as it is when it passes (3.6)
 
+    def prepare(self, x: Vector, F: Vector, damping: float) -> None:
+        """Do the work that all radii share. `damping` is the μ of (3.3)."""
+        raise NotImplementedError
 
-def trust_region(
-    system: Equations, x: Array, settings: TrustRegionSettings, steps: StepRule
-) -> Iterator[Iterate]:
-    """Yield the iterates from x in the box. Ends only at a stationary point of Ψ = ‖F‖² / 2."""
-    F = system.value(x)
-    radius = settings.radius
-    ratio = None
-    while True:
-        radius = min(settings.max_radius, max(settings.min_radius, radius))  # Step 1
-        yield Iterate(x, F, radius)
-        model = _Model(system, x, F, settings)
-        if model.is_stationary():
-            return
-        ratio = ratio or _Ratio(settings.rule, model.merit)
-        step = steps(x, F, model.J, settings.regularization * np.sqrt(2 * model.merit))
-        while True:
-            trial, predicted, is_enough = model.propose(step, radius)  # Steps 2 to 4, and (3.6)
-            if is_enough:
-                F_trial = system.value(trial)
-                trial_merit = 0.5 * (F_trial @ F_trial)
-                r = ratio(trial_merit, predicted)
-                if r >= settings.accept_ratio:  # (3.7), which a value that is not finite fails
-                    break
-            radius = step.shrunk(radius, settings.shrink)
-            if (trial == x).all() or not radius > _LEAST_RADIUS:
-                return
-        ratio.accept(trial_merit, predicted)  # Step 5
-        x, F = trial, F_trial
-        if r >= settings.expand_ratio:
-            radius *= settings.expand
-        del model, step  # which hold several vectors and the factors
+    def within(self, radius: float) -> Vector:
+        """Return a step no longer than `radius`. Each call has a smaller radius than the last."""
+        raise NotImplementedError
+
+    def shrunk(self, radius: float, factor: float) -> float:
+        """Return the radius to try after a rejection."""
+        return factor * radius
+
+    def corrected(self, trial: Vector) -> Vector:
+        """Change the end of a step that stands alone, by no more than the order of its length squared."""
+        return trial
 
 
-class _Proposal(NamedTuple):
-    trial: Array
-    predicted: float  # Pred of Step 5
-    is_enough: bool  # whether it passes (3.6)
+class TrustRegion:
+    """The iterate x with F there, and the radius with which the next step begins. Ψ is ‖F‖² / 2."""
 
-
-class _Model:
-    """The linearisation of F at one iterate."""
-
-    def __init__(self, system: Equations, x: Array, F: Array, settings: TrustRegionSettings) -> None:
+    def set_up(
+        self, system: Equations, x: Vector, settings: TrustRegionSettings, radius: float
+    ) -> TrustRegion:
         self._system = system
-        self._x = x
-        self._F = F
-        self._settings = settings
-        self.J = system.jacobian(x)
-        self.merit = 0.5 * (F @ F)
-        self._gradient = self.J.T @ F
-        self._slope = np.sqrt(self._gradient @ self._gradient)
+        self._rule = settings.rule
+        self._regularization = settings.regularization
+        self._min_radius, self._max_radius = settings.min_radius, settings.max_radius
+        self._shrink, self._expand = settings.shrink, settings.expand
+        self._accept_ratio, self._expand_ratio = settings.accept_ratio, settings.expand_ratio
+        self._gradient_damping, self._cauchy_fraction = settings.gradient_damping, settings.cauchy_fraction
+        self._ratio: Ratio | None = None
+        self._move_to(x, system.value(x), radius)
+        return self
 
-    def _projected(self, x: Array) -> Array:
-        return project(x, self._system.lower, self._system.upper)
+    def _move_to(self, x: Vector, F: Vector, radius: float) -> None:
+        self._system.accept()
+        self.x, self.F = x, F
+        self.merit = 0.5 * dot(F, F)
+        self.radius = min(self._max_radius, max(self._min_radius, radius))  # Step 1
 
-    def is_stationary(self) -> bool:
-        if not 0 < self._slope < np.inf:
-            return True
-        return bool((self._projected(self._x - self._gradient) == self._x).all())
+    def advance(self, step: Step) -> bool:
+        """Make one iteration. Return False instead at a stationary point of Ψ."""
+        gradient: Vector = self._system.gradient(self.F)
+        slope = sqrt(dot(gradient, gradient))
+        if not 0 < slope < INFINITY or self._is_blocked(gradient):
+            return False
+        if self._ratio is None:
+            self._ratio = Ratio(self._rule, self.merit)
+        gamma = min(1.0, self._max_radius / slope, self._gradient_damping * self.merit / (slope * slope))
+        step.prepare(self.x, self.F, self._regularization * sqrt(2 * self.merit))
+        radius = self.radius
+        while True:
+            d_gradient: Vector = self._projected_step(-radius / self._max_radius * gamma, gradient)  # Step 2
+            needed = self._cauchy_fraction * dot(gradient, d_gradient)  # the right side of (3.6)
+            trial: Vector = self._trial(step, radius, d_gradient, needed)  # Steps 3 and 4
+            if self._is_enough(needed):  # (3.6)
+                F: Vector = self._system.value(trial)
+                merit = 0.5 * dot(F, F)
+                r = self._ratio.of(merit, self._predicted)
+                if r >= self._accept_ratio:  # (3.7), which a value that is not finite fails
+                    break
+            radius = step.shrunk(radius, self._shrink)
+            if are_equal(trial, self.x) or not radius > _LEAST_RADIUS:
+                return False
+        self._ratio.accept(merit, self._predicted)  # Step 5
+        self._move_to(trial, F, self._expand * radius if r >= self._expand_ratio else radius)
+        return True
 
-    def propose(self, step: Step, radius: float) -> _Proposal:
-        x = self._x
-        F = self._F
-        s = self._settings
-        slope = self._slope
-        gamma = min(1.0, s.max_radius / slope, s.gradient_damping * self.merit / slope**2)
-        d_gradient = self._projected(x - radius / s.max_radius * gamma * self._gradient) - x  # Step 2
-        needed = s.cauchy_fraction * (self._gradient @ d_gradient)  # the right side of (3.6)
-
-        alone = self._projected(x + step(radius))  # Step 3
-        d_region = alone - x
-        change = self.J @ d_region
+    def _trial(self, step: Step, radius: float, d_gradient: Vector, needed: float) -> Vector:
+        """Return the trial point, and set `_predicted` to its Pred of Step 5."""
+        alone: Vector = self._projected(self.x, 1.0, step.within(radius))  # Step 3
+        d_region: Vector = combined(alone, -1.0, self.x)
+        change: Vector = self._system.times(d_region)
         if step.stands_alone:
-            predicted = F @ change + 0.5 * (change @ change)
-            if predicted < 0 and predicted <= needed:
-                return _Proposal(step.corrected(alone), predicted, True)
+            self._predict(change)
+            if self._is_enough(needed):
+                return step.corrected(alone)
 
-        difference = self.J @ (d_gradient - d_region)  # Step 4
-        curvature = difference @ difference
-        t = min(1.0, max(0.0, -((F + change) @ difference) / curvature)) if curvature > 0 else 0.0
-        change = change + t * difference
-        predicted = F @ change + 0.5 * (change @ change)
-        trial = self._projected(x + d_region + t * (d_gradient - d_region))
-        return _Proposal(trial, predicted, bool(predicted < 0 and predicted <= needed))
+        towards_gradient: Vector = combined(d_gradient, -1.0, d_region)  # Step 4
+        difference: Vector = self._system.times(towards_gradient)
+        curvature = dot(difference, difference)
+        descent = -dot(combined(self.F, 1.0, change), difference)
+        t = min(1.0, max(0.0, descent / curvature)) if curvature > 0 else 0.0
+        self._predict(combined(change, t, difference))
+        return self._projected(combined(self.x, 1.0, d_region), t, towards_gradient)
+
+    def _predict(self, change: Vector) -> None:
+        self._predicted = dot(self.F, change) + 0.5 * dot(change, change)
+
+    def _is_enough(self, needed: float) -> bool:
+        return self._predicted < 0 and self._predicted <= needed
+
+    def _projected(self, x: Vector, factor: float, d: Vector) -> Vector:
+        """Return P(x + factor * d)."""
+        system = self._system
+        result: Vector = vector(len(x))
+        for i in range(len(x)):
+            result[i] = min(max(x[i] + factor * d[i], system.lower[i]), system.upper[i])
+        return result
+
+    def _projected_step(self, factor: float, d: Vector) -> Vector:
+        """Return P(x + factor * d) - x."""
+        result: Vector = self._projected(self.x, factor, d)
+        for i in range(len(result)):
+            result[i] -= self.x[i]
+        return result
+
+    def _is_blocked(self, gradient: Vector) -> bool:
+        """Tell whether P(x - ∇Ψ) = x."""
+        system = self._system
+        for i in range(len(gradient)):
+            if min(max(self.x[i] - gradient[i], system.lower[i]), system.upper[i]) != self.x[i]:
+                return False
+        return True
 
 
-class _Ratio:
+class Ratio:
     """r̂ of Step 5: (3.15) for the window rule, and (2.24) for any other, of which (3.8) is a case."""
 
     def __init__(self, rule: Rule, merit: float) -> None:
         self._reference = Reference(rule, merit)
         self._sums_predictions = isinstance(rule, MaxWindow)
         self._predictions: list[float] = []
+        self._current = merit
         self._since_peak = 0.0  # the sum in (3.13)
 
-    def __call__(self, merit: float, predicted: float) -> float:
-        reference = self._reference
-        nonmonotone = (merit - reference.value) / (predicted + self._since_peak)
-        return max(nonmonotone, (merit - reference.values[-1]) / predicted)
+    def of(self, merit: float, predicted: float) -> float:
+        """Compare the actual reduction at a trial point with the predicted one."""
+        reference: float = self._reference.value
+        nonmonotone = (merit - reference) / (predicted + self._since_peak)
+        return max(nonmonotone, (merit - self._current) / predicted)
 
     def accept(self, merit: float, predicted: float) -> None:
+        """Add an iterate."""
         self._reference.accept(merit)
+        self._current = merit
         if self._sums_predictions:
             self._predictions.append(predicted)
             peak = len(self._predictions)
-            values = self._reference.values
-            while values[peak] != self._reference.value:  # r(k) of (3.11)
+            values, reference = self._reference.values, self._reference.value
+            while values[peak] != reference:  # r(k) of (3.11)
                 peak -= 1
             self._since_peak = sum(self._predictions[peak:])

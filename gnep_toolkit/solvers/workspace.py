@@ -1,142 +1,170 @@
-"""The problem as the parts of "auto" see it: counted, cached and scaled."""
+"""The problem as the parts of "auto" see it during one solve: counted, and scaled."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
+import cython
 import numpy as np
 
-from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.matrices import finite, magnitudes, plus_diagonal, scaled
-from gnep_toolkit.linalg.newton import Solve
+from gnep_toolkit._support.types import Array
+from gnep_toolkit.linalg.csc import Csc, CscReader
+from gnep_toolkit.linalg.matrices import plus_diagonal
+from gnep_toolkit.linalg.newton import NewtonSystem
 from gnep_toolkit.solvers.monitor import Monitor
-from gnep_toolkit.solvers.problem import Problem, largest
+from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.problem import Problem
 from gnep_toolkit.solvers.scaling import Scales
+from gnep_toolkit.solvers.tolerances import ACTIVE, ONE_ROUNDING
 
-_TINY, _EMPTY = 1e-300, 1e-200  # the terms of a row that has none, and the stiffness that results
-_NOISE = 2e-16  # of a row's terms: a defect that no linear solve can remove
-_LEAST_SIZE = 1e-4  # a scaled unknown counts as at least this large, or its shift would freeze it at 0
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import (
+        INFINITY,
+        NAN,
+        Index,
+        Vector,
+        are_equal,
+        as_array,
+        as_vector,
+        divided,
+        filled,
+        max_norm,
+        multiplied,
+        reciprocals,
+        vector,
+    )
+    from gnep_toolkit.solvers.point import evaluated
+
+_LEAST_TERMS = 1e-300  # of a row that has none
+_LEAST_STIFFNESS = 1e-200  # what results for such a row lies below this, and is replaced by 1
+_LEAST_UNKNOWN = 1e-4  # a scaled unknown counts as at least this large, or its shift would freeze it at 0
 
 
 class Workspace:
     """Evaluates a problem for one solve. `scales` are the first ones, by which all iterates are compared."""
 
-    scales: Scales
-
     def __init__(self, problem: Problem, monitor: Monitor, tol: float) -> None:
         self.problem = problem
         self.monitor = monitor
         self.tol = tol
-        self._value: tuple[bytes, Array] | None = None
-        self._jacobian: tuple[bytes, Matrix] | None = None
-        self._slopes: tuple[Matrix, Matrix] = (None, None)
+        self.is_scaled = False
+        self._last: Point | None = None
 
-    def value(self, v: Array) -> Array:
-        """Evaluate G; NaN where the model is undefined."""
-        key = v.tobytes()
-        if self._value is None or self._value[0] != key:
-            self.monitor.count_value()
-            value = self.problem.value(v)
-            self._value = key, value if self.problem.is_defined(v) else np.full(len(v), np.nan)
-        return self._value[1]
+    def adopt(self, scales: Scales) -> None:
+        """Set `scales`."""
+        self.scales, self.is_scaled = scales, True
 
-    def jacobian(self, v: Array) -> Matrix:
-        """Evaluate the Jacobian of G, without slopes that are not finite."""
-        key = v.tobytes()
-        if self._jacobian is None or self._jacobian[0] != key:
-            self.monitor.count_jacobian()
-            self._jacobian = key, finite(self.problem.jacobian(v))
-        return self._jacobian[1]
+    def point(self, v: Vector) -> Point:
+        """Evaluate G at v, which the point takes over. The last point is not evaluated again."""
+        if self._last is None or not are_equal(self._last.x, v):
+            self._last = evaluated(self.problem, self.monitor, v)
+        return self._last
 
-    def slopes(self, v: Array) -> Matrix:
-        """Return the magnitudes of that Jacobian."""
-        jacobian = self.jacobian(v)
-        if jacobian is not self._slopes[0]:
-            self._slopes = jacobian, magnitudes(jacobian)
-        return self._slopes[1]
+    def at(self, v: Array) -> Point:
+        """The same for plain Python."""
+        return self.point(as_vector(v))
 
-    @contextmanager
-    def excursion(self, v: Array) -> Iterator[None]:
-        """Keep G and its Jacobian at v, for a caller that may come back."""
-        self.value(v)
-        self.jacobian(v)
-        kept = self._value, self._jacobian
-        yield
-        self._value, self._jacobian = kept
-
-    def errors(self, v: Array, value: Array) -> Array:
+    def errors(self, v: Vector, value: Vector) -> Array:
         """Return the natural residual of each row in the first scales."""
-        return self.problem.natural(v, value / self.scales.rows, self.scales.unknowns)
+        return as_array(self.problem.scaled_natural(v, value, self.scales.of_unknowns, self.scales.of_rows))
 
-    def record(self, v: Array, phase: str, radius: float = np.nan) -> None:
+    def record(self, point: Point, phase: str, radius: float = NAN) -> None:
         """Add an iterate to the history."""
-        self.monitor.record(v, largest(self.errors(v, self.value(v))), phase, radius)
+        self.monitor.record(point.x, self.error(point, self.scales), phase, radius)
+
+    def error(self, point: Point, scales: Scales, first: Index = 0) -> float:
+        """Return the largest natural residual in some scales, from row `first` on."""
+        return max_norm(
+            self.problem.scaled_natural(point.x, point.G, scales.of_unknowns, scales.of_rows)[first:]
+        )
+
+    def meets_a_constraint(self, point: Point, scales: Scales) -> bool:
+        """Tell whether the row of any multiplier is 0, by the tolerance of `active_set`."""
+        for i in range(self.problem.primal, len(point.G)):
+            if abs(point.G[i]) <= ACTIVE * scales.of_rows[i]:
+                return True
+        return False
 
 
 class Scaled:
-    """The problem in u = v / scales."""
+    """The problem in the unknowns u = v / units, with each row over its size."""
 
     def __init__(self, work: Workspace, scales: Scales) -> None:
         self.work = work
         self.problem = work.problem
         self.scales = scales
-        self.units = scales.unknowns
-        self._row_factors = 1 / scales.rows
-        self.lower = self.problem.lower / self.units
-        self.upper = self.problem.upper / self.units
-        self._jacobian: tuple[Matrix, Matrix] = (None, None)
+        self.units = scales.of_unknowns
+        self._row_factors = reciprocals(scales.of_rows)
+        self.lower = divided(self.problem.least, self.units)
+        self.upper = divided(self.problem.most, self.units)
+        self._unscaled: Csc | None = None
 
-    def value(self, u: Array) -> Array:
-        """Evaluate the scaled G."""
-        return self.work.value(u * self.units) * self._row_factors
+    def point(self, u: Vector) -> Point:
+        """Evaluate the problem at u. Any further entries of u are ignored."""
+        return self.work.point(multiplied(self.units, u))
 
-    def jacobian(self, u: Array) -> Matrix:
-        """Evaluate its Jacobian."""
-        original = self.work.jacobian(u * self.units)
-        if original is not self._jacobian[0]:
-            self._jacobian = original, scaled(original, self._row_factors, self.units)
-        return self._jacobian[1]
+    def unknowns(self, v: Vector) -> Vector:
+        """Return the u of v."""
+        return divided(v, self.units)
 
-    def factor(self, u: Array, diagonal: Array, held: Array | None) -> Solve:
+    def value(self, point: Point) -> Vector:
+        """Return the scaled G."""
+        return multiplied(point.G, self._row_factors)
+
+    def jacobian(self, point: Point) -> Csc:
+        """Return its Jacobian. That of a linear model is scaled only once."""
+        if point.derivative() is not self._unscaled:
+            self._jacobian = point.derivative().scaled(self._row_factors, self.units)
+            self._unscaled = point.derivative()
+            self._least_terms = self._jacobian.terms(filled(len(self.units), _LEAST_UNKNOWN))
+        return self._jacobian
+
+    def factor(self, point: Point, diagonal: Vector, held: Vector) -> NewtonSystem:
         """Factor the Jacobian plus a diagonal. The shifts follow the present sizes of rows and unknowns."""
-        jacobian = self.jacobian(u)
-        terms, stiffness = self._sizes(u)
-        stiffness[~((stiffness > _EMPTY) & (stiffness < np.inf))] = 1.0
-        solve = self.problem.newton.factor(jacobian, diagonal, held, stiffness)
-        noise = _NOISE * terms
-        return lambda b, enough=0.0: solve(b, np.maximum(enough, noise))
+        jacobian = self.jacobian(point)
+        noise: Vector = point.derivative().terms(point.x)
+        weights: Vector = vector(len(noise))
+        for i in range(len(noise)):
+            terms = noise[i] * self._row_factors[i]
+            noise[i] = ONE_ROUNDING * terms
+            weights[i] = 1 / (
+                self._least_terms[i] + terms + abs(point.G[i]) * self._row_factors[i] + _LEAST_TERMS
+            )
+        # An unknown's size is the move that outweighs the terms of its rows, and a row's is 1 / weights[i].
+        stiffness: Vector = jacobian.column_sums(weights)
+        for i in range(len(noise)):
+            ratio = stiffness[i] / weights[i]
+            stiffness[i] = ratio if _LEAST_STIFFNESS < ratio < INFINITY else 1.0
+        return self.problem.newton.factor(jacobian, diagonal, held, stiffness, noise)
 
-    def _sizes(self, u: Array) -> tuple[Array, Array]:
-        """Return the terms of each row, and each row's size over that of its unknown."""
-        slopes = self.work.slopes(u * self.units)
-        terms = self._row_factors * (slopes @ np.abs(u * self.units))
-        sizes = (
-            self._row_factors * (slopes @ (_LEAST_SIZE * self.units)) + terms + np.abs(self.value(u)) + _TINY
-        )
-        # An unknown's size is the move that outweighs the terms of its rows.
-        return terms, sizes * self.units * ((self._row_factors / sizes) @ slopes)
+    def newton_step(self, point: Point, held: Array, change: Array) -> Array:
+        """Return the move of the free unknowns that changes their rows of G by so much."""
+        b = np.where(held, 0.0, change / self.scales.rows)
+        return self.factor(point, filled(len(b), 0.0), as_vector(held))(b) * self.scales.unknowns
 
-    def settled(self, u: Array) -> Array:
+    def settled(self, u: Vector) -> Vector:
         """Return u with exact aggregates. Newton steps then equal those of the unlifted system."""
         if not self.problem.has_dependents:
             return u
-        v = u * self.units
-        self.problem.settle(v)
-        return v / self.units
-
-    def record(self, u: Array, phase: str, radius: float = np.nan) -> None:
-        """Add an iterate to the history."""
-        self.work.record(u * self.units, phase, radius)
+        v: Vector = multiplied(self.units, u)
+        self.problem.functions.settle(v)
+        return divided(v, self.units)
 
 
 class Proximal(Scaled):
-    """The scaled problem with `weights * (u - anchor)` added to G."""
+    """A scaled problem with `weights * (u - anchor)` added to G."""
 
-    def __init__(self, work: Workspace, scales: Scales, anchor: Array, weights: Array) -> None:
-        super().__init__(work, scales)
+    def __init__(self, scaled: Scaled, anchor: Vector, weights: Vector) -> None:
+        Scaled.__init__(self, scaled.work, scaled.scales)
         self._anchor, self._weights = anchor, weights
+        self._reader = CscReader()
+        self._plain: Csc | None = None
 
-    def value(self, u: Array) -> Array:
-        return super().value(u) + self._weights * (u - self._anchor)
+    def value(self, point: Point) -> Vector:
+        value: Vector = Scaled.value(self, point)
+        for i in range(len(value)):
+            value[i] += self._weights[i] * (point.x[i] / self.units[i] - self._anchor[i])
+        return value
 
-    def jacobian(self, u: Array) -> Matrix:
-        return plus_diagonal(super().jacobian(u), self._weights)
+    def jacobian(self, point: Point) -> Csc:
+        plain = Scaled.jacobian(self, point)
+        if plain is not self._plain:
+            self._perturbed = self._reader.read(plus_diagonal(plain.matrix(), as_array(self._weights)))
+            self._plain = plain
+        return self._perturbed

@@ -57,7 +57,7 @@ def test_a_ctrl_c_that_casadi_loses_is_raised_again(action, monkeypatch):
 
 @pytest.mark.parametrize(
     ("owner", "name"),
-    [(monitor.Monitor, "record"), (equilibria, "_neighbours"), (best_response, "minimiser")],
+    [(monitor, "Record"), (equilibria, "_neighbours"), (best_response, "minimiser")],
 )
 def test_ctrl_c_at_any_stage_ends_a_search_for_equilibria(owner, name, monkeypatch):
     before_call(monkeypatch, owner, name, swallow)

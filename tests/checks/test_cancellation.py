@@ -4,7 +4,6 @@ import sympy as sp
 
 from gnep_toolkit.checks.cancellation import with_modest_multipliers
 from gnep_toolkit.checks.sizes import local_scales
-from gnep_toolkit.solvers.accuracy import measure
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.workspace import Workspace
 from tests.support.pitfalls import player, x1, x2
@@ -20,8 +19,8 @@ def test_multipliers_that_cancel_hide_no_gradient(point, is_stationary):
     )
     work = Workspace(instance, Monitor(), 1e-8)
     with np.errstate(all="ignore"):
-        work.scales = local_scales(instance, instance.point(np.array(point)))
-        found = measure(work, np.array([*point, 2e15, -1e15]))
+        work.adopt(local_scales(instance, instance.point(np.array(point))))
+        found = work.at(np.array([*point, 2e15, -1e15]))
         assert found.residual < 1e-13
         modest = with_modest_multipliers(instance, work, found)
     assert (modest is not None) == is_stationary

@@ -7,7 +7,7 @@ import sympy as sp
 from scipy.sparse import csr_array
 
 from gnep_toolkit import QVI, VI
-from gnep_toolkit.solvers.violation import LinearRows, proof_near
+from gnep_toolkit.solvers.farkas import LinearRows, proof_near
 from tests.support import power
 from tests.support.grids import FORMS
 from tests.support.pitfalls import two_players, unsolved, x, x1, x2

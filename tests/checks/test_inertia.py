@@ -7,7 +7,6 @@ from gnep_toolkit.checks.optimality import find_deviation
 from gnep_toolkit.checks.sizes import local_scales
 from gnep_toolkit.checks.suspects import Screen
 from gnep_toolkit.checks.viewpoints import viewpoints
-from gnep_toolkit.solvers.accuracy import measure
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.workspace import Workspace
 from tests.support.pitfalls import player
@@ -43,7 +42,7 @@ def test_sparse_and_dense_tests_agree_with_the_reduced_hessian(
     v = instance.point(np.zeros(SIZE))
     work = Workspace(instance, Monitor(), 1e-8)
     with np.errstate(all="ignore"):
-        found = measure(work, v)
-        screen = Screen(instance, viewpoints(instance)[0], found, work.jacobian(v), local_scales(instance, v))
+        found = work.at(v)
+        screen = Screen(instance, viewpoints(instance)[0], found, found.jacobian, local_scales(instance, v))
         assert len(list(screen.suspects())) == (curvature < 0)
         assert (find_deviation(instance, work, found, thorough=False) is None) == (curvature > 0)

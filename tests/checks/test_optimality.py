@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from gnep_toolkit import Game
 from gnep_toolkit.checks import ipopt
 from gnep_toolkit.solvers.auto import Auto
+from gnep_toolkit.solvers.restarts import ColdStart
 from tests.support import power, vehicles, verdicts
 from tests.support.pitfalls import player, two_players, unsolved, x, x1, x2
 
@@ -76,7 +77,7 @@ def test_cars_at_a_kerb_do_not_stand_still(horizon, eagerness):
 def test_a_doubt_that_no_search_settles_is_no_success(monkeypatch):
     monkeypatch.setitem(ipopt._IPOPT, "max_iter", 0)
     game = player([x1, x2], minimize=x1, subject_to=sp.Eq(x1**2 + x2**2, 1))
-    monkeypatch.setattr(Auto, "_cold", lambda *_: iter(()))
+    monkeypatch.setattr(ColdStart, "attempts", lambda *_: iter(()))
     monkeypatch.setattr(Auto, "descend", lambda *_: iter(()))
     solution = unsolved(game, [1, 0], restarts=0)
     assert solution.status == "stalled" and "'only' may be able to gain" in solution.message

@@ -24,7 +24,7 @@ def test_each_player_against_all_the_others_stays_sparse():
         others = sp.Add(*q[:k], *q[k + 1 :])
         game.add_player(f"firm{k}", q[k], minimize=q[k] ** 2 / 2 - q[k] * sp.sqrt(others), lower=0)
     assert_allclose(game.solve(100).x, count - 1)
-    assert len(game._compiled.formulation().program.derivative.pattern.rows) < count**2 / 4
+    assert len(game._compiled.formulation().program.derivative.pattern.indices) < count**2 / 4
 
 
 @pytest.mark.parametrize("level", [1.5, 0.5, 5e-3, 4e-3, 1e-12, 1e-200])

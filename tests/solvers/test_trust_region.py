@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,32 +7,42 @@ from numpy.testing import assert_allclose
 import problem_library as library
 from gnep_toolkit import ModelError
 from gnep_toolkit import nonmonotone as nm
-from gnep_toolkit.solvers import trust_region
+from gnep_toolkit.solvers.guess import guess_at
+from gnep_toolkit.solvers.interior import InteriorFirst
+from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS
+from gnep_toolkit.solvers.starts import close_start
+from gnep_toolkit.solvers.trust_region import TrustRegion
+from gnep_toolkit.solvers.workspace import Workspace
 from tests.support.rules import RULES
 
 
-def test_every_accepted_step_passes_the_test_on_the_predicted_reduction(monkeypatch):
-    """(3.6), recomputed from the assembled Jacobian."""
-    propose, margins = trust_region._Model.propose, []
-
-    def checked(model, step, radius):
-        proposal, s, x, F = propose(model, step, radius), model._settings, model._x, model._F
-        J = model.J.assembled()
-        gradient = J.T @ F
-        slope = np.linalg.norm(gradient)
-        gamma = min(1, s.max_radius / slope, s.gradient_damping * (F @ F) / 2 / slope**2)
-        bounds = model._system.lower, model._system.upper
-        cauchy = np.clip(x - radius / s.max_radius * gamma * gradient, *bounds) - x
-        if proposal.is_enough:
-            linear = F + J @ (proposal.trial - x)
-            assert s.cauchy_fraction > 0 and np.linalg.norm(proposal.trial - x) <= radius * (1 + 1e-9)
-            margins.append((linear @ linear - F @ F) / 2 - s.cauchy_fraction * (gradient @ cauchy))
-        return proposal
-
-    monkeypatch.setattr(trust_region._Model, "propose", checked)
-    for name in ("A3", "A6", "A10a", "josephy", "billups"):
+def test_every_accepted_step_passes_the_test_on_the_predicted_reduction():
+    """(3.6), recomputed in NumPy from the assembled Jacobian, for interior and then bound-aware steps."""
+    s, margins = AUTO_SETTINGS, []
+    for name, is_interior in product(("A3", "A6", "A10a", "josephy", "billups"), (True, False)):
         problem = library.load(name)
-        problem.model.solve(problem.starts[0])
+        instance = problem.model._compiled.formulation().instance(np.zeros(0))
+        start = close_start(guess_at(Workspace(instance, Monitor(), 1e-8), problem.starts[0]))
+        form = start.form
+        loop, steps = (
+            TrustRegion().set_up(form, start.x, s, s.radius),
+            InteriorFirst(form, False, is_interior),
+        )
+        for _ in range(12):
+            x, F, J, radius = np.array(loop.x), np.array(loop.F), form.matrix(), loop.radius
+            with np.errstate(all="ignore"):
+                if not loop.advance(steps.next_step()):
+                    break
+            gradient, step = J.T @ F, loop.x - x
+            slope = np.linalg.norm(gradient)
+            gamma = min(1, s.max_radius / slope, s.gradient_damping * (F @ F) / 2 / slope**2)
+            # The radius of the accepted step is no less than its length, and (3.6) asks more of a wider one.
+            length = np.linalg.norm(step)
+            cauchy = np.clip(x - length / s.max_radius * gamma * gradient, form.lower, form.upper) - x
+            linear = F + J @ step
+            assert length <= radius * (1 + 1e-9)
+            margins.append((linear @ linear - F @ F) / 2 - s.cauchy_fraction * (gradient @ cauchy))
     assert len(margins) > 50 and max(margins) <= 1e-12
 
 

@@ -24,6 +24,8 @@ from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 class ScalarKernel(Kernel):
     """An SX function."""
 
+    is_in_place = True
+
     def __init__(self, inputs: SX, rows: SX) -> None:
         self._function = ca.Function("rows", [inputs], [ca.densify(rows)], {"allow_free": True})
 

@@ -4,8 +4,8 @@ import sympy as sp
 from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP, solve_box
-from gnep_toolkit.solvers.accuracy import measure, with_noise
 from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.spurious import with_measured_noise
 from gnep_toolkit.solvers.workspace import Workspace
 from tests.support import meshes
 from tests.support.pitfalls import a, player, two_players, unsolved, x, x1, x2
@@ -92,5 +92,5 @@ def test_a_start_beside_a_pole_is_no_root():
 
 def test_a_rough_row_that_does_not_cross_zero_is_not_noise():
     instance = MCP(x, 2 + sp.sin(1e9 * x), lower=None)._compiled.formulation().instance(np.zeros(0))
-    accuracy = measure(Workspace(instance, Monitor(), 1e-8), np.array([1e-9]))
-    assert with_noise(instance, accuracy, np.array([-5e-9]), 1e-8).residual > 0.5
+    point = Workspace(instance, Monitor(), 1e-8).at(np.array([1e-9]))
+    assert with_measured_noise(instance, point, np.array([-5e-9]), 1e-8).residual > 0.5

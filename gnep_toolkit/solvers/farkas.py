@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array, Matrix
-from gnep_toolkit.linalg.matrices import best_format
-from gnep_toolkit.linalg.newton import fit
-from gnep_toolkit.solvers.attempt import AUTO_SETTINGS, Attempt
+from gnep_toolkit.linalg.fitting import fit, skew_system
+from gnep_toolkit.solvers.attempt import Attempt
+from gnep_toolkit.solvers.guess import guess_at
 from gnep_toolkit.solvers.monitor import Monitor
-from gnep_toolkit.solvers.problem import LinearProblem, largest, project
-from gnep_toolkit.solvers.starts import Guess, close_start, sized_start
+from gnep_toolkit.solvers.problem import AffineFunctions, Problem, largest, project
+from gnep_toolkit.solvers.settings import AUTO_SETTINGS
+from gnep_toolkit.solvers.starts import close_start, sized_start
 from gnep_toolkit.solvers.workspace import Workspace
 
 _CANCELLED = 1e-12  # coefficients whose sum is this share of their magnitudes cancel
@@ -41,20 +42,19 @@ class Violation(NamedTuple):
 
 def least_violation(rows: LinearRows, monitor: Monitor) -> Violation | None:
     """Solve that linear program, by the method itself. Its iterations count only against the time limit."""
-    matrix = sp.csr_array(rows.matrix)
     size = len(rows.lower)
-    problem = LinearProblem(
-        best_format(sp.block_array([[None, -matrix.T], [matrix, None]])),
-        np.concatenate([np.zeros(size), rows.offset]),
+    offset = np.concatenate([np.zeros(size), rows.offset])
+    problem = Problem(AffineFunctions(skew_system(rows.matrix.T, 0.0), offset), len(offset), is_linear=True)
+    problem.set_bounds(
         np.concatenate([rows.lower, -1.0 * rows.not_positive]),
         np.concatenate([rows.upper, 1.0 * rows.not_negative]),
     )
     work = Workspace(problem, Monitor(time_limit=monitor.time_left()), _CANCELLED)
-    guess = Guess.at(work, project(np.zeros(problem.variables), problem.lower, problem.upper))
+    guess = guess_at(work, problem.project(np.zeros(len(offset))))
     if guess is None:
         return None
-    work.scales = guess.balanced
-    found = Attempt(sized_start(guess).origin or close_start(guess), AUTO_SETTINGS).to_the_end()
+    work.adopt(guess.balanced())
+    found = Attempt(sized_start(guess) or close_start(guess), AUTO_SETTINGS).to_the_end()
     point = found.v if found else work.monitor.last
     return None if point is None else Violation(point[:size], point[size:])
 

@@ -1,0 +1,39 @@
+"""Every size at which `linalg`, `solvers` or `driver` changes its algorithm.
+
+None of them decides what counts as a solution. Code reads them through this module when it runs, so that
+`tests/test_size_rules.py` can move each one and solve the same models on both sides of it.
+"""
+
+# Matrices
+
+# Unknowns up to which a matrix is factored densely, with pivoting. That costs under 0.1 ms.
+ALWAYS_DENSE = 110
+# The share of nonzero entries from which a larger matrix is dense too, as its factors fill in anyway.
+DENSE_SHARE = 0.15
+# Unknowns from which LAPACK factors a dense matrix. Below that, the call costs more than it saves.
+LAPACK_FROM = 48
+# Multiplications from which a block of the sparse factors goes to BLAS, likewise.
+BLAS_FROM = 6000
+# Columns in a supernode. Wider blocks make BLAS no faster, and lengthen the loops over their diagonals.
+WIDEST_SUPERNODE = 96
+# Predicted multiplications for each edge of the graph, from which nested dissection repays its own cost.
+DISSECTION_FROM = 2000
+# A row with more than max(DENSE_ROW_LEAST, DENSE_ROW_FACTOR √n) entries is eliminated last, as in AMD.
+DENSE_ROW_LEAST = 50
+DENSE_ROW_FACTOR = 5.0
+
+# Starts
+
+# Unknowns from which the first radius grows as √n, so that each can move as far as those of a small model.
+RADIUS_GROWS_FROM = 100
+# Pairs from which the sized start weighs slacks against distances. A coarser mesh is well conditioned.
+WEIGHTED_START_FROM = 100
+# Rows up to which a start of zeros gets a linear program for its multipliers, at the cost of some iterations.
+MULTIPLIER_PROGRAM_UP_TO = 2000
+
+# Restarts
+
+# Unknowns from which bound-aware steps and cutting planes cost more than a restart, and so come after one.
+LARGE_MODEL = 2000
+# Random restarts times unknowns, as a restart of a large model costs as much as many of a small one.
+RESTARTED_UNKNOWNS = 6000

@@ -1,0 +1,45 @@
+cimport cython
+from gnep_toolkit.linalg.csc cimport Csc, CscReader
+from gnep_toolkit.linalg.vectors cimport *
+from gnep_toolkit.solvers.problem cimport Functions
+
+cdef double TERM_PROBE
+
+@cython.final
+cdef class Call:
+    cdef object _run
+    cdef Vector _view
+    cdef bint _is_in_place, _has_view
+    cdef Vector result(self)
+
+@cython.final
+cdef class Evaluator:
+    cdef readonly object program, inputs
+    cdef readonly Index size
+    cdef Vector _inputs, _parameters, _directions
+    cdef Call _rows, _slopes
+    cdef dict _guarded
+    cdef CscReader _reader
+    cdef Csc _constant_jacobian
+    cdef bint _has_directions
+    cpdef set_parameters(self, Vector parameters)
+    cdef void _load(self, Vector unknowns)
+    cdef Vector rows(self, Vector unknowns)
+    cdef Vector probed_rows(self, Vector unknowns)
+    cdef Vector guarded(self, program, Vector unknowns)
+    cdef Csc derivative(self, Vector unknowns)
+    cdef Vector terms_in_parameters(self, Vector unknowns)
+    cdef Vector _change_along(self, Vector unknowns, Vector direction)
+    cdef Vector rows_beside(self, Vector unknowns, Vector direction, double share)
+
+cdef class ProgramFunctions(Functions):
+    cdef public Vector residues
+    cdef Evaluator _system, _declared, _aggregates
+    cdef object _conic
+    cdef Index _variables, _goals
+    cdef bint _is_game, _has_derivatives
+    cdef Vector value(self, Vector v)
+    cpdef Csc jacobian(self, Vector v)
+    cdef bint is_defined(self, Vector v)
+    cdef void settle(self, Vector v)
+    cdef bint _is_declared_finite(self, Vector v)

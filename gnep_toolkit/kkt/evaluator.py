@@ -1,0 +1,245 @@
+"""Evaluating compiled programs, for the solver without a detour through NumPy."""
+
+import cython
+import numpy as np
+
+from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.algebra.base import Kernel
+from gnep_toolkit.kkt.conic_rows import ConicRows
+from gnep_toolkit.kkt.program import Program
+from gnep_toolkit.linalg.csc import Csc, CscReader
+from gnep_toolkit.linalg.probes import TERM_PROBE, patterns
+from gnep_toolkit.model.symbols import Formula
+from gnep_toolkit.solvers.problem import Functions
+
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import (
+        INFINITY,
+        NAN,
+        Index,
+        Vector,
+        as_array,
+        as_vector,
+        assign,
+        copied,
+        filled,
+        has_nan,
+        isfinite,
+        isnan,
+        max_norm,
+    )
+
+
+class Call:
+    """A kernel that is bound to an array of inputs."""
+
+    def __init__(self, kernel: Kernel, inputs: Array) -> None:
+        self._run = kernel.bind(inputs)
+        self._is_in_place = kernel.is_in_place
+        self._has_view = False
+
+    def result(self) -> Vector:
+        """Evaluate at the present inputs, and return a copy."""
+        result = self._run()
+        if not self._is_in_place:
+            return as_vector(result)
+        if not self._has_view:
+            self._view, self._has_view = result, True
+        return copied(self._view)
+
+
+class Evaluator:
+    """A program at given parameter values. It has work space of its own, so it serves one thread."""
+
+    def __init__(self, program: Program, parameters: Array) -> None:
+        self.program = program
+        self.size = program.unknowns.numel()
+        self.inputs = np.zeros(self.size + len(parameters))
+        self._inputs = self.inputs
+        self._parameters = self._inputs[self.size :]
+        self._rows: Call | None = None
+        self._slopes: Call | None = None
+        self._guarded: dict[Kernel, Call] = {}
+        self._reader = CscReader()
+        self._has_directions = False
+        self.set_parameters(as_vector(parameters))
+
+    def set_parameters(self, parameters: Vector) -> None:
+        """Change the parameter values."""
+        assign(self._parameters, parameters)
+        self._constant_jacobian: Csc | None = None
+
+    def _load(self, unknowns: Vector) -> None:
+        """Any further entries, such as the multipliers after the variables, are ignored."""
+        if len(unknowns) < self.size:
+            raise ValueError(f"The program has {self.size} unknowns, not {len(unknowns)}.")
+        for i in range(self.size):
+            self._inputs[i] = unknowns[i]
+
+    def rows(self, unknowns: Vector) -> Vector:
+        """Evaluate the rows."""
+        if self._rows is None:
+            self._rows = Call(self.program.kernel, self.inputs)
+        self._load(unknowns)
+        return self._rows.result()
+
+    def probed_rows(self, unknowns: Vector) -> Vector:
+        """Evaluate at a point of our own choice, where a user's callback has a right to raise."""
+        try:
+            return self.rows(unknowns)
+        except RuntimeError:
+            return filled(self.program.rows.numel(), NAN)
+
+    def guarded(self, program: Program, unknowns: Vector) -> Vector:
+        """Evaluate rows or slopes that have given NaN again, by the rule of `Program.guarded`."""
+        kernel = program.guarded
+        if kernel not in self._guarded:
+            self._guarded[kernel] = Call(kernel, self.inputs)
+        call: Call = self._guarded[kernel]
+        self._load(unknowns)
+        return call.result()
+
+    def derivative(self, unknowns: Vector) -> Csc:
+        """Differentiate the rows in the unknowns."""
+        if self._constant_jacobian is not None:
+            return self._constant_jacobian
+        derivative = self.program.derivative
+        if self._slopes is None:
+            self._slopes = Call(derivative.values.kernel, self.inputs)
+        self._load(unknowns)
+        values: Vector = self._slopes.result()
+        if has_nan(values):
+            values = self.guarded(derivative.values, unknowns)
+        if derivative.has_stages:
+            jacobian = self._reader.read(derivative.chained(as_array(values)))
+        else:
+            jacobian = Csc().set_up(derivative.pattern, values)
+        if derivative.is_constant:
+            self._constant_jacobian = jacobian
+        return jacobian
+
+    def terms_in_parameters(self, unknowns: Vector) -> Vector:
+        """Estimate Σ |∂row/∂p_j| |p_j| for each row, as `probes.terms` does for any function."""
+        count = len(self._parameters)
+        if not max_norm(self._parameters) > 0:
+            return filled(self.program.rows.numel(), 0.0)
+        if not self._has_directions:
+            self._directions, self._has_directions = as_vector(patterns(count).ravel()), True
+        terms: Vector = self._change_along(unknowns, self._directions[:count])
+        for first in range(count, len(self._directions), count):
+            change: Vector = self._change_along(unknowns, self._directions[first : first + count])
+            for i in range(len(terms)):
+                terms[i] = max(terms[i], change[i])
+        return terms
+
+    def _change_along(self, unknowns: Vector, direction: Vector) -> Vector:
+        near: Vector = self.rows_beside(unknowns, direction, TERM_PROBE)
+        change: Vector = self.rows_beside(unknowns, direction, 2 * TERM_PROBE)
+        for i in range(len(change)):
+            difference = abs(change[i] - near[i])
+            change[i] = difference / TERM_PROBE if isfinite(difference) else 0.0
+        return change
+
+    def rows_beside(self, unknowns: Vector, direction: Vector, share: float) -> Vector:
+        """Probe the rows with each parameter p_j moved by `share * direction[j] * p_j`."""
+        given: Vector = copied(self._parameters)
+        for j in range(len(given)):
+            self._parameters[j] += share * given[j] * direction[j]
+        try:
+            return self.probed_rows(unknowns)
+        finally:
+            assign(self._parameters, given)
+
+    # For plain Python
+
+    def value(self, unknowns: Array) -> Array:
+        """Evaluate the rows."""
+        return as_array(self.rows(as_vector(unknowns)))
+
+    def probe(self, unknowns: Array) -> Array:
+        """The same, with NaN if a user's callback raises."""
+        return as_array(self.probed_rows(as_vector(unknowns)))
+
+    def value_beside(self, unknowns: Array, direction: Array, share: float) -> Array:
+        """See `rows_beside`."""
+        return as_array(self.rows_beside(as_vector(unknowns), as_vector(direction), share))
+
+    def parameter_terms(self, unknowns: Array) -> Array:
+        """Estimate how large the parameters' terms are in each row."""
+        return as_array(self.terms_in_parameters(as_vector(unknowns)))
+
+    def jacobian(self, unknowns: Array) -> Matrix:
+        """Differentiate the rows in the unknowns. The result must not be changed."""
+        return self.derivative(as_vector(unknowns)).matrix()
+
+    def slopes_along(self, unknowns: Array, of_unknowns: Array, of_parameters: Array) -> Array:
+        """Differentiate the rows along a direction of the unknowns and the parameters."""
+        program, point = self.program.directional, as_vector(unknowns)
+        along = Evaluator(program, np.concatenate([self.inputs[self.size :], of_unknowns, of_parameters]))
+        slopes: Vector = along.rows(point)
+        return as_array(along.guarded(program, point) if has_nan(slopes) else slopes)
+
+
+def evaluator_of(formula: Formula) -> Evaluator:
+    """Compile an expression as a function of its own symbols."""
+    algebra = formula.algebra
+    return Evaluator(Program(algebra, formula.rows, formula.symbols, algebra.stack()), np.zeros(0))
+
+
+class ProgramFunctions(Functions):
+    """G of a symbolic model, less the `residues` that presolve has found in its rows.
+
+    `declared` evaluates the model's own functions: `goals` objectives or entries of F, and then both sides
+    of each constraint. `aggregates` evaluates the lifted totals.
+    """
+
+    def __init__(
+        self,
+        system: Evaluator,
+        declared: Evaluator,
+        aggregates: Evaluator | None,
+        conic: ConicRows | None,
+        variables: Index,
+        goals: Index,
+        is_game: bool,
+        has_derivatives: bool,
+    ) -> None:
+        self._system, self._declared, self._aggregates, self._conic = system, declared, aggregates, conic
+        self._variables, self._goals = variables, goals
+        self._is_game, self._has_derivatives = is_game, has_derivatives
+        self.residues = filled(0, 0.0)
+
+    def value(self, v: Vector) -> Vector:
+        value: Vector = self._system.rows(v)
+        if self._has_derivatives and has_nan(value) and self._is_declared_finite(v):
+            value = self._system.guarded(self._system.program, v)
+        for i in range(len(self.residues)):
+            value[i] -= self.residues[i]
+        return value
+
+    def jacobian(self, v: Vector) -> Csc:
+        return self._system.derivative(v)
+
+    def is_defined(self, v: Vector) -> bool:
+        # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.
+        return not self._is_game or max_norm(self._declared.rows(v)[: self._goals]) < INFINITY
+
+    def _is_declared_finite(self, v: Vector) -> bool:
+        point: Vector = filled(self._declared.size, 0.0)
+        for j in range(len(point)):
+            point[j] = v[j % self._variables]  # in a QVI, y = x
+        values: Vector = self._declared.rows(point)
+        count = (len(values) - self._goals) // 2
+        for i in range(self._goals, self._goals + count):
+            if isnan(values[i] - values[i + count]):
+                return False
+        return max_norm(values[: self._goals]) < INFINITY
+
+    def settle(self, v: Vector) -> None:
+        if self._conic is not None:
+            self._conic.shorten(np.asarray(v))
+        if self._aggregates is not None:
+            values: Vector = self._aggregates.rows(v)
+            if has_nan(values) and self._is_declared_finite(v):
+                values = self._aggregates.guarded(self._aggregates.program, v)
+            assign(v[self._variables : self._variables + len(values)], values)

@@ -1,0 +1,201 @@
+"""The symbolic part of the sparse factorisation: where the factors of a pattern have their entries.
+
+The pattern is made symmetric, so L and U' have the same positions: those of the Cholesky factor of its
+graph. Davis, *Direct Methods for Sparse Linear Systems* (2006), chapter 4, describes the algorithms.
+"""
+
+import cython
+import numpy as np
+
+from gnep_toolkit._support import size_rules
+from gnep_toolkit._support.types import Array
+from gnep_toolkit.linalg.csc import Pattern
+
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import Index, Indices, Offsets
+
+# A column joins the supernode before it if that stores at most this many numbers for each true entry. Some
+# stored zeros cost less than the narrow blocks that they avoid.
+_MOST_PADDING = 1.2
+
+
+@cython.cfunc
+def _indices(size: Index, value: Index) -> Indices:
+    return np.full(size, value, dtype=np.int32)
+
+
+class EliminationTree:
+    """The elimination tree of a graph in a given order, which it rearranges into a postorder of equal fill.
+
+    Attributes
+    ----------
+    order, place
+        The node that is eliminated k-th, and the inverse of that. All else is numbered by k.
+    parent, counts
+        For each column of L, its first row beneath the diagonal or -1, and the number of those rows.
+    entries, work
+        The entries of L beneath its diagonal, and the multiplications of one LU factorisation.
+    """
+
+    def __init__(self, graph: Pattern, order: Array) -> None:
+        self.graph = graph
+        self.order = np.array(order, dtype=np.int32)
+        self.place = _indices(graph.width, 0)
+        for k in range(graph.width):
+            self.place[self.order[k]] = k
+        self._find_parents()
+        self._count_columns(self._postorder())
+        self.entries = self.work = 0.0
+        for k in range(graph.width):
+            count: float = self.counts[k]
+            self.entries += count
+            self.work += count * count
+
+    def _find_parents(self) -> None:
+        """Liu's algorithm, with path compression."""
+        graph = self.graph
+        self.parent = _indices(graph.width, -1)
+        ancestor: Indices = _indices(graph.width, -1)
+        for k in range(graph.width):
+            for entry in range(graph.starts[self.order[k]], graph.starts[self.order[k] + 1]):
+                node: Index = self.place[graph.rows[entry]]
+                while 0 <= node < k:
+                    following = ancestor[node]
+                    ancestor[node] = k
+                    if following < 0:
+                        self.parent[node] = k
+                    node = following
+
+    def _postorder(self) -> Indices:
+        """Renumber so that each subtree is a run that ends with its root. Return where each run begins."""
+        size = self.graph.width
+        sizes: Indices = _indices(size, 1)
+        for k in range(size):
+            if self.parent[k] >= 0:
+                sizes[self.parent[k]] += sizes[k]
+        number: Indices = _indices(size, 0)
+        last_free: Indices = _indices(size + 1, size - 1)  # for the next child of each node, and for a root
+        for k in range(size - 1, -1, -1):
+            above = self.parent[k] if self.parent[k] >= 0 else size
+            number[k] = last_free[above]
+            last_free[above] -= sizes[k]
+            last_free[k] = number[k] - 1
+        parent: Indices = _indices(size, -1)
+        first: Indices = _indices(size, 0)
+        for k in range(size):
+            first[number[k]] = number[k] - sizes[k] + 1
+            self.place[self.order[k]] = number[k]
+            if self.parent[k] >= 0:
+                parent[number[k]] = number[self.parent[k]]
+        for node in range(size):
+            self.order[self.place[node]] = node
+        self.parent = parent
+        return first
+
+    def _count_columns(self, first: Indices) -> None:
+        """Count from the leaves of each row's subtree, without the fill (Gilbert, Ng and Peyton, 1994)."""
+        graph = self.graph
+        size = graph.width
+        counts: Indices = _indices(size, 0)
+        last_leaf: Indices = _indices(size, -1)
+        ancestor: Indices = np.arange(size, dtype=np.int32)
+        for j in range(size):
+            counts[j] += first[j] == j
+            for entry in range(graph.starts[self.order[j]], graph.starts[self.order[j] + 1]):
+                i = self.place[graph.rows[entry]]
+                leaf = last_leaf[i]
+                if i <= j or (leaf >= 0 and first[j] <= first[leaf]):
+                    continue
+                last_leaf[i] = j
+                counts[j] += 1
+                if leaf >= 0:  # the paths from both leaves are one from their least common ancestor on
+                    while ancestor[leaf] != leaf:
+                        ancestor[leaf] = ancestor[ancestor[leaf]]
+                        leaf = ancestor[leaf]
+                    counts[leaf] -= 1
+            if self.parent[j] >= 0:
+                counts[self.parent[j]] -= 1
+                ancestor[j] = self.parent[j]
+        for j in range(size):
+            if self.parent[j] >= 0:
+                counts[self.parent[j]] += counts[j]
+            counts[j] -= 1  # the diagonal
+        self.counts = counts
+
+
+class Supernodes:
+    """Runs of columns with the same rows beneath them, each stored as three dense blocks, row by row.
+
+    Supernode s has the columns from `firsts[s]` to `firsts[s + 1]`, and beneath them the `rows` from
+    `row_starts[s]` to `row_starts[s + 1]`. From `offsets[s]` on it stores its square on the diagonal, then
+    those rows of L, and then those of U'. `targets` are the places of the pattern's entries in that storage.
+    """
+
+    def __init__(self, pattern: Pattern, tree: EliminationTree) -> None:
+        self.order = tree.order
+        self._group(tree, size_rules.WIDEST_SUPERNODE)
+        self._list_rows(tree, size_rules.WIDEST_SUPERNODE)
+        self.targets = np.empty(len(pattern.rows), dtype=np.intp)
+        for j in range(pattern.width):
+            for k in range(pattern.starts[j], pattern.starts[j + 1]):
+                self.targets[k] = self._target(tree.place[pattern.rows[k]], tree.place[j])
+
+    def _group(self, tree: EliminationTree, widest: Index) -> None:
+        size = len(tree.order)
+        self.owner = _indices(size, 0)
+        self.firsts = _indices(size + 1, 0)
+        count: Index = 0
+        entries: Index = 0
+        for j in range(size):
+            width: Index = j + 1 - self.firsts[count - 1] if count else 1  # if the column joins
+            entries += 1 + 2 * tree.counts[j]
+            may_join: bool = j > 0 and tree.parent[j - 1] == j and width <= widest
+            if not (may_join and width * (width + 2 * tree.counts[j]) <= _MOST_PADDING * entries):
+                self.firsts[count] = j
+                count += 1
+                entries = 1 + 2 * tree.counts[j]
+            self.owner[j] = count - 1
+        self.firsts[count] = size
+        self.count = count
+
+    def _list_rows(self, tree: EliminationTree, widest: Index) -> None:
+        """Row i lies in the supernodes on the way from its entries up the tree. So rows come sorted."""
+        graph = tree.graph
+        self.row_starts = np.zeros(self.count + 1, dtype=np.intp)
+        self.offsets = np.zeros(self.count + 1, dtype=np.intp)
+        self.largest_update = 0  # the entries that one supernode subtracts from the L of another
+        for s in range(self.count):
+            width: Index = self.firsts[s + 1] - self.firsts[s]
+            beneath: Index = tree.counts[self.firsts[s + 1] - 1]
+            self.row_starts[s + 1] = self.row_starts[s] + beneath
+            self.offsets[s + 1] = self.offsets[s] + width * (width + 2 * beneath)
+            self.largest_update = max(self.largest_update, beneath * min(beneath, widest))
+        self.rows = _indices(self.row_starts[self.count], 0)
+        ends: Offsets = np.array(self.row_starts)
+        last_row: Indices = _indices(self.count, -1)
+        for i in range(graph.width):
+            for entry in range(graph.starts[tree.order[i]], graph.starts[tree.order[i] + 1]):
+                s = self.owner[tree.place[graph.rows[entry]]]
+                while s < self.owner[i] and last_row[s] != i:
+                    last_row[s] = i
+                    self.rows[ends[s]] = i
+                    ends[s] += 1
+                    s = self.owner[tree.parent[self.firsts[s + 1] - 1]]
+
+    def _target(self, row: Index, column: Index) -> Index:
+        s = self.owner[min(row, column)]
+        first: Index = self.firsts[s]
+        width: Index = self.firsts[s + 1] - first
+        if self.owner[row] == self.owner[column]:
+            return self.offsets[s] + (row - first) * width + column - first
+        begin, end = self.row_starts[s], self.row_starts[s + 1]
+        while end - begin > 1:  # bisection
+            middle = (begin + end) // 2
+            if self.rows[middle] <= max(row, column):
+                begin = middle
+            else:
+                end = middle
+        in_block = width + begin - self.row_starts[s]
+        if row < column:
+            in_block += self.row_starts[s + 1] - self.row_starts[s]
+        return self.offsets[s] + in_block * width + min(row, column) - first

@@ -1,0 +1,206 @@
+"""A point of a problem, and when it counts as a solution: by its backward error (Oettli and Prager, 1964).
+
+A row whose unknown is on a bound must have the right sign, and any other must be zero, to `tol` times the
+size of the row's own terms at the point. So the test depends on neither the units nor the start.
+`finish` adds that one more Newton step must be short.
+"""
+
+from __future__ import annotations
+
+import cython
+
+from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.linalg.csc import Csc
+from gnep_toolkit.linalg.matrices import magnitudes
+from gnep_toolkit.solvers.monitor import Monitor
+from gnep_toolkit.solvers.problem import Problem
+from gnep_toolkit.solvers.tolerances import LONG_TAIL, NO_TERMS, TAIL_UNDERFLOW
+
+if not cython.compiled:
+    from gnep_toolkit.linalg.vectors import (
+        NAN,
+        Vector,
+        absolute,
+        as_array,
+        as_vector,
+        filled,
+        has_nan,
+        isfinite,
+        isnan,
+        max_norm,
+        vector,
+    )
+
+_CANCELLED = 100.0  # a total whose terms are this many times its value counts as those terms
+_NESTING = 3  # levels of totals that are looked into; along a recursion the bound would grow without end
+
+
+class Point:
+    """The unknowns x with the value G there. The Jacobian and the errors are worked out once, on demand.
+
+    A point never changes. Its properties give it to plain Python, as arrays. Compiled code calls `measure`,
+    and then reads these:
+
+    - `row_terms`: Σ |∂G_i/∂x_j| |x_j| + |G_i|.
+    - `row_misses`: how far each row is from holding, in its own unit.
+    - `row_errors`: the misses over the terms, and 0 for a miss within the noise.
+    """
+
+    def set_up(
+        self, problem: Problem, monitor: Monitor, x: Vector, G: Vector, measured_by: Csc | None, noise: Vector
+    ) -> Point:
+        """`measured_by` stands in for the Jacobian in the terms. `noise` is empty, or one for each row."""
+        self._problem = problem
+        self._monitor = monitor
+        self.x = x
+        self.G = G
+        self._derivative: Csc | None = None
+        self._measured_by = measured_by
+        self._noise = noise
+        self._is_measured = False
+        self._residual = NAN
+        self._jacobian: Matrix = None
+        self._slopes: Matrix = None
+        return self
+
+    def derivative(self) -> Csc:
+        """Return the Jacobian of G, without slopes that are not finite."""
+        if self._derivative is None:
+            self._monitor.count_jacobian()
+            self._derivative = self._problem.functions.jacobian(self.x).finite()
+        return self._derivative
+
+    def measured_by(self) -> Csc:
+        """Return the Jacobian from which the terms are taken."""
+        return self.derivative() if self._measured_by is None else self._measured_by
+
+    def with_slopes_of(self, nearby: Point) -> Point:
+        """Return this point with its terms taken from the Jacobian at another, which spares an evaluation."""
+        return Point().set_up(self._problem, self._monitor, self.x, self.G, nearby.measured_by(), self.x[:0])
+
+    def with_noise(self, noise: Array) -> Point:
+        """Return this point with an allowance for the rounding noise of each row."""
+        return Point().set_up(
+            self._problem, self._monitor, self.x, self.G, self.measured_by(), as_vector(noise)
+        )
+
+    def measure(self) -> float:
+        """Return the largest error."""
+        if self._is_measured:
+            return self._residual
+        self.row_terms = self._terms()
+        self.row_misses = self._misses()
+        self.row_errors = vector(len(self.x))
+        least = TAIL_UNDERFLOW if len(self.x) >= LONG_TAIL else 0.0
+        for i in range(len(self.x)):
+            noise = max(self._noise[i], least) if len(self._noise) else least
+            self.row_errors[i] = (
+                0.0 if self.row_misses[i] <= noise else self.row_misses[i] / self.row_terms[i]
+            )
+        self._residual = max_norm(self.row_errors)
+        self._is_measured = True
+        return self._residual
+
+    def _terms(self) -> Vector:
+        """A lifted total whose terms cancel counts as those terms, as it would if it were written out."""
+        problem, jacobian = self._problem, self.measured_by()
+        terms: Vector = jacobian.terms(self.x)
+        if problem.aggregates:
+            sizes: Vector = absolute(self.x)
+            for _ in range(_NESTING):
+                has_cancelled = False
+                for i in range(problem.variables, problem.primal):
+                    inner = terms[i] - sizes[i]  # the row of a total is a - A(x)
+                    if inner > _CANCELLED * sizes[i]:
+                        sizes[i], has_cancelled = inner, True
+                if not has_cancelled:
+                    break
+                terms = jacobian.terms(sizes)
+        for i in range(len(terms)):
+            terms[i] += abs(self.G[i])
+        return terms
+
+    def _misses(self) -> Vector:
+        problem = self._problem
+        if problem.is_equation:
+            return absolute(self.G)
+        misses: Vector = vector(len(self.x))
+        for i in range(len(misses)):
+            value = self.G[i]
+            bound = problem.least[i] if value > 0 else problem.most[i]
+            misses[i] = 0.0 if self.x[i] == bound else abs(value)
+            # An infinite slope may push a player into a bound, as in min sqrt(x). Any other is a pole.
+            if not isfinite(value) and (isnan(value) or i >= problem.variables or not problem.has_objectives):
+                misses[i] = NAN
+        return misses
+
+    def flat_rows(self) -> Vector:
+        """Flag the rows that vanish together with all their slopes."""
+        sizes: Vector = vector(len(self.x))
+        for j in range(len(sizes)):
+            sizes[j] = self.x[j] if self.x[j] != 0 else 1.0
+        flags: Vector = self.measured_by().terms(sizes)
+        for i in range(len(flags)):
+            flags[i] = flags[i] + abs(self.G[i]) < NO_TERMS
+        return flags
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the model has a value here."""
+        return not has_nan(self.G)
+
+    @property
+    def v(self) -> Array:
+        """The unknowns."""
+        return as_array(self.x)
+
+    @property
+    def value(self) -> Array:
+        """G, or NaN where the model is undefined."""
+        return as_array(self.G)
+
+    @property
+    def jacobian(self) -> Matrix:
+        """The Jacobian of G, without slopes that are not finite."""
+        if self._jacobian is None:
+            self._jacobian = self.derivative().matrix()
+        return self._jacobian
+
+    @property
+    def slopes(self) -> Matrix:
+        """|∂G_i/∂x_j|, as the terms take it."""
+        if self._slopes is None:
+            self._slopes = magnitudes(self.measured_by().matrix())
+        return self._slopes
+
+    @property
+    def residual(self) -> float:
+        """The largest error."""
+        return float(self.measure())
+
+    @property
+    def terms(self) -> Array:
+        """The size of each row's terms."""
+        self.measure()
+        return as_array(self.row_terms)
+
+    @property
+    def misses(self) -> Array:
+        """How far each row is from holding."""
+        self.measure()
+        return as_array(self.row_misses)
+
+    @property
+    def errors(self) -> Array:
+        """The misses, relative to the terms."""
+        self.measure()
+        return as_array(self.row_errors)
+
+
+def evaluated(problem: Problem, monitor: Monitor, x: Vector) -> Point:
+    """Evaluate G at x, which the point takes over."""
+    monitor.count_value()
+    G: Vector = problem.functions.value(x)
+    return Point().set_up(
+        problem, monitor, x, G if problem.functions.is_defined(x) else filled(len(x), NAN), None, x[:0]
+    )
