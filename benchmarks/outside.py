@@ -5,13 +5,16 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from time import perf_counter
 
+import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
+from scipy.sparse.linalg import splu
 
 import problem_library as library
 from benchmarks import datasets
 from benchmarks.harness import measure, peak_megabytes, table
+from gnep_toolkit import MCP
 from tests.support import applied, power
 from tests.support.programs import linear_mcp
 
@@ -200,6 +203,20 @@ def one_application(name, size):
     return {"seconds": seconds, "peer": perf_counter() - began, "iterations": max(iterations), "peak": peak}
 
 
+def obstacle(points):
+    """x <= 0.3 against the seven-point Laplacian of the unit cube, with so many inner points on an edge."""
+    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(points, points)) * (points + 1) ** 2
+    matrix = sp.csc_array(sp.kronsum(sp.kronsum(line, line), line))
+    began = perf_counter()
+    x = ca.MX.sym("x", points**3)
+    solution = MCP(x, power.constant(matrix) @ x - 10, lower=None, upper=0.3).solve()
+    solved, peak = perf_counter(), peak_megabytes()
+    splu(matrix)
+    peer = perf_counter() - solved
+    assert np.abs(np.maximum(solution.x - 0.3, matrix @ solution.x - 10)).max() <= 1e-8
+    return {"seconds": solved - began, "peer": peer, "iterations": solution.iterations, "peak": peak}
+
+
 def mesh_iterations(name, sizes):
     warnings.simplefilter("ignore")
     problems = [library.load(name, size=size) for size in sizes]
@@ -209,7 +226,9 @@ def mesh_iterations(name, sizes):
 
 def applications(_):
     def row(name, size, peer):
-        run = measure("outside:one_application", name, size)
+        run = measure(
+            *(("outside:obstacle",) if name == "obstacle" else ("outside:one_application", name)), size
+        )
         return [
             name,
             f"{size:,}",
@@ -225,6 +244,7 @@ def applications(_):
         ("thermoforming", 317, "the same"),
         ("american-put", 8000, "policy iteration"),
         ("sandpile", 100, "fixed point with Clarabel"),
+        ("obstacle", 28, "one factorisation by SuperLU"),
     ]
     headers = [
         "Problem",

@@ -2,6 +2,7 @@
 
 from statistics import geometric_mean
 from time import perf_counter
+from unittest.mock import patch
 
 import casadi as ca
 import numpy as np
@@ -13,7 +14,7 @@ from benchmarks.ours import taxed_oligopoly
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
 
-REPEATS = 15  # of each solve; the quickest counts
+REPEATS = 25  # of each solve; the quickest counts
 RANDOM_GAMES = 100
 WARM_STEPS = 300
 
@@ -32,11 +33,19 @@ def _timed(solve, *arguments, **options):
     return solve(*arguments, **options), perf_counter() - began
 
 
-def _ours(model, *start, **options):
-    """Return the solution, and the seconds of the call without and with its checks."""
-    solution, seconds = _timed(model.solve, *start, **options)
-    assert solution.success
-    return solution, (seconds - solution.timings["checks"], seconds)
+def _accept(search, point):
+    search.last = point
+    return point
+
+
+def _unchecked():
+    """Take the first KKT point for the answer, as PATH does."""
+    return patch("gnep_toolkit.driver.checked._Search._check", _accept)
+
+
+def _quickest(solve, *arguments):
+    answers, seconds = zip(*(_timed(solve, *arguments) for _ in range(REPEATS)))
+    return answers[0], min(seconds)
 
 
 def _cases(group):
@@ -57,29 +66,38 @@ def cold(path, group):
         if not peer.is_allowed:
             continue
         runs += 1
-        solutions, ours = zip(*(_ours(model, start) for _ in range(REPEATS)))
-        assert kkt_error(model, solutions[0]) <= 1e-8
-        first = instance.settled(instance.point(start))
-        answers, theirs = zip(*(_timed(peer.solve, first, instance.parameters) for _ in range(REPEATS)))
-        if answers[0] is not None:
-            times.append([*np.min(ours, axis=0), min(theirs)])
+        checked, whole = _quickest(model.solve, start)
+        with _unchecked():
+            unchecked, bare = _quickest(model.solve, start)
+        answer, theirs = _quickest(peer.solve, instance.settled(instance.point(start)), instance.parameters)
+        assert max(kkt_error(model, checked), kkt_error(model, unchecked)) <= 1e-8
+        if answer is not None:
+            times.append([bare, whole, theirs])
     return {"runs": runs, "both": len(times), "seconds": list(map(geometric_mean, zip(*times)))}
 
 
 def warm(path):
     """Five firms with a shared cap, and a tax that rises by 1% at each step."""
-    game, taxes = taxed_oligopoly(5), 1.01 ** np.arange(WARM_STEPS)
+    game, taxes = taxed_oligopoly(5), (1.01 ** np.arange(WARM_STEPS)).tolist()
     peer, instance = _peer(peer_path.load(path), game)
-    solution, ours, theirs = game.solve(10), [], []
-    v = instance.point(solution.x)
-    for tax in taxes.tolist():
-        solution, seconds = _ours(game, solution, parameters={"tax": tax})
-        ours.append(seconds)
-    for tax in taxes:
-        v, seconds = _timed(peer.solve, v, tax)
-        theirs.append(seconds)
-    assert np.abs(solution.x - v[:5]).max() <= 1e-6
-    return {"runs": WARM_STEPS, "both": WARM_STEPS, "seconds": [*np.median(ours, axis=0), np.median(theirs)]}
+    first = game.solve(10)
+
+    def follow(solve, answer):
+        seconds = []
+        for tax in taxes:
+            answer, step = _timed(solve, answer, tax)
+            seconds.append(step)
+        return answer, np.median(seconds)
+
+    def ours(solution, tax):
+        return game.solve(solution, parameters={"tax": tax})
+
+    checked, whole = follow(ours, first)
+    with _unchecked():
+        unchecked, bare = follow(ours, first)
+    v, theirs = follow(peer.solve, instance.point(first.x))
+    assert np.abs(np.array([checked.x, unchecked.x]) - v[:5]).max() <= 1e-6
+    return {"runs": WARM_STEPS, "both": WARM_STEPS, "seconds": [bare, whole, theirs]}
 
 
 def path(arguments):

@@ -35,5 +35,8 @@ MULTIPLIER_PROGRAM_UP_TO = 2000
 
 # Unknowns from which bound-aware steps and cutting planes cost more than a restart, and so come after one.
 LARGE_MODEL = 2000
+# Unknowns up to which some restarts come before the search for a conflict. That takes milliseconds at any
+# size, which is hundreds of iterations of such a model.
+SMALL_MODEL = 100
 # Random restarts times unknowns, as a restart of a large model costs as much as many of a small one.
 RESTARTED_UNKNOWNS = 6000

@@ -78,14 +78,24 @@ class Restriction(NamedTuple):
     kind: type[SX | MX]  # in which to call it
 
 
+class InPlace(NamedTuple):
+    """`run` evaluates a function at the present values of its inputs, and overwrites `result`."""
+
+    run: Callable[[], object]
+    result: Array
+    buffer: ca.FunctionBuffer  # which `run` needs alive
+
+
 class Kernel(ABC):
     """Compiled rows."""
-
-    is_in_place = False  # whether each evaluation of a bound call returns the same array
 
     @abstractmethod
     def bind(self, inputs: Array) -> Callable[[], Array]:
         """Return a call that evaluates at the present `inputs`. Its result must be copied."""
+
+    def bind_in_place(self, inputs: Array) -> InPlace | None:
+        """Return a quicker call, if there is one that cannot fail."""
+        return None
 
     @property
     @abstractmethod
@@ -233,15 +243,18 @@ def runs(starts: Array, chosen: Array) -> tuple[Array, Array]:
     return which, np.arange(len(which)) + (starts[chosen] - np.cumsum(counts) + counts)[which]
 
 
-def bound_call(function: ca.Function, inputs: Array) -> Callable[[], Array]:
-    """Evaluate a function of one array in place, which is many times faster than converting to DM.
-
-    An evaluation that fails gives NaN.
-    """
+def in_place(function: ca.Function, inputs: Array) -> InPlace:
+    """Bind a function of one array. Calling it so is many times faster than converting to DM."""
     buffer, trigger = function.buffer()
     result = np.zeros(function.nnz_out(0))
     buffer.set_arg(0, inputs.data)
     buffer.set_res(0, result.data)
+    return InPlace(trigger, result, buffer)
+
+
+def bound_call(function: ca.Function, inputs: Array) -> Callable[[], Array]:
+    """The same for a function that may fail. It then gives NaN."""
+    trigger, result, buffer = in_place(function, inputs)
 
     def call() -> Array:
         try:

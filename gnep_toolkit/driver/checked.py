@@ -34,8 +34,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_UNBOUNDED = 4  # and of those, where a player is unbounded
 _MOST_BLURRED = 3  # and where rounding hides the loads
-# Cutting planes on a large nonlinear model cost more than a few restarts, which therefore go first.
-_FAILURES_FIRST = 3
+_FAILURES_FIRST = 3  # the first run and two restarts, where those cost less than the search for a conflict
 _SAME = 1e-6  # in sizes
 _FEWEST_RESTARTS, _MOST_RESTARTS = 2, 40
 
@@ -101,14 +100,10 @@ class _Search:
         conflict = None
         failures = 0
         rejections = 0
-        is_dear = (
-            options.method == "auto" and len(self.first) > size_rules.LARGE_MODEL and not instance.is_linear
-        )
-        patience = _FAILURES_FIRST if is_dear else 1
         for found in attempts:
             if found is None:
                 failures += 1
-                if failures == patience and self.last is None:
+                if failures == self._failures_before_conflict() and self.last is None:
                     conflict = find_conflict(instance, self.work)
                 if conflict is not None and conflict.is_certain:
                     break
@@ -130,6 +125,14 @@ class _Search:
         if self._is_at_infinity:
             return Status.STALLED, diagnosis.AT_INFINITY
         return diagnosis.stalled(instance, self.work, self.first)
+
+    def _failures_before_conflict(self) -> int:
+        """The search for conflicting rows waits for the attempts that cost less than it does."""
+        size = len(self.first)
+        is_dear = size <= size_rules.SMALL_MODEL or (
+            size > size_rules.LARGE_MODEL and not self.instance.is_linear
+        )
+        return _FAILURES_FIRST if is_dear and self.options.method == "auto" else 1
 
     def _is_unbounded(self) -> bool:
         return self._deviation is not None and self._deviation.gain == np.inf

@@ -91,9 +91,13 @@ class Compiled:
         if self._was_advised:
             return None
         built = [self.formulation()] if self.declaration.callbacks else list(self._formulations.values())
-        advice = next(filter(None, (formulation.advice() for formulation in built)), None)
-        self._was_advised = advice is not None
-        return advice
+        for formulation in built:
+            if advice := formulation.advice():
+                self._was_advised = True
+                return advice
+        # Only differences learn of further needs while they run.
+        self._was_advised = bool(built) and self.declaration.callbacks is None
+        return None
 
     def dump(self) -> bytes:
         """Write the declaration. A symbolic one always gives the same object, which a pickle holds once."""

@@ -1,5 +1,5 @@
 cimport cython
-from gnep_toolkit.linalg.csc cimport Csc, CscReader
+from gnep_toolkit.linalg.csc cimport Csc, CscReader, Pattern
 from gnep_toolkit.linalg.vectors cimport *
 from gnep_toolkit.solvers.problem cimport Functions
 
@@ -7,9 +7,8 @@ cdef double TERM_PROBE
 
 @cython.final
 cdef class Call:
-    cdef object _run
-    cdef Vector _view
-    cdef bint _is_in_place, _has_view
+    cdef object _run, _in_place
+    cdef Vector _result
     cdef Vector result(self)
 
 @cython.final
@@ -21,7 +20,8 @@ cdef class Evaluator:
     cdef dict _guarded
     cdef CscReader _reader
     cdef Csc _constant_jacobian
-    cdef bint _has_directions
+    cdef bint _has_directions, _has_stages, _is_constant
+    cdef Pattern _pattern
     cpdef set_parameters(self, Vector parameters)
     cdef void _load(self, Vector unknowns)
     cdef Vector rows(self, Vector unknowns)

@@ -1,5 +1,8 @@
 """Evaluating compiled programs, for the solver without a detour through NumPy."""
 
+from collections.abc import Callable
+from typing import Any
+
 import cython
 import numpy as np
 
@@ -34,18 +37,18 @@ class Call:
     """A kernel that is bound to an array of inputs."""
 
     def __init__(self, kernel: Kernel, inputs: Array) -> None:
-        self._run = kernel.bind(inputs)
-        self._is_in_place = kernel.is_in_place
-        self._has_view = False
+        self._in_place = kernel.bind_in_place(inputs)
+        if self._in_place is None:
+            self._run: Callable[[], Any] = kernel.bind(inputs)
+        else:
+            self._run, self._result = self._in_place.run, self._in_place.result
 
     def result(self) -> Vector:
         """Evaluate at the present inputs, and return a copy."""
-        result = self._run()
-        if not self._is_in_place:
-            return as_vector(result)
-        if not self._has_view:
-            self._view, self._has_view = result, True
-        return copied(self._view)
+        if self._in_place is None:
+            return as_vector(self._run())
+        self._run()
+        return copied(self._result)
 
 
 class Evaluator:
@@ -103,18 +106,20 @@ class Evaluator:
         """Differentiate the rows in the unknowns."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        derivative = self.program.derivative
         if self._slopes is None:
+            derivative = self.program.derivative
+            self._pattern = derivative.pattern
+            self._has_stages, self._is_constant = derivative.has_stages, derivative.is_constant
             self._slopes = Call(derivative.values.kernel, self.inputs)
         self._load(unknowns)
         values: Vector = self._slopes.result()
         if has_nan(values):
-            values = self.guarded(derivative.values, unknowns)
-        if derivative.has_stages:
-            jacobian = self._reader.read(derivative.chained(as_array(values)))
+            values = self.guarded(self.program.derivative.values, unknowns)
+        if self._has_stages:
+            jacobian = self._reader.read(self.program.derivative.chained(as_array(values)))
         else:
-            jacobian = Csc().set_up(derivative.pattern, values)
-        if derivative.is_constant:
+            jacobian = Csc().set_up(self._pattern, values)
+        if self._is_constant:
             self._constant_jacobian = jacobian
         return jacobian
 

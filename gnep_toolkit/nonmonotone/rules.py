@@ -165,7 +165,7 @@ CHAPTER_5_RULES: Mapping[str, Rule] = MappingProxyType(
 
 def require_rule(rule: object) -> None:
     """Refuse what cannot be a rule."""
-    _require(
-        callable(rule) and not isinstance(rule, type),
-        f"rule must be a rule such as MaxWindow(10), or a function rule(values, previous), not {rule!r}.",
-    )
+    if not callable(rule) or isinstance(rule, type):
+        raise ModelError(
+            f"rule must be a rule such as MaxWindow(10), or a function rule(values, previous), not {rule!r}."
+        )

@@ -12,11 +12,13 @@ from gnep_toolkit.algebra.base import (
     Algebra,
     Branch,
     Entries,
+    InPlace,
     Kernel,
     Lifted,
     Restriction,
     Terms,
     bound_call,
+    in_place,
 )
 from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 
@@ -24,19 +26,21 @@ from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 class ScalarKernel(Kernel):
     """An SX function."""
 
-    is_in_place = True
-
     def __init__(self, inputs: SX, rows: SX) -> None:
         self._function = ca.Function("rows", [inputs], [ca.densify(rows)], {"allow_free": True})
 
     def bind(self, inputs: Array) -> Callable[[], Array]:
         return bound_call(self._function, inputs)
 
+    def bind_in_place(self, inputs: Array) -> InPlace | None:
+        """Only a call of another function can fail."""
+        return None if self._function.find_functions(0) else in_place(self._function, inputs)
+
     @property
     def function(self) -> ca.Function:
         return self._function
 
-    @property
+    @cached_property
     def operations(self) -> int:
         return int(self._function.n_instructions())
 
