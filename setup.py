@@ -30,8 +30,7 @@ DIRECTIVES = {
 }
 # Without fused multiply-adds, results are rounded alike on every processor, and as in plain Python.
 UNIX_FLAGS = [
-    "-O1" if IS_CHECKED else "-O2",
-    "-ftree-vectorize",
+    "-O1" if IS_CHECKED else "-O3",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-g0",

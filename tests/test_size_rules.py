@@ -17,6 +17,7 @@ EXTREMES = {
     "DENSE_SHARE": (0.0, np.inf),
     "LAPACK_FROM": (0, NEVER),
     "BLAS_FROM": (1, NEVER),
+    "SHORT_COLUMN": (0, 1000),
     "WIDEST_SUPERNODE": (1, NEVER),
     "DISSECTION_FROM": (0, np.inf),
     "DENSE_ROW_LEAST": (0, NEVER),

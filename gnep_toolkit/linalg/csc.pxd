@@ -6,7 +6,7 @@ cdef class Pattern:
     cdef readonly object indices, indptr, shape
     cdef readonly bint is_dense
     cdef public object analysis
-    cdef Indices rows, starts, diagonal_places
+    cdef Indices rows, columns, starts, diagonal_places
     cdef Index height, width
 
 @cython.final

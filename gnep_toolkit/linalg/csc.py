@@ -25,8 +25,9 @@ if not cython.compiled:
 class Pattern:
     """Fixed positions, column by column, into which values are filled again and again.
 
-    Column j has the entries from `starts[j]` to `starts[j + 1]`. `analysis` keeps what the sparse
-    factorisation has worked out about these positions; threads may share it.
+    Column j has the entries from `starts[j]` to `starts[j + 1]`. Entry k lies in `rows[k]` and `columns[k]`,
+    so that a product is one loop: a loop for each short column would spend its time on mispredicted ends.
+    `analysis` keeps what the sparse factorisation has worked out about these positions; threads may share it.
     """
 
     def __init__(self, indices: Array, indptr: Array, height: Index) -> None:
@@ -40,8 +41,10 @@ class Pattern:
         self.is_dense = prefers_dense(self.shape, len(indices))
         self.analysis: object = None
         self.diagonal_places = np.full(self.width, -1, dtype=np.int32)
+        self.columns = np.empty(len(indices), dtype=np.int32)
         for j in range(self.width):
             for k in range(self.starts[j], self.starts[j + 1]):
+                self.columns[k] = j
                 if self.rows[k] == j:
                     self.diagonal_places[j] = k
 
@@ -73,64 +76,50 @@ class Csc:
         """Return A x."""
         pattern = self.pattern
         result: Vector = filled(pattern.height, 0.0)
-        for j in range(pattern.width):
-            factor = x[j]
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                result[pattern.rows[k]] += self.values[k] * factor
+        for k in range(len(self.values)):
+            result[pattern.rows[k]] += self.values[k] * x[pattern.columns[k]]
         return result
 
     def transposed_times(self, y: Vector) -> Vector:
         """Return A'y."""
         pattern = self.pattern
-        result: Vector = vector(pattern.width)
-        for j in range(pattern.width):
-            entry: float = 0.0
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                entry += self.values[k] * y[pattern.rows[k]]
-            result[j] = entry
+        result: Vector = filled(pattern.width, 0.0)
+        for k in range(len(self.values)):
+            result[pattern.columns[k]] += self.values[k] * y[pattern.rows[k]]
         return result
 
     def terms(self, x: Vector) -> Vector:
         """Return |A| |x|: the size of the terms in each row of A x."""
         pattern = self.pattern
         result: Vector = filled(pattern.height, 0.0)
-        for j in range(pattern.width):
-            factor = x[j]
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                result[pattern.rows[k]] += abs(self.values[k] * factor)
+        for k in range(len(self.values)):
+            result[pattern.rows[k]] += abs(self.values[k] * x[pattern.columns[k]])
         return result
 
     def column_sums(self, weights: Vector) -> Vector:
         """Return the sum of weights[i] |A[i, j]| in each column j."""
         pattern = self.pattern
-        result: Vector = vector(pattern.width)
-        for j in range(pattern.width):
-            entry: float = 0.0
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                entry += abs(self.values[k]) * weights[pattern.rows[k]]
-            result[j] = entry
+        result: Vector = filled(pattern.width, 0.0)
+        for k in range(len(self.values)):
+            result[pattern.columns[k]] += abs(self.values[k]) * weights[pattern.rows[k]]
         return result
 
     def column_maxima(self, weights: Vector) -> Vector:
         """Return the largest of weights[i] |A[i, j]| in each column j."""
         pattern = self.pattern
-        result: Vector = vector(pattern.width)
-        for j in range(pattern.width):
-            entry: float = 0.0
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                entry = max(entry, abs(self.values[k]) * weights[pattern.rows[k]])
-            result[j] = entry
+        result: Vector = filled(pattern.width, 0.0)
+        for k in range(len(self.values)):
+            j = pattern.columns[k]
+            result[j] = max(result[j], abs(self.values[k]) * weights[pattern.rows[k]])
         return result
 
     def row_maxima(self, weights: Vector) -> Vector:
         """Return the largest of |A[i, j]| weights[j] in each row i."""
         pattern = self.pattern
         result: Vector = filled(pattern.height, 0.0)
-        for j in range(pattern.width):
-            weight = weights[j]
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                i = pattern.rows[k]
-                result[i] = max(result[i], abs(self.values[k]) * weight)
+        for k in range(len(self.values)):
+            i = pattern.rows[k]
+            result[i] = max(result[i], abs(self.values[k]) * weights[pattern.columns[k]])
         return result
 
     def diagonal_entry(self, j: Index) -> float:
@@ -149,10 +138,8 @@ class Csc:
         """Return diag(rows) A diag(columns)."""
         pattern = self.pattern
         values: Vector = vector(len(self.values))
-        for j in range(pattern.width):
-            factor = columns[j]
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                values[k] = self.values[k] * rows[pattern.rows[k]] * factor
+        for k in range(len(values)):
+            values[k] = self.values[k] * rows[pattern.rows[k]] * columns[pattern.columns[k]]
         return Csc().set_up(pattern, values)
 
     def finite(self) -> Csc:
@@ -171,9 +158,8 @@ class Csc:
             return pattern.sparse(as_array(self.values))
         array = np.zeros(pattern.height * pattern.width)
         entries: Vector = array
-        for j in range(pattern.width):
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                entries[pattern.rows[k] * pattern.width + j] = self.values[k]
+        for k in range(len(self.values)):
+            entries[pattern.rows[k] * pattern.width + pattern.columns[k]] = self.values[k]
         return array.reshape(pattern.shape)
 
 

@@ -17,6 +17,7 @@ if not cython.compiled:
 # A column joins the supernode before it if that stores at most this many numbers for each true entry. Some
 # stored zeros cost less than the narrow blocks that they avoid.
 _MOST_PADDING = 1.2
+_BATCH = 8192  # short columns that are sorted together; their entries stay in the cache
 
 
 @cython.cfunc
@@ -25,7 +26,10 @@ def _indices(size: Index, value: Index) -> Indices:
 
 
 class EliminationTree:
-    """The elimination tree of a graph in a given order, which it rearranges into a postorder of equal fill.
+    """The elimination tree of a graph in a given order, which it rearranges without changing the fill.
+
+    The first `shorts` columns have few entries, and so has all beneath them in the tree. The others follow in
+    postorder, which makes runs of columns with like rows.
 
     Attributes
     ----------
@@ -45,6 +49,7 @@ class EliminationTree:
             self.place[self.order[k]] = k
         self._find_parents()
         self._count_columns(self._postorder())
+        self._put_short_columns_first(size_rules.SHORT_COLUMN)
         self.entries = self.work = 0.0
         for k in range(graph.width):
             count: float = self.counts[k]
@@ -80,17 +85,21 @@ class EliminationTree:
             number[k] = last_free[above]
             last_free[above] -= sizes[k]
             last_free[k] = number[k] - 1
-        parent: Indices = _indices(size, -1)
         first: Indices = _indices(size, 0)
         for k in range(size):
             first[number[k]] = number[k] - sizes[k] + 1
+        self._renumber(number)
+        return first
+
+    def _renumber(self, number: Indices) -> None:
+        parent: Indices = _indices(len(number), -1)
+        for k in range(len(number)):
             self.place[self.order[k]] = number[k]
             if self.parent[k] >= 0:
                 parent[number[k]] = number[self.parent[k]]
-        for node in range(size):
+        for node in range(len(number)):
             self.order[self.place[node]] = node
         self.parent = parent
-        return first
 
     def _count_columns(self, first: Indices) -> None:
         """Count from the leaves of each row's subtree, without the fill (Gilbert, Ng and Peyton, 1994)."""
@@ -122,6 +131,26 @@ class EliminationTree:
             counts[j] -= 1  # the diagonal
         self.counts = counts
 
+    def _put_short_columns_first(self, longest: Index) -> None:
+        """Sort those by their height in the tree and then by length, so that the processor foresees each loop."""
+        size = self.graph.width
+        heights: Indices = _indices(size, 0)  # -1 for a long column, and for all above one
+        keys: Offsets = np.empty(size, dtype=np.intp)
+        self.shorts = 0
+        for k in range(size):
+            heights[k] = -1 if self.counts[k] > longest else heights[k]
+            above = self.parent[k]
+            if above >= 0 and heights[above] >= 0:
+                heights[above] = max(heights[above], heights[k] + 1) if heights[k] >= 0 else -1
+            batch = k // _BATCH if heights[k] >= 0 else size
+            keys[k] = (batch * size + heights[k]) * (longest + 1) + (self.counts[k] if heights[k] >= 0 else 0)
+            self.shorts += heights[k] >= 0
+        order = np.argsort(keys, kind="stable")
+        number = np.empty(size, dtype=np.int32)
+        number[order] = np.arange(size)
+        self._renumber(number)
+        self.counts = np.asarray(self.counts)[order]
+
 
 class Supernodes:
     """Runs of columns with the same rows beneath them, each stored as three dense blocks, row by row.
@@ -129,6 +158,7 @@ class Supernodes:
     Supernode s has the columns from `firsts[s]` to `firsts[s + 1]`, and beneath them the `rows` from
     `row_starts[s]` to `row_starts[s + 1]`. From `offsets[s]` on it stores its square on the diagonal, then
     those rows of L, and then those of U'. `targets` are the places of the pattern's entries in that storage.
+    Each of the first `shorts` supernodes is one column, and `updates` are the places of its outer product.
     """
 
     def __init__(self, pattern: Pattern, tree: EliminationTree) -> None:
@@ -136,9 +166,10 @@ class Supernodes:
         self._group(tree, size_rules.WIDEST_SUPERNODE)
         self._list_rows(tree, size_rules.WIDEST_SUPERNODE)
         self.targets = np.empty(len(pattern.rows), dtype=np.intp)
-        for j in range(pattern.width):
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                self.targets[k] = self._target(tree.place[pattern.rows[k]], tree.place[j])
+        for k in range(len(pattern.rows)):
+            self.targets[k] = self._target(tree.place[pattern.rows[k]], tree.place[pattern.columns[k]])
+        self.shorts = tree.shorts
+        self._list_updates()
 
     def _group(self, tree: EliminationTree, widest: Index) -> None:
         size = len(tree.order)
@@ -149,7 +180,7 @@ class Supernodes:
         for j in range(size):
             width: Index = j + 1 - self.firsts[count - 1] if count else 1  # if the column joins
             entries += 1 + 2 * tree.counts[j]
-            may_join: bool = j > 0 and tree.parent[j - 1] == j and width <= widest
+            may_join: bool = j > tree.shorts and tree.parent[j - 1] == j and width <= widest
             if not (may_join and width * (width + 2 * tree.counts[j]) <= _MOST_PADDING * entries):
                 self.firsts[count] = j
                 count += 1
@@ -181,6 +212,18 @@ class Supernodes:
                     self.rows[ends[s]] = i
                     ends[s] += 1
                     s = self.owner[tree.parent[self.firsts[s + 1] - 1]]
+
+    def _list_updates(self) -> None:
+        count: Index = 0
+        for s in range(self.shorts):
+            count += (self.row_starts[s + 1] - self.row_starts[s]) ** 2
+        self.updates = np.empty(count, dtype=np.intp)
+        count = 0
+        for s in range(self.shorts):
+            for i in range(self.row_starts[s], self.row_starts[s + 1]):
+                for j in range(self.row_starts[s], self.row_starts[s + 1]):
+                    self.updates[count] = self._target(self.rows[i], self.rows[j])
+                    count += 1
 
     def _target(self, row: Index, column: Index) -> Index:
         s = self.owner[min(row, column)]

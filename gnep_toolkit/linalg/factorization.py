@@ -50,15 +50,13 @@ class DenseLU(Factorization):
         self._diagonal = diagonal
         for k in range(n * n):
             self._entries[k] = 0.0
+        for k in range(len(matrix.values)):
+            row, column = self._places[pattern.rows[k]], self._places[pattern.columns[k]]
+            if row >= 0 and column >= 0:
+                self._entries[column * n + row] = matrix.values[k]
         for j in range(len(held)):
-            column = self._places[j]
-            if column < 0:
-                continue
-            for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                row = self._places[pattern.rows[k]]
-                if row >= 0:
-                    self._entries[column * n + row] = matrix.values[k]
-            self._entries[column * n + column] = diagonal[j]
+            if not held[j]:
+                self._entries[self._places[j] * (n + 1)] = diagonal[j]
 
     def _eliminate(self) -> None:
         """Gaussian elimination, which skips the many zeros of a KKT matrix."""

@@ -12,6 +12,7 @@ cdef class SparseLU(Factorization):
     cpdef factor(self, Csc matrix, Vector diagonal, Vector held)
     cpdef Vector solve(self, Vector b)
     cdef void _load(self, Csc matrix, Vector diagonal, Vector held)
+    cdef void _factor_short_columns(self)
     cdef void _wait(self, Index s, Index used_rows)
     cdef _block(self, Index offset, Index height, Index width)
     cdef Index _update(self, Index target, Index source)

@@ -1,8 +1,9 @@
 """Sparse LU without pivoting, by the left-looking supernodal method (Ng and Peyton, 1993).
 
 The pivots are the diagonal, in an order that is found once for a pattern. That suits Newton matrices whose
-small pivots have been raised (Li and Demmel, 1998), as `newton` does; it also checks each solve. Short blocks
-are multiplied here, and long ones by BLAS. So one method serves bands, networks and meshes in space.
+small pivots have been raised (Li and Demmel, 1998), as `newton` does; it also checks each solve. Short
+columns are eliminated one by one, small blocks are multiplied here, and large ones by BLAS.
+ So one method serves bands, networks and meshes in space.
 """
 
 import cython
@@ -38,9 +39,10 @@ class SparseLU(Factorization):
     def factor(self, matrix: Csc, diagonal: Vector, held: Vector) -> None:
         nodes = self._nodes
         self._load(matrix, diagonal, held)
-        for s in range(nodes.count):
+        self._factor_short_columns()
+        for s in range(nodes.shorts, nodes.count):
             self._first_waiting[s] = -1
-        for s in range(nodes.count):
+        for s in range(nodes.shorts, nodes.count):
             source: Index = self._first_waiting[s]
             if source >= 0:
                 for k in range(nodes.row_starts[s], nodes.row_starts[s + 1]):
@@ -55,14 +57,29 @@ class SparseLU(Factorization):
     def _load(self, matrix: Csc, diagonal: Vector, held: Vector) -> None:
         nodes, pattern = self._nodes, matrix.pattern
         self._array.fill(0.0)
-        for j in range(pattern.width):
-            if not held[j]:
-                for k in range(pattern.starts[j], pattern.starts[j + 1]):
-                    self._entries[nodes.targets[k]] = 0.0 if held[pattern.rows[k]] else matrix.values[k]
+        for k in range(len(matrix.values)):
+            is_held: bool = held[pattern.rows[k]] + held[pattern.columns[k]] > 0
+            self._entries[nodes.targets[k]] = 0.0 if is_held else matrix.values[k]
         for j in range(pattern.width):
             s = nodes.owner[j]
             width = nodes.firsts[s + 1] - nodes.firsts[s]
             self._entries[nodes.offsets[s] + (j - nodes.firsts[s]) * (width + 1)] = diagonal[nodes.order[j]]
+
+    def _factor_short_columns(self) -> None:
+        """Each subtracts its outer product from the later columns at once."""
+        nodes = self._nodes
+        a: Vector = self._entries
+        update: Index = 0
+        for s in range(nodes.shorts):
+            length = nodes.row_starts[s + 1] - nodes.row_starts[s]
+            lower = nodes.offsets[s] + 1
+            inverse = 1 / a[lower - 1]
+            for i in range(length):
+                factor = a[lower + i] * inverse
+                a[lower + i] = factor
+                for j in range(length):
+                    a[nodes.updates[update + j]] -= factor * a[lower + length + j]
+                update += length
 
     def _wait(self, s: Index, used_rows: Index) -> None:
         nodes = self._nodes
@@ -172,7 +189,12 @@ class SparseLU(Factorization):
     def _solve_lower(self, x: Vector) -> None:
         nodes = self._nodes
         a: Vector = self._entries
-        for s in range(nodes.count):
+        for s in range(nodes.shorts):
+            row = nodes.offsets[s] + 1 - nodes.row_starts[s]
+            known = x[s]
+            for k in range(nodes.row_starts[s], nodes.row_starts[s + 1]):
+                x[nodes.rows[k]] -= a[row + k] * known
+        for s in range(nodes.shorts, nodes.count):
             first: Index = nodes.firsts[s]
             width: Index = nodes.firsts[s + 1] - first
             square = nodes.offsets[s]
@@ -192,16 +214,24 @@ class SparseLU(Factorization):
     def _solve_upper(self, x: Vector) -> None:
         nodes = self._nodes
         a: Vector = self._entries
-        for s in range(nodes.count - 1, -1, -1):
+        for s in range(nodes.count - 1, nodes.shorts - 1, -1):
             first: Index = nodes.firsts[s]
             width: Index = nodes.firsts[s + 1] - first
             square = nodes.offsets[s]
-            begin, end = nodes.row_starts[s], nodes.row_starts[s + 1]
-            upper = square + width * (width + end - begin)
+            row = square + width * (width + nodes.row_starts[s + 1] - nodes.row_starts[s])
+            for k in range(nodes.row_starts[s], nodes.row_starts[s + 1]):
+                known = x[nodes.rows[k]]
+                for j in range(width):
+                    x[first + j] -= a[row + j] * known
+                row += width
             for i in range(width - 1, -1, -1):
                 known = 0.0
-                for k in range(end - begin):
-                    known += a[upper + k * width + i] * x[nodes.rows[begin + k]]
-                for j in range(i + 1, width):
+                for j in range(width - 1, i, -1):
                     known += a[square + i * width + j] * x[first + j]
                 x[first + i] = (x[first + i] - known) / a[square + i * width + i]
+        for s in range(nodes.shorts - 1, -1, -1):
+            row = nodes.offsets[s + 1] - nodes.row_starts[s + 1]
+            known = 0.0
+            for k in range(nodes.row_starts[s], nodes.row_starts[s + 1]):
+                known += a[row + k] * x[nodes.rows[k]]
+            x[s] = (x[s] - known) / a[nodes.offsets[s]]

@@ -151,10 +151,11 @@ def projected(a: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def dot(a: Vector, b: Vector) -> float:
     """Return the inner product. Unlike that of BLAS, it wakes no threads."""
-    result = 0.0
-    for i in range(len(a)):
-        result += a[i] * b[i]
-    return result
+    even = odd = 0.0  # two sums, so that one addition need not wait for the last
+    for i in range(1, len(a), 2):
+        even += a[i - 1] * b[i - 1]
+        odd += a[i] * b[i]
+    return even + odd + (a[len(a) - 1] * b[len(a) - 1] if len(a) % 2 else 0.0)
 
 
 def total(a: Vector) -> float:

@@ -180,13 +180,13 @@ def _balance_means(jacobian: Csc, rows: Vector, columns: Vector) -> None:
     is_kept: Vector = vector(len(jacobian.values))
     row_sums: Vector = filled(size, 0.0)
     column_sums: Vector = filled(size, 0.0)
-    for j in range(size):
-        for k in range(pattern.starts[j], pattern.starts[j + 1]):
-            i, entry = pattern.rows[k], abs(jacobian.values[k])
-            is_kept[k] = entry > _DUST * min(row_maxima[i], column_maxima[j])
-            logarithm = log(entry) if is_kept[k] and entry != 1 else 0.0
-            row_sums[i] += logarithm
-            column_sums[j] += logarithm
+    for k in range(len(is_kept)):
+        i, j = pattern.rows[k], pattern.columns[k]
+        entry: float = abs(jacobian.values[k])
+        is_kept[k] = entry > _DUST * min(row_maxima[i], column_maxima[j])
+        logarithm = log(entry) if is_kept[k] and entry != 1 else 0.0
+        row_sums[i] += logarithm
+        column_sums[j] += logarithm
     kept = Csc().set_up(pattern, is_kept)
     row_counts: Vector = kept.times(ones)
     column_counts: Vector = kept.transposed_times(ones)

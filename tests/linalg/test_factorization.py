@@ -41,8 +41,11 @@ WAYS = {
     "dense, LAPACK": (lambda pattern: DenseLU(pattern.shape[0]), {"LAPACK_FROM": 0}),
     "pivoted": (lambda _: PivotedLU(), {}),
     "sparse": (lambda pattern: SparseLU(supernodes_of(pattern)), {}),
-    "sparse, own loops": (lambda pattern: SparseLU(supernodes_of(pattern)), {"BLAS_FROM": 10**9}),
-    "sparse, BLAS": (lambda pattern: SparseLU(supernodes_of(pattern)), {"BLAS_FROM": 1}),
+    "sparse, own loops": (
+        lambda pattern: SparseLU(supernodes_of(pattern)),
+        {"BLAS_FROM": 10**9, "SHORT_COLUMN": 0},
+    ),
+    "sparse, BLAS": (lambda pattern: SparseLU(supernodes_of(pattern)), {"BLAS_FROM": 1, "SHORT_COLUMN": 0}),
     "sparse, single columns": (lambda pattern: SparseLU(supernodes_of(pattern)), {"WIDEST_SUPERNODE": 1}),
     "sparse, dissected": (lambda pattern: SparseLU(supernodes_of(pattern)), {"DISSECTION_FROM": 0}),
 }
