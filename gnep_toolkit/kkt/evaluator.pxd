@@ -10,6 +10,7 @@ cdef class Call:
     cdef object _run, _in_place
     cdef Vector _result
     cdef Vector result(self)
+    cdef Vector unchanging_result(self)
 
 @cython.final
 cdef class Evaluator:

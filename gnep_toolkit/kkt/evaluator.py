@@ -50,6 +50,16 @@ class Call:
         self._run()
         return copied(self._result)
 
+    def unchanging_result(self) -> Vector:
+        """The same for a caller that only reads. A read-only array is a constant, and is shared."""
+        if self._in_place is not None:
+            return self.result()
+        result = self._run().view()
+        if result.flags.writeable or not result.flags.contiguous or not result.base.flags.writeable:
+            return as_vector(result)
+        result.flags.writeable = True  # as a memoryview of doubles requires
+        return result
+
 
 class Evaluator:
     """A program at given parameter values. It has work space of its own, so it serves one thread."""
@@ -112,7 +122,7 @@ class Evaluator:
             self._has_stages, self._is_constant = derivative.has_stages, derivative.is_constant
             self._slopes = Call(derivative.values.kernel, self.inputs)
         self._load(unknowns)
-        values: Vector = self._slopes.result()
+        values: Vector = self._slopes.unchanging_result()
         if has_nan(values):
             values = self.guarded(self.program.derivative.values, unknowns)
         if self._has_stages:

@@ -5,7 +5,7 @@ cdef double ROUNDING, _AT_BOUND, _AT_ZERO
 
 @cython.final
 cdef class VariableLimits:
-    cdef Offsets _variable
+    cdef WideIndices _variable
     cdef Vector _slope, _offset
     cdef Index _size
     cdef void _gains(self, Vector x, Vector gradient, Vector gains)

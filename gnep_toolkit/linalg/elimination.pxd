@@ -21,7 +21,7 @@ cdef class EliminationTree:
 cdef class Supernodes:
     cdef readonly Index count, shorts, largest_update
     cdef Indices order, owner, firsts, rows
-    cdef Offsets row_starts, offsets, targets, updates
+    cdef Indices row_starts, offsets, targets, updates
     cdef void _group(self, EliminationTree tree, Index widest)
     cdef void _list_rows(self, EliminationTree tree, Index widest)
     cdef void _list_updates(self)

@@ -12,11 +12,12 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.csc import Pattern
 
 if not cython.compiled:
-    from gnep_toolkit.linalg.vectors import Index, Indices, Offsets
+    from gnep_toolkit.linalg.vectors import Index, Indices, WideIndices
 
 # A column joins the supernode before it if that stores at most this many numbers for each true entry. Some
 # stored zeros cost less than the narrow blocks that they avoid.
 _MOST_PADDING = 1.2
+MOST_ENTRIES = 2**31 / (2 * _MOST_PADDING)  # of L, so that places in the storage fit into 32 bits
 _BATCH = 8192  # short columns that are sorted together; their entries stay in the cache
 
 
@@ -135,7 +136,7 @@ class EliminationTree:
         """Sort those by their height in the tree and then by length, so that the processor foresees each loop."""
         size = self.graph.width
         heights: Indices = _indices(size, 0)  # -1 for a long column, and for all above one
-        keys: Offsets = np.empty(size, dtype=np.intp)
+        keys: WideIndices = np.empty(size, dtype=np.intp)
         self.shorts = 0
         for k in range(size):
             heights[k] = -1 if self.counts[k] > longest else heights[k]
@@ -165,7 +166,7 @@ class Supernodes:
         self.order = tree.order
         self._group(tree, size_rules.WIDEST_SUPERNODE)
         self._list_rows(tree, size_rules.WIDEST_SUPERNODE)
-        self.targets = np.empty(len(pattern.rows), dtype=np.intp)
+        self.targets = _indices(len(pattern.rows), 0)
         for k in range(len(pattern.rows)):
             self.targets[k] = self._target(tree.place[pattern.rows[k]], tree.place[pattern.columns[k]])
         self.shorts = tree.shorts
@@ -192,8 +193,8 @@ class Supernodes:
     def _list_rows(self, tree: EliminationTree, widest: Index) -> None:
         """Row i lies in the supernodes on the way from its entries up the tree. So rows come sorted."""
         graph = tree.graph
-        self.row_starts = np.zeros(self.count + 1, dtype=np.intp)
-        self.offsets = np.zeros(self.count + 1, dtype=np.intp)
+        self.row_starts = _indices(self.count + 1, 0)
+        self.offsets = _indices(self.count + 1, 0)
         self.largest_update = 0  # the entries that one supernode subtracts from the L of another
         for s in range(self.count):
             width: Index = self.firsts[s + 1] - self.firsts[s]
@@ -202,7 +203,7 @@ class Supernodes:
             self.offsets[s + 1] = self.offsets[s] + width * (width + 2 * beneath)
             self.largest_update = max(self.largest_update, beneath * min(beneath, widest))
         self.rows = _indices(self.row_starts[self.count], 0)
-        ends: Offsets = np.array(self.row_starts)
+        ends: Indices = np.array(self.row_starts)
         last_row: Indices = _indices(self.count, -1)
         for i in range(graph.width):
             for entry in range(graph.starts[tree.order[i]], graph.starts[tree.order[i] + 1]):
@@ -216,8 +217,9 @@ class Supernodes:
     def _list_updates(self) -> None:
         count: Index = 0
         for s in range(self.shorts):
-            count += (self.row_starts[s + 1] - self.row_starts[s]) ** 2
-        self.updates = np.empty(count, dtype=np.intp)
+            length: Index = self.row_starts[s + 1] - self.row_starts[s]
+            count += length * length
+        self.updates = _indices(count, 0)
         count = 0
         for s in range(self.shorts):
             for i in range(self.row_starts[s], self.row_starts[s + 1]):
@@ -231,7 +233,8 @@ class Supernodes:
         width: Index = self.firsts[s + 1] - first
         if self.owner[row] == self.owner[column]:
             return self.offsets[s] + (row - first) * width + column - first
-        begin, end = self.row_starts[s], self.row_starts[s + 1]
+        begin: Index = self.row_starts[s]
+        end: Index = self.row_starts[s + 1]
         while end - begin > 1:  # bisection
             middle = (begin + end) // 2
             if self.rows[middle] <= max(row, column):

@@ -5,24 +5,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support import size_rules
+from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.linalg.csc import Pattern
-from gnep_toolkit.linalg.elimination import EliminationTree, Supernodes
+from gnep_toolkit.linalg.elimination import MOST_ENTRIES, EliminationTree, Supernodes
 from gnep_toolkit.linalg.matrices import column_of_entries
 
 _BYTES_PER_FILL = 20  # a double in each of L and U, and the zeros that supernodes store
+_ADVICE = "Its variables are coupled too widely for a direct method; reduce the model or its coupling."
 
 
 def supernodes_of(pattern: Pattern) -> Supernodes:
     """Analyse a pattern once. Refuse it if its factors would not fit in memory."""
     if not isinstance(pattern.analysis, Supernodes):
         tree = cheapest_tree(pattern)
-        require_memory(
-            _BYTES_PER_FILL * tree.entries,
-            f"The factors of this Jacobian of {pattern.shape[0]:,} unknowns",
-            "Its variables are coupled too widely for a direct method; reduce the model or its coupling.",
-        )
+        what = f"The factors of this Jacobian of {pattern.shape[0]:,} unknowns"
+        require_memory(_BYTES_PER_FILL * tree.entries, what, _ADVICE)
+        if tree.entries + pattern.shape[0] > MOST_ENTRIES:
+            raise ModelError(
+                f"{what} would have {2 * tree.entries:,.0f} entries, too many to index. {_ADVICE}"
+            )
         pattern.analysis = Supernodes(pattern, tree)
     return pattern.analysis
 

@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, NAN, exp, frexp, isfinite, isnan, ldexp, log, s
 ctypedef Py_ssize_t Index
 ctypedef double[::1] Vector
 ctypedef int[::1] Indices
-ctypedef Py_ssize_t[::1] Offsets
+ctypedef Py_ssize_t[::1] WideIndices
 
 cdef Vector vector(Index size)
 cdef Vector filled(Index size, double value)

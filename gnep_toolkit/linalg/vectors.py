@@ -24,7 +24,7 @@ if not cython.compiled:
     Index: TypeAlias = int
     Vector: TypeAlias = Array
     Indices: TypeAlias = Array  # of 32 bits
-    Offsets: TypeAlias = Array  # of a pointer's width
+    WideIndices: TypeAlias = Array  # of a pointer's width
 
 IS_COMPILED = cython.compiled
 

@@ -15,7 +15,7 @@ from gnep_toolkit.solvers.trust_region import TrustRegion
 from gnep_toolkit.solvers.workspace import Scaled
 
 if not cython.compiled:
-    from gnep_toolkit.linalg.vectors import INFINITY, divided, max_norm, sqrt
+    from gnep_toolkit.linalg.vectors import INFINITY, copied, divided, max_norm, sqrt
     from gnep_toolkit.solvers.scaling import grown
 
 _HANDOVER = 1e-2  # the scaled ‖F‖∞ from which the finish is tried
@@ -110,7 +110,9 @@ class Run:
     def __init__(self, start: InitialIterate, settings: TrustRegionSettings, is_interior: bool) -> None:
         form = self.form = start.form
         self._is_linear = form.scaled.problem.is_linear
-        self._first = start.x
+        self._first = copied(
+            start.x[: 0 if self._is_linear else form.pairs.size]
+        )  # a linear model keeps its scales
         self._steps = InteriorFirst(form, start.is_warm, is_interior)
         self.loop = TrustRegion().set_up(form, start.x, settings, self._first_radius(settings))
         self.was_interior = self._has_moved = False
@@ -125,7 +127,7 @@ class Run:
             return settings.radius
         if self._is_linear:
             return settings.max_radius
-        return settings.radius * sqrt(max(1.0, len(self._first) / size_rules.RADIUS_GROWS_FROM))
+        return settings.radius * sqrt(max(1.0, len(self.form.lower) / size_rules.RADIUS_GROWS_FROM))
 
     def advance(self) -> bool:
         """Make one iteration and record it. Return False instead at a stationary point."""
@@ -160,7 +162,7 @@ class Run:
         """The same, with the active set that the last step has shown, if it was an interior one."""
         finish = self.finish()
         if self.was_interior:
-            finish.hold(self.form.pairs.face(self._ratios, self._earlier_ratios))
+            finish.hold(self.form.pairs.face(self.loop.x, self._ratios, self._earlier_ratios))
         return finish
 
     def has_ended(self) -> bool:
@@ -175,7 +177,7 @@ class Run:
 
     def has_outgrown_its_scales(self) -> bool:
         """Tell whether an unknown of a nonlinear model has grown far beyond its start and its size."""
-        for j in range(0 if self._is_linear else self.form.pairs.size):
+        for j in range(len(self._first)):
             if abs(self.loop.x[j]) > _OUTGROWN * max(abs(self._first[j]), 1.0):
                 return True
         return False

@@ -73,28 +73,44 @@ class InteriorStep(Step):
         self._enough = _INEXACT * min(max_norm(F), 1.0)
         self._system = form.scaled.factor(form.point, pairs.diagonal(self._s, self._y), pairs.fixed)
         self.left = self.length = self._mean = self._norm = 0.0
-        predictor = self._towards(pairs.centre(0.0))
-        self._direction, self._is_plain = predictor, pairs.count == 0
+        self._direction, self._is_plain = self._newton(), pairs.count == 0  # the predictor
         if self._is_plain:
             return
         self._mean = dot(self._s, self._y) / pairs.count
-        self.left = total(self._products_after(predictor, predictor.reach)) / pairs.count / self._mean
+        self.left = (
+            total(self._products_after(self._direction, self._direction.reach)) / pairs.count / self._mean
+        )
         self._centring = min(1.0, self.left) ** 3
-        self._direction = self._centred(self._corrector(predictor))
+        self._direction = self._corrector(self._direction)
+        self._centre()
         if not self._is_descent(self._direction):
             self._make_plain()
 
-    def _towards(self, products: Vector) -> Direction:
-        """Newton's direction to the point where G equals the slacks and the pairs have these products."""
+    def _newton(self) -> Direction:
+        """Newton's direction to F = 0."""
+        zeros: Vector = self._pairs.centre(0.0)
+        du: Vector = self._system.solve(
+            self._pairs.balance(multiple(-1.0, self._form.G), zeros), self._enough
+        )
+        return self._completed(zeros, du)
+
+    def _towards(self, products: Vector, known: Direction) -> Direction:
+        """Newton's direction to the point where G equals the slacks and the pairs have these products.
+
+        Only its difference from a known direction is solved for, which needs less refinement.
+        """
         pairs = self._pairs
-        aim: Vector = pairs.quotients(products, self._s)
-        du: Vector = multiple(-1.0, self._system.solve(pairs.balance(self._form.G, aim), self._enough))
+        b: Vector = pairs.forces(pairs.quotients(combined(products, -1.0, known.products), self._s))
+        return self._completed(products, combined(known.du, 1.0, self._system.solve(b, self._enough)))
+
+    def _completed(self, products: Vector, du: Vector) -> Direction:
+        pairs = self._pairs
         if not isfinite(total(du)):
             return Direction().set_up(
                 products, filled(pairs.size, 0.0), pairs.centre(0.0), pairs.centre(0.0), 0.0
             )
         ds: Vector = pairs.moves(du)
-        dy: Vector = pairs.slack_step(self._s, self._y, ds, aim)
+        dy: Vector = pairs.slack_step(self._s, self._y, ds, products)
         return Direction().set_up(
             products, du, ds, dy, min(pairs.reach(self._s, ds), pairs.reach(self._y, dy))
         )
@@ -109,26 +125,26 @@ class InteriorStep(Step):
         """Aim at the centre, less the second-order term of the predictor or of its feasible part."""
         target: Vector = self._pairs.centre(self._centring * self._mean)
         second_order: Vector = self._pairs.products(predictor.ds, predictor.dy)
-        whole = self._towards(combined(target, -1.0, second_order))
+        whole = self._towards(combined(target, -1.0, second_order), predictor)
         length = min(1.0, predictor.reach)
         if whole.reach >= max(0.5 * length, _BLOCKED):
             return whole
-        part = self._towards(combined(target, -length * length, second_order))
+        part = self._towards(combined(target, -length * length, second_order), predictor)
         return part if part.reach > whole.reach else whole
 
-    def _centred(self, direction: Direction) -> Direction:
+    def _centre(self) -> None:
         """Lengthen the step by correcting the products that a longer one would spoil."""
         target = self._centring * self._mean
         least, most = target / self._spread, target * self._spread
         for _ in range(self._most_correctors):
+            direction = self._direction
             if direction.reach >= self._long_enough:
                 break
             reached: Vector = self._products_after(direction, 1.5 * direction.reach + 0.2)
-            longer = self._towards(self._pairs.recentred(direction.products, reached, least, most))
+            longer = self._towards(self._pairs.recentred(direction.products, reached, least, most), direction)
             if not longer.reach > 1.01 * direction.reach:
                 break
-            direction = longer
-        return direction
+            self._direction = longer
 
     def _is_descent(self, direction: Direction) -> bool:
         """Tell whether the linear model of F falls along a direction."""
@@ -141,7 +157,7 @@ class InteriorStep(Step):
 
     def _make_plain(self) -> None:
         centring = min(max(self._centring, _LEAST_CENTRING), _MOST_CENTRING)
-        self._direction = self._towards(self._pairs.centre(centring * self._mean))
+        self._direction = self._towards(self._pairs.centre(centring * self._mean), self._direction)
         self._is_plain = True
 
     def within(self, radius: float) -> Vector:

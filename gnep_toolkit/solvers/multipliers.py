@@ -23,6 +23,8 @@ def with_multipliers(work: Workspace, v: Array, scales: Scales) -> Array | None:
         return None
     if work.error(point, scales) <= _STATIONARY:
         return v
+    if work.problem.primal > size_rules.MULTIPLIERS_AT_ZERO_UP_TO and not v[: work.problem.variables].any():
+        return None  # nobody has computed a start of zeros
     return _completed(Scaled(work, scales), point) if work.meets_a_constraint(point, scales) else None
 
 
@@ -57,8 +59,6 @@ def _completed(scaled: Scaled, point: Point) -> Array | None:
         return None
     if (moved := completed(change)) is not None:
         return moved
-    if primal > size_rules.MULTIPLIER_PROGRAM_UP_TO and not v[: problem.variables].any():
-        return None  # nobody has computed a start of zeros
     # The multipliers are not unique, and the shortest ones break a sign.
     violation = least_violation(rows, scaled.work.monitor)
     return violation and completed(violation.x)

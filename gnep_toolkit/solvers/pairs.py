@@ -11,7 +11,7 @@ import cython
 import numpy as np
 
 if not cython.compiled:
-    from gnep_toolkit.linalg.vectors import INFINITY, NAN, Index, Vector, copied, filled, multiplied, vector
+    from gnep_toolkit.linalg.vectors import INFINITY, NAN, Index, Vector, filled, multiplied, vector
 
 
 class Pairs:
@@ -19,7 +19,6 @@ class Pairs:
 
     def set_up(self, lower: Vector, upper: Vector, is_equation: bool) -> Pairs:
         self.size = len(lower)
-        self._lower = lower
         self.fixed = filled(self.size, 0.0)
         self.are_one_sided = True
         below: Index = 0
@@ -61,11 +60,11 @@ class Pairs:
             ds[k] = self.sign[k] * du[self.index[k]]
         return ds
 
-    def plus_forces(self, base: Vector, factor: float, values: Vector) -> Vector:
-        """Add each pair's value times `factor` to its unknown, inwards: the transpose of `moves`."""
-        result: Vector = copied(base)
+    def forces(self, values: Vector) -> Vector:
+        """Add up the pairs' values for each unknown, inwards: the transpose of `moves`."""
+        result: Vector = filled(self.size, 0.0)
         for k in range(self.count):
-            result[self.index[k]] += factor * self.sign[k] * values[k]
+            result[self.index[k]] += self.sign[k] * values[k]
         return result
 
     def balance(self, G: Vector, slacks: Vector) -> Vector:
@@ -77,14 +76,14 @@ class Pairs:
             rest[self.index[k]] -= self.sign[k] * slacks[k]
         return rest
 
-    def face(self, ratios: Vector, earlier: Vector) -> Vector:
+    def face(self, u: Vector, ratios: Vector, earlier: Vector) -> Vector:
         """Return the bound at which each unknown is held, or NaN, from two iterates' ratios s / y.
 
         A pair is active if its distance falls faster than its slack (Tapia's indicator), in any units.
         """
         bounds: Vector = vector(self.size)
         for i in range(self.size):
-            bounds[i] = self._lower[i] if self.fixed[i] else NAN
+            bounds[i] = u[i] if self.fixed[i] else NAN
         for k in range(self.count):
             if ratios[k] < earlier[k]:
                 bounds[self.index[k]] = self._bound[k]
@@ -114,11 +113,11 @@ class Pairs:
             y[k] = products[k] / s[k]
         return y
 
-    def slack_step(self, s: Vector, y: Vector, ds: Vector, aim: Vector) -> Vector:
-        """Solve the linearised products y ∘ ds + s ∘ dy = s ∘ (aim - y) for dy."""
+    def slack_step(self, s: Vector, y: Vector, ds: Vector, products: Vector) -> Vector:
+        """Solve the linearisation s ∘ y + y ∘ ds + s ∘ dy = products for dy."""
         dy: Vector = vector(self.count)
         for k in range(self.count):
-            dy[k] = aim[k] - y[k] - y[k] * (ds[k] / s[k])
+            dy[k] = (products[k] - y[k] * ds[k]) / s[k] - y[k]
         return dy
 
     def reach(self, values: Vector, step: Vector) -> float:

@@ -28,6 +28,10 @@ class SlackForm(Equations):
         lower: Vector = joined(scaled.lower, filled(self.pairs.count, 0.0))
         upper: Vector = joined(scaled.upper, filled(self.pairs.count, INFINITY))
         self.set_box(lower, upper, scaled.work.monitor)
+        scaled.lower, scaled.upper = (
+            lower[: self.pairs.size],
+            upper[: self.pairs.size],
+        )  # to hold them only once
 
     def value(self, x: Vector) -> Vector:
         pairs = self.pairs
@@ -54,7 +58,7 @@ class SlackForm(Equations):
         pairs = self.pairs
         products: Vector = F[pairs.size :]
         of_value: Vector = self.scaled.jacobian(self.point).transposed_times(F)
-        of_unknowns: Vector = pairs.plus_forces(of_value, 1.0, pairs.products(products, self.slacks))
+        of_unknowns: Vector = combined(of_value, 1.0, pairs.forces(pairs.products(products, self.slacks)))
         return joined(of_unknowns, combined(pairs.products(self.distances, products), -1.0, pairs.moves(F)))
 
     def matrix(self) -> Matrix:

@@ -123,7 +123,7 @@ def sized_start(guess: Guess) -> InitialIterate | None:
         return None
 
     # The two lifts of a variable between two bounds cancel, so it is only kept away from both.
-    start = pairs.plus_forces(start, distance_lift, pairs.centre(1.0))
+    start = combined(start, distance_lift, pairs.forces(pairs.centre(1.0)))
     for j in range(len(start)):
         margin = min(_BOX_MARGIN * distance_lift, 0.5 * (scaled.upper[j] - scaled.lower[j]))
         start[j] = min(max(start[j], scaled.lower[j] + margin), scaled.upper[j] - margin)
@@ -159,7 +159,7 @@ def _slack_weight(newton: NewtonSolver, J: Csc, pairs: Pairs) -> float:
     """
     if pairs.count < size_rules.WEIGHTED_START_FROM or not pairs.are_one_sided:
         return 1.0
-    push: Vector = pairs.plus_forces(filled(pairs.size, 0.0), 1.0, pairs.centre(1.0))
+    push: Vector = pairs.forces(pairs.centre(1.0))
     weight, least = 1.0, 0.0
     for _ in range(_MOST_WEIGHTS):
         du: Vector = _least_squares_system(newton, J, pairs, weight).solve(push, _START_ERROR)
@@ -211,7 +211,7 @@ def warm_start(work: Workspace, point: Point, scales: Scales) -> InitialIterate 
         larger = 0.5 * (abs(excess) + sqrt(excess * excess + 4 * product))
         half_way = 0.5 * (scaled.upper[pairs.index[k]] - scaled.lower[pairs.index[k]])
         moves[k] = max(min(larger if excess > 0 else product / larger, half_way) - distances[k], 0.0)
-    u = scaled.settled(pairs.plus_forces(u, 1.0, moves))
+    u = scaled.settled(combined(u, 1.0, pairs.forces(moves)))
     distances = pairs.distances(u)
     if not (pairs.are_interior(distances) and max_norm(scaled.value(scaled.point(u))) < INFINITY):
         return None
