@@ -59,10 +59,13 @@ class BuildAllOrNothing(build_ext):
 
 
 if __name__ == "__main__":
-    Options.buffer_max_dims = 2  # a memoryview is passed by value, with room for this many dimensions
+    Options.buffer_max_dims = 3  # a memoryview is passed by value, with room for one dimension fewer
     folder = "build/checked" if IS_CHECKED else "build/cython"
     sources = [path.with_suffix(".py") for path in sorted(Path("gnep_toolkit").rglob("*.pxd"))]
-    modules = [Extension(".".join(path.with_suffix("").parts), [path.as_posix()]) for path in sources]
+    modules = [
+        Extension(".".join(path.with_suffix("").parts), [path.as_posix()], depends=["setup.py"])
+        for path in sources
+    ]
     setup(
         ext_modules=cythonize(
             [*modules, Extension(SHARED, [f"{folder}/_cython.c"])],

@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -240,23 +239,24 @@ def traffic(folders):
             assert abs(peer["gap"]) <= 1e-5
             yield [*row, rough["solve"], peer["solve"], peer["solve"] / rough["solve"]]
 
-    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
-        first, later = (measure("roads:compile_kernels")["seconds"] for _ in range(2))
-        print(f"\nCompiling takes {first:.0f} s once, and loading the cache {later:.1f} s.")
-        headers = [
-            "Network",
-            "Gap",
-            "Seconds",
-            "Objective error",
-            "Peak, MB",
-            "To 1e-6, s",
-            "AequilibraE, s",
-            "Times faster",
-        ]
-        table(headers, rows())
-        for gap in (1e-4, 1e-8):
-            ratios = measure("roads:closures", str(networks.resolve() / "Chicago-Sketch"), gap)["ratios"]
-            print(f"\nWarm over cold, to {gap:g}: median {median(ratios):.2f}, most {max(ratios):.2f}.")
+    run = measure("roads:command", str(networks.resolve() / "SiouxFalls"))
+    print(
+        f"\nThe command takes {run['seconds']:.2f} s on Sioux Falls, and importing NumPy {run['peer']:.2f} s."
+    )
+    headers = [
+        "Network",
+        "Gap",
+        "Seconds",
+        "Objective error",
+        "Peak, MB",
+        "To 1e-6, s",
+        "AequilibraE, s",
+        "Times faster",
+    ]
+    table(headers, rows())
+    for gap in (1e-4, 1e-8):
+        ratios = measure("roads:closures", str(networks.resolve() / "Chicago-Sketch"), gap)["ratios"]
+        print(f"\nWarm over cold, to {gap:g}: median {median(ratios):.2f}, most {max(ratios):.2f}.")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,18 @@
 """Traffic assignment on the public networks."""
 
+import subprocess
+import sys
 import tempfile
 from copy import copy
+from functools import partial
 from pathlib import Path
 from time import perf_counter
+from timeit import repeat
 
 import numpy as np
 
 from benchmarks.harness import measure, peak_megabytes
 from gnep_toolkit.traffic import assign, read_tntp
-from gnep_toolkit.traffic._kernels import compiled
 from tests.support.roads import judge
 
 
@@ -20,15 +23,8 @@ def read(folder):
     return read_tntp(*files, next(Path(folder).glob("*_node.tntp*"), None), **weights)
 
 
-def compile_kernels():
-    began = perf_counter()
-    compiled()
-    return {"seconds": perf_counter() - began}
-
-
 def ours(folder, gap):
     """The answer is judged from the written file."""
-    compile_kernels()
     network, began = read(folder), perf_counter()
     result = assign(network, gap=gap)
     seconds, peak = perf_counter() - began, peak_megabytes()
@@ -37,6 +33,20 @@ def ours(folder, gap):
         reached, imbalance = judge(network, np.loadtxt(f"{scratch}/flows.tntp", skiprows=1)[:, 2])
     assert reached <= gap and imbalance <= 1e-12
     return {"build": 0.0, "solve": seconds, "gap": reached, "objective": result.objective, "peak": peak}
+
+
+def command(folder):
+    """The whole of `gnep traffic`, beside an interpreter that only imports NumPy."""
+    files = [str(next(Path(folder).glob(f"*_{kind}.tntp*"))) for kind in ("net", "trips")]
+
+    def seconds(*arguments):
+        run = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+        return min(repeat(run, number=1, repeat=5))
+
+    return {
+        "seconds": seconds("-m", "gnep_toolkit", "traffic", *files),
+        "peer": seconds("-c", "import numpy"),
+    }
 
 
 def aequilibrae(folder, gap):
@@ -49,7 +59,6 @@ def aequilibrae(folder, gap):
 
 def closures(folder, gap):
     """Close links in turn, from the busiest to the median, and compare a warm start with a cold one."""
-    compile_kernels()
     network, ratios = read(folder), []
     before = assign(network, gap=gap)
     roads = [link for link in np.argsort(-before.flows) if network.free_flow_time[link] > 0]  # no connectors

@@ -14,7 +14,7 @@ DENSE_SHARE = 0.15
 LAPACK_FROM = 48
 # Multiplications from which a block of the sparse factors goes to BLAS, likewise.
 BLAS_FROM = 6000
-# Entries up to which a column of the factors is eliminated alone, through a list of the places that it changes.
+# Entries up to which a column of the factors is eliminated alone, by a list of the places that it changes.
 SHORT_COLUMN = 12
 # Columns in a supernode. Wider blocks make BLAS no faster, and lengthen the loops over their diagonals.
 WIDEST_SUPERNODE = 96

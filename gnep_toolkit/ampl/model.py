@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gnep_toolkit._support.errors import ModelWarning
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.ampl.pairing import Pairing, pair
 from gnep_toolkit.ampl.reader import Header, read_body, read_content
@@ -19,6 +20,7 @@ from gnep_toolkit.kkt.lock import using_casadi
 OBJECTIVE_IGNORED = "The objective is ignored: a solution satisfies the constraints, and need not be optimal."
 
 
+@published
 class NLModel(MCP):
     """An MCP that `read_nl` has read. It starts from the file's start, and keeps the file's side constraints.
 

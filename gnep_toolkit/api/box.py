@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError, ModelWarning
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.types import Array, Expression, Limits, Matrix, MatrixFunction, VectorFunction
 from gnep_toolkit.api.model import Model, compiled_of, solve_and_warn
 from gnep_toolkit.api.solution import Solution, plain_start
@@ -18,6 +19,7 @@ from gnep_toolkit.model.symbols import Declared, SymbolTable
 from gnep_toolkit.model.values import read_bound
 
 
+@published
 class BoxEquations(Model):
     """Find x with ``fun(x) = 0`` and ``lower <= x <= upper``. `fun` is never evaluated outside the box.
 

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Expression, Values
 from gnep_toolkit.api.solution import Solution, result_of
 from gnep_toolkit.reports.solution import report
 
 
+@published
 @dataclass(frozen=True, repr=False, eq=False)
 class Design(Report):
     """The leader's choice. Indexing it indexes `solution`.

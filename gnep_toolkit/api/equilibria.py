@@ -1,11 +1,13 @@
 """The result of a search for several equilibria."""
 
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit.api.solution import Solution, result_of
 
 _MOST_COLUMNS, _MOST_ROWS = 10, 20  # that a reader can take in
 
 
+@published
 class Equilibria(Report, list[Solution]):
     """Distinct equilibria, in the order of their variables. Made by ``model.equilibria``.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnep_toolkit._support.containers import is_series, settled
 from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import Array, Assignments, Axes, Expression, Series
 from gnep_toolkit.api.model import Model
@@ -22,6 +23,7 @@ from gnep_toolkit.model.reading import Bounds
 from gnep_toolkit.reports import plots
 
 
+@published
 class Game(Model):
     """A game in which each player optimises its own variables, given those of the others.
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from gnep_toolkit._support.containers import labels_of
 from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.types import Expression, Limits, Matrix, MatrixFunction, VectorFunction
 from gnep_toolkit.api.model import Model
 from gnep_toolkit.model import reading
@@ -61,6 +62,7 @@ class _Inequality(Model):
         return model
 
 
+@published
 class QVI(_Inequality):
     """Find x in K(x) with ``F(x)'(y - x) >= 0`` for all y in K(x).
 
@@ -151,6 +153,7 @@ class QVI(_Inequality):
         return cls._of(declare("QVI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
 
+@published
 class VI(_Inequality):
     """Find x in K with ``F(x)'(y - x) >= 0`` for all y in K.
 
@@ -215,6 +218,7 @@ class VI(_Inequality):
         return cls._of(declare("VI", name, callbacks, size, Bounds(lower, upper), check_derivatives))
 
 
+@published
 class MCP(_Inequality):
     """Find ``lower <= x <= upper`` with F_i >= 0 at a lower bound, <= 0 at an upper one, and 0 between.
 

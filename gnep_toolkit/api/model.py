@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import count
+from gnep_toolkit._support.compilation import warn_if_uncompiled
 from gnep_toolkit._support.errors import (
     ConvergenceWarning,
     ModelError,
@@ -377,6 +378,7 @@ def _advise(compiled: Compiled) -> None:
 
 def solve_and_warn(request: Request) -> Solution:
     """Solve, and warn as from the caller of the public function that calls this."""
+    warn_if_uncompiled(stacklevel=3)
     _advise(request.compiled)  # some advice is known before the long wait
     result = request.solve()
     _advise(request.compiled)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, SensitivityWarning
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Assignments, Axes, DataFrame, Expression, Fields, Values
 from gnep_toolkit.analysis.linearization import Linearization
@@ -27,6 +28,7 @@ from gnep_toolkit.reports.solution import as_dict, report
 PICKLE_VERSION = 2
 
 
+@published
 class Solution(Report):
     """What a solve found. Index it with a symbol, a name or an expression to get its value.
 

@@ -9,6 +9,7 @@ import numpy as np
 from gnep_toolkit._support.figures import label
 from gnep_toolkit._support.files import csv_text, write_whole
 from gnep_toolkit._support.optional import optional
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Axes, DataFrame, Expression, Fields, Index
 from gnep_toolkit.api.solution import PICKLE_VERSION, Solution, result_of
@@ -19,6 +20,7 @@ from gnep_toolkit.reports.plots import plot_curves
 _MOST_CURVES, _MOST_COLUMNS, _MOST_ROWS = 10, 12, 20  # that a reader can take in
 
 
+@published
 class Sweep(Report, Sequence[Solution]):
     """The solutions of a sweep, in the order of the values. Made by ``model.sweep``.
 

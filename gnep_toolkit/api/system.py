@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.api.solution import StartLike, plain_start
 from gnep_toolkit.kkt.formulation import Instance
@@ -14,6 +15,7 @@ from gnep_toolkit.kkt.thesis_form import ThesisForm
 from gnep_toolkit.reports.equations import as_latex, as_text, unknown_names
 
 
+@published
 class KKTSystem:
     """The equations F(x) = 0, ``lower <= x <= upper``, over x = (z, λ, w). Made by ``model.kkt()``.
 

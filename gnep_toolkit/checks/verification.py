@@ -9,6 +9,7 @@ import numpy as np
 
 from gnep_toolkit._support.arguments import count, positive
 from gnep_toolkit._support.errors import listing
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.checks.best_response import BestResponses
@@ -42,6 +43,7 @@ class _Settings(NamedTuple):
     players: Players
 
 
+@published
 @dataclass(frozen=True, repr=False)
 class Verification(Report):
     """The verdict on a point. It is true if `ok` is.

@@ -4,17 +4,22 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
 from cyclopts import App, CycloptsError, Parameter
 
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError
 from gnep_toolkit._support.text import printable
 from gnep_toolkit._version import __version__
-from gnep_toolkit.cli.bench import bench
-from gnep_toolkit.cli.problems import list_problems, solve
-from gnep_toolkit.cli.traffic import traffic
 
 __all__ = ["main"]
+
+_COMMANDS = {
+    "list": "problems:list_problems",
+    "solve": "problems:solve",
+    "bench": "bench:bench",
+    "traffic": "traffic:traffic",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -36,9 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         version=__version__,
         default_parameter=Parameter(negative=()),
     )
-    app.command(list_problems, name="list")
-    for command in (solve, bench, traffic):
-        app.command(command)
+    # Each command imports much that the others do not need.
+    words = sys.argv[1:] if arguments is None else list(arguments)
+    for name in _COMMANDS.keys() & words[:1] or _COMMANDS:
+        app.command(resolve_name(f"{__name__}.{_COMMANDS[name]}"), name=name)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -133,7 +133,7 @@ class EliminationTree:
         self.counts = counts
 
     def _put_short_columns_first(self, longest: Index) -> None:
-        """Sort those by their height in the tree and then by length, so that the processor foresees each loop."""
+        """Sort those by height in the tree and then by length, so that the processor foresees each loop."""
         size = self.graph.width
         heights: Indices = _indices(size, 0)  # -1 for a long column, and for all above one
         keys: WideIndices = np.empty(size, dtype=np.intp)

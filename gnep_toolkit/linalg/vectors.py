@@ -26,8 +26,6 @@ if not cython.compiled:
     Indices: TypeAlias = Array  # of 32 bits
     WideIndices: TypeAlias = Array  # of a pointer's width
 
-IS_COMPILED = cython.compiled
-
 # Making an array and its memoryview costs as much as a thousand additions. So short vectors are cut from a
 # common block. No part of a block is used twice, and it is freed with the last of its vectors.
 _SHORT = cython.declare(cython.Py_ssize_t, 512)

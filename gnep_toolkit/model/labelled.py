@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gnep_toolkit._support.errors import ModelError, listing
+from gnep_toolkit._support.public import published
 from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import MX, Array, Expression, Index, Series
@@ -205,6 +206,7 @@ def _choice(dimension: Dimension, indexer: Any) -> Data:
     return Data(Grid((chosen,)), positions)
 
 
+@published
 class LabelledArray:
     """Expressions over named dimensions. Made by `indexed`, and by arithmetic on what that returns.
 

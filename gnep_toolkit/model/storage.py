@@ -47,7 +47,12 @@ def dump_declaration(declaration: Declaration) -> bytes:
 
 def load_declaration(stored: bytes) -> Declaration:
     """Read what `dump_declaration` wrote."""
-    return _from_plain(read_with_graphs(*pickle.loads(stored)))
+    return _from_plain(_read_with_graphs(*pickle.loads(stored)))
+
+
+def load_format_1(state: bytes, graphs: str, count: int) -> Declaration:
+    """Read a declaration that release 03cbf79 wrote."""
+    return replace(Declaration(**_read_with_graphs(state, graphs, count)), unpickled=True)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -66,7 +71,7 @@ class _Pickler(cloudpickle.Pickler):
         return self.count - 1
 
 
-def read_with_graphs(state: bytes, graphs: str, count: int) -> Fields:
+def _read_with_graphs(state: bytes, graphs: str, count: int) -> Fields:
     """Unpickle `state`, in which numbers stand for the `count` CasADi expressions of `graphs`."""
     expressions = []
     if count:

@@ -1,4 +1,4 @@
-"""Wardrop equilibrium on road networks. Solving needs Numba, from the extra "traffic"."""
+"""Wardrop equilibrium on road networks."""
 
 from gnep_toolkit._support.public import publish
 from gnep_toolkit.traffic._assignment import assign

@@ -8,15 +8,16 @@ from time import perf_counter
 import numpy as np
 
 from gnep_toolkit._support.arguments import count, positive, time_allowed
+from gnep_toolkit._support.compilation import warn_if_uncompiled
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError, unknown
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, MaxWindow, Monotone, Rule, Tunable
-from gnep_toolkit.traffic._equilibration import Search
-from gnep_toolkit.traffic._kernels import PLAIN, PLAIN_SECONDS, compiled, first_kernels
+from gnep_toolkit.traffic._equilibration import Equilibration, Search
 from gnep_toolkit.traffic._network import Network, cost_terms, spent
-from gnep_toolkit.traffic._paths import CORES, PathFinder, Paths, no_paths
+from gnep_toolkit.traffic._paths import CORES, PathFinder, no_paths
 from gnep_toolkit.traffic._result import Assignment, Progress, paths_of
+from gnep_toolkit.traffic._shortest_paths import Paths, link_flows
 from gnep_toolkit.traffic._warm import carried_over
 
 _INNER_SHARE = 0.01  # of the excess cost, to which the known paths are equilibrated
@@ -98,34 +99,35 @@ def assign(
     seconds = time_allowed(time_limit)
     if not isinstance(network, Network) or not isinstance(start, Assignment | None):
         raise ModelError("assign takes a Network, and as its start an earlier result.")
-    kernels = first_kernels(network, window > 0)
+    warn_if_uncompiled(stacklevel=2)
 
     began = perf_counter()
     terms = cost_terms(network)
     history = list[Progress]()
-    counts = np.zeros(2, np.int64)
     status = None
     best = None
     with ThreadPoolExecutor(CORES) as threads, np.errstate(all="ignore"):
-        finder = PathFinder(network, threads, kernels)
+        finder = PathFinder(network, threads)
         paths, least = _first_paths(network, finder, start)
         is_served = _served(network, least, skip_unreachable)
         trips, least = network.trips[is_served], least[is_served]
         unit = float(least @ trips / len(least)) if gamma is None and least.any() else 1.0
-        search = Search(beta, bound, decay, weight, unit, np.zeros(window), counts)
+        search = Search(beta, bound, decay, window, weight, unit)
         try:
             while status is None:
-                if finder.kernels is PLAIN and (now := perf_counter()) - began > PLAIN_SECONDS:
-                    finder.kernels = compiled()
-                    began += perf_counter() - now
-                flows = finder.kernels.link_flows(paths, len(network.tail))
+                flows = link_flows(paths, len(network.tail))
                 costs = network.costs(flows)
                 total = _total_cost(network, flows, costs)
                 paths, least = finder.renew(paths, costs)
                 excess = max(total - float(least[is_served] @ trips), 0.0)
                 relative = excess / total if total else 0.0
                 record = Progress(
-                    len(history), relative, network.beckmann(flows), perf_counter() - began, *counts.tolist()
+                    len(history),
+                    relative,
+                    network.beckmann(flows),
+                    perf_counter() - began,
+                    search.steps,
+                    search.evaluations,
                 )
                 if best is None or relative < best[0].gap:
                     best = record, flows, paths._replace(flows=paths.flows.copy())
@@ -134,8 +136,7 @@ def assign(
                     callback(record)
                 status = _verdict(record, best[0], gap, rounds, seconds)
                 if status is None:
-                    table = finder.kernels.link_table(terms, flows)
-                    finder.kernels.equilibrate(table, paths, search, _INNER_SHARE * excess, _MOST_SWEEPS)
+                    Equilibration(terms, flows, paths, search).run(_INNER_SHARE * excess, _MOST_SWEEPS)
         except (StopIteration, KeyboardInterrupt):
             if best is None:
                 raise
@@ -151,7 +152,7 @@ def _first_paths(network: Network, finder: PathFinder, start: Assignment | None)
     if start is None:
         return finder.renew(no_paths(network), cost_terms(network)[0])
     paths = carried_over(paths_of(start), start.network, network)
-    costs = network.costs(finder.kernels.link_flows(paths, len(network.tail)))
+    costs = network.costs(link_flows(paths, len(network.tail)))
     return finder.renew(paths, costs)
 
 

@@ -16,10 +16,10 @@ from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.tables import Report, Table
 from gnep_toolkit._support.types import Array, Axes, DataFrame, Fields
-from gnep_toolkit.traffic._kernels import kernels_for
 from gnep_toolkit.traffic._map import draw_map
 from gnep_toolkit.traffic._network import Network, spent
-from gnep_toolkit.traffic._paths import CORES, PathFinder, Paths, no_paths
+from gnep_toolkit.traffic._paths import CORES, PathFinder, no_paths
+from gnep_toolkit.traffic._shortest_paths import Paths
 
 _BYTES_A_PAIR = 100.0
 _LOG_FLOOR = 1e-16  # where a gap of 0 is drawn
@@ -238,5 +238,5 @@ def least_costs(result: Assignment) -> Array:
     everywhere.origins, everywhere.destinations = np.repeat(zones, count), np.tile(zones, count)
     everywhere.trips = np.ones(count**2)
     with ThreadPoolExecutor(CORES) as threads:
-        finder = PathFinder(everywhere, threads, kernels_for(everywhere))
+        finder = PathFinder(everywhere, threads)
         return finder.priced(no_paths(everywhere), result.costs)[0].reshape(count, count)

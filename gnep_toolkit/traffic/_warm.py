@@ -4,7 +4,7 @@ import numpy as np
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import Network
-from gnep_toolkit.traffic._paths import Paths
+from gnep_toolkit.traffic._shortest_paths import Paths
 
 
 def _places(old: tuple[Array, Array], new: tuple[Array, Array]) -> Array:

@@ -9,7 +9,7 @@ from gnep_toolkit import MCP, ConvergenceWarning
 from gnep_toolkit.nonmonotone import CHAPTER_5_RULES, RelativeReference
 from gnep_toolkit.traffic import Network, assign
 from gnep_toolkit.traffic._assignment import _read_rule
-from gnep_toolkit.traffic._equilibration import allowance
+from gnep_toolkit.traffic._equilibration import Search
 from tests.support.roads import grid, judge
 
 
@@ -48,11 +48,11 @@ def test_braess_here_and_as_an_mcp():
 @given(st.sampled_from(list(CHAPTER_5_RULES)), st.lists(st.floats(-3, 5), max_size=30))
 def test_the_compiled_rules_are_those_of_nonmonotone(name, drops):
     *constants, window = _read_rule(name, None)
-    ring, reference = np.zeros(window), RelativeReference(CHAPTER_5_RULES[name])
-    for step, drop in enumerate(drops):
-        ring[step % window] = drop
+    search, reference = Search(*constants, window, np.nan, 1.0), RelativeReference(CHAPTER_5_RULES[name])
+    for drop in drops:
+        search.accept(-drop)
         reference.accept(-drop)
-        assert allowance(ring, step + 1, *constants) == pytest.approx(reference.value, rel=1e-12)
+        assert search.allowance() == pytest.approx(reference.value, rel=1e-12)
 
 
 def test_ctrl_c_keeps_the_flows():

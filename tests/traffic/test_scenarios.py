@@ -1,9 +1,5 @@
 """Other people's files and tables, and changes to a network."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from gnep_toolkit import ModelError
 from gnep_toolkit.cli import main
-from gnep_toolkit.traffic import Network, _assignment, _kernels, assign, read_tntp
+from gnep_toolkit.traffic import Network, _paths, assign, read_tntp
 from tests.support.roads import grid, judge
 
 ROADS = ["1|2|1200|2|10|1|1|0|0|1", "1|2|1800|7|15|1|1|0|100|1"]
@@ -157,35 +153,12 @@ def test_unreachable_demand_may_be_left_out():
     assert list(result.flows) == [5, 0] and result.skims().loc[1, 3] == np.inf
 
 
-@pytest.mark.parametrize("seconds", [0, np.inf])
-def test_python_and_numba_agree(seconds, monkeypatch):
-    monkeypatch.setattr(_assignment, "first_kernels", lambda *_: _kernels.compiled())
-    expected = assign(grid(), gap=1e-3)
-    monkeypatch.setattr(_assignment, "first_kernels", lambda *_: _kernels.PLAIN)
-    monkeypatch.setattr(_assignment, "PLAIN_SECONDS", seconds)
-    flows = assign(grid(), gap=1e-3).flows
-    assert_allclose(flows, expected.flows, atol=1e-6)
-    assert judge(grid(), flows)[0] <= 1e-3
-
-
-@pytest.mark.slow
-def test_compiling_is_announced_and_not_timed(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "gnep_toolkit",
-        "traffic",
-        *two_roads(tmp_path),
-        "--time-limit",
-        "1",
-        "--rule",
-        "MON",
-    ]
-    for is_first in (True, False):
-        done = subprocess.run(
-            command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True, check=True
-        )
-        assert (b"Compiling" in done.stderr) == is_first
+def test_threads_change_no_flow(monkeypatch):
+    results = []
+    for least in (0, np.inf):
+        monkeypatch.setattr(_paths, "_THREADED_FROM", least)
+        results.append(assign(grid(), gap=1e-3).flows)
+    assert np.array_equal(*results) and judge(grid(), results[0])[0] <= 1e-3
 
 
 def run_csv(folder, links, demand, encoding="utf-8"):
