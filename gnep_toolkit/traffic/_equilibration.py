@@ -1,3 +1,5 @@
+# Cython cannot check for None in an augmented assignment without the interpreter.
+# cython: nonecheck=False
 """The inner loop: moving flow between two paths of one pair after another (section 4.5 of Galli's thesis)."""
 
 import cython
