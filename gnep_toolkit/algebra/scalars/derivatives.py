@@ -4,6 +4,7 @@ CasADi needs quadratic time for a Jacobian with both a dense row and a dense col
 depend on many variables are found first and differentiated apart.
 """
 
+import math
 from collections.abc import Iterator
 
 import casadi as ca
@@ -20,7 +21,9 @@ _HUGE = 64**3  # beyond this, CasADi's search for the pattern is quadratic with 
 _BYTES_PER_ENTRY = 250  # of a symbolic Jacobian, with its graph
 _LONG = 1000  # entries, from which CasADi's general routines are worth going round
 _MOST_LAYERS = 8  # terms in a sum, up to which adding whole columns is faster than a product
-_WORTH_ESTIMATING = 1e7  # entries that the wide rows could have, from which their memory is checked
+_FEWEST_TO_SEPARATE = 16  # wide rows; fewer need so few sweeps that estimating the work would cost more
+_SAMPLED_ROWS = 5  # from which the work and the memory of all wide rows are estimated
+_SETUP_NODES = 1000  # a call to CasADi costs as much as a sweep through so many nodes
 
 
 def take(column: SX, places: Array) -> SX:
@@ -92,6 +95,30 @@ def _long_columns(rows: SX, variables: SX) -> Array:
     return np.diff(ca.Function("bucketed", [seeds], [bucketed], free).jac_sparsity(0, 0).colind()) >= WIDE
 
 
+def _rows_per_block(rows: SX, variable_count: int) -> int:
+    """Choose how many wide rows to differentiate at once.
+
+    CasADi sweeps the whole graph once for each row that shares a variable with the others, or else for each
+    variable of a row. If the rows have little of the graph in common, a few at a time take far less.
+    """
+    count = rows.numel()
+    if count < _FEWEST_TO_SEPARATE:
+        return int(count)
+    sample = [rows[int(k)] for k in np.linspace(0, count - 1, _SAMPLED_ROWS)]
+    width = np.median([len(ca.symvar(row)) for row in sample])
+    require_memory(
+        count * width * _BYTES_PER_ENTRY,
+        f"A Jacobian with {count:,} dense rows of about {width:,.0f} entries",
+        "Write shared totals once and reuse them, and keep dense matrices in CasADi MX or callbacks.",
+    )
+    nodes = np.mean([ca.n_nodes(row) for row in sample])
+    setup = variable_count + _SETUP_NODES
+    size = math.ceil(math.sqrt(setup / nodes))  # minimises the work apart
+    apart = count * (size * nodes + setup / size)
+    together = min(width, count * width / variable_count) * ca.n_nodes(rows)
+    return size if apart < together else int(count)
+
+
 def _blocks(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array, Array, SX, SX]]:
     """Cut the Jacobian into blocks that CasADi handles in linear time. Yield their places and their parts."""
     if not (rows.numel() and variables.numel()):
@@ -99,13 +126,6 @@ def _blocks(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array
     if wide is None:
         wide = wide_rows(rows, variables) if rows.numel() > 1 else np.zeros(1, dtype=bool)
     places = np.flatnonzero(wide)
-    if len(places) * variables.numel() > _WORTH_ESTIMATING:
-        width = np.median([len(ca.symvar(rows[int(k)])) for k in places[:: len(places) // 3 + 1]])
-        require_memory(
-            len(places) * width * _BYTES_PER_ENTRY,
-            f"A Jacobian with {len(places):,} dense rows of about {width:,.0f} entries",
-            "Write shared totals once and reuse them, and keep dense matrices in CasADi MX or callbacks.",
-        )
     narrow = np.flatnonzero(~wide)
     columns = np.arange(variables.numel())
     if narrow.size:
@@ -116,7 +136,9 @@ def _blocks(rows: SX, variables: SX, wide: Array | None) -> Iterator[tuple[Array
         else:
             yield narrow, columns, part, variables
     if places.size:
-        yield places, columns, take(rows, places), variables
+        size = _rows_per_block(take(rows, places), len(columns))
+        for block in np.split(places, range(size, len(places), size)):
+            yield block, columns, take(rows, block), variables
 
 
 def _indices(sparsity: ca.Sparsity, rows: Array, columns: Array) -> tuple[Array, Array]:
