@@ -10,6 +10,7 @@ from gnep_toolkit import MCP, Game, ModelError
 from gnep_toolkit.algebra.arrays.algebra import ARRAYS
 from gnep_toolkit.algebra.arrays.functions import FUNCTIONS
 from gnep_toolkit.algebra.arrays.nodes import in_order
+from gnep_toolkit.algebra.arrays.reading import suits_arrays
 from gnep_toolkit.linalg.matrices import dense
 from tests.support import markets
 from tests.support.differential import in_arrays
@@ -181,3 +182,32 @@ def test_sparse_matrices_with_one_hash_are_told_apart(apply):
     solution = MCP(ca.vertcat(ca.vec(X), y, z), F, lower=None).solve()
     for symbol, expected in zip((y, z), ca.Function("images", [X], images)(columns)):
         assert_allclose(solution[symbol], expected.full().ravel(), atol=1e-9)
+
+
+def entry_by_entry(x):
+    result = ca.MX(x.numel(), 1)
+    for k in range(x.numel()):
+        result[k] = ca.sin(x[k])
+    return result
+
+
+_ENTRY = ca.SX.sym("entry")
+CUBE = ca.interpolant("cube", "linear", [np.linspace(-3, 3, 9)], np.linspace(-3, 3, 9) ** 3)
+ROWS_OF_SCALARS = {
+    "table": lambda x: CUBE(x.T).T,
+    "spline": lambda x: SPLINE(x.T).T,
+    "function": lambda x: ca.Function("each", [_ENTRY], [ca.tanh(_ENTRY)])(x.T).T,
+    "assignments": entry_by_entry,
+}
+
+
+@pytest.mark.parametrize("name", ROWS_OF_SCALARS)
+def test_a_long_row_of_scalar_calls_is_not_taken_for_arrays(name):
+    x = ca.MX.sym("x", 600)
+    assert not suits_arrays(ca.Function("rows", [x], [x + ROWS_OF_SCALARS[name](x)]))
+
+
+def test_assigning_long_slices_is_work_on_arrays():
+    x, result = ca.MX.sym("x", 600), ca.MX.zeros(1200)
+    result[::2], result[1::2] = x**2, ca.sin(x)
+    assert suits_arrays(ca.Function("rows", [x], [result]))

@@ -53,3 +53,22 @@ def within(size, work):
     finally:
         tracemalloc.stop()
     return result
+
+
+READERS = {
+    "mean": (lambda x, y: (y - ca.sum1(x) / x.numel()) ** 2, 1.0),
+    "nonlinear": (lambda x, y: (y - ca.log(1 + ca.sumsqr(x) / x.numel())) ** 2, np.log(2)),
+    "two totals": (lambda x, y: (y - ca.sum1(x) / (1 + ca.dot(x, x))) ** 2, 4000 / 4001),
+    "weighted": (lambda x, y: ca.exp(y) - y * ca.dot(np.linspace(0, 1e-3, x.numel()), x) ** 2, np.log(4)),
+}
+
+
+@pytest.mark.parametrize("readers", [1, 2, 3])
+@pytest.mark.parametrize("name", READERS)
+def test_few_readers_of_a_total_take_little_memory(name, readers):
+    cost, answer = READERS[name]
+    x, y, game = ca.MX.sym("x", 4000), ca.MX.sym("y", readers), Game()
+    game.add_players("household", x, minimize=(x - 1) ** 2)
+    game.add_players("reader", y, minimize=cost(x, y))
+    solution = within(40e6, game.solve)
+    assert_allclose(solution.x, np.append(np.ones(4000), np.full(readers, answer)), atol=1e-7)

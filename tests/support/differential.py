@@ -18,6 +18,7 @@ LIBRARIES = ("SymPy", "SX", "MX in scalars", "MX in arrays")
 # Each size threshold of the assembly, with a value that sends a small model down its other path.
 THRESHOLDS = {
     "algebra.arrays.nodes.LONG_SUM": 2,
+    "algebra.arrays.slopes.LONG_SUM": 1,
     "algebra.arrays.sweeps._FEW_ROWS": 0,
     "algebra.arrays.totals._FILL": 0.0,
     "algebra.arrays.totals._DENSE_SHARE": np.inf,
@@ -25,6 +26,8 @@ THRESHOLDS = {
     "algebra.scalars.derivatives.FEWEST_TO_SPLIT": 0,
     "algebra.scalars.derivatives.WIDE": 3,
     "algebra.scalars.derivatives._HUGE": 0,
+    "algebra.scalars.derivatives._FEWEST_TO_SEPARATE": 0,
+    "algebra.scalars.derivatives._SETUP_NODES": 0,
     "algebra.scalars.derivatives._LONG": 0,
     "algebra.scalars.derivatives._MOST_LAYERS": 0,
     "algebra.scalars.lifting.WIDE": 3,

@@ -32,6 +32,7 @@ _WORTH_ARRAYS = 100
 _JOINS = {ca.OP_VERTCAT, ca.OP_HORZCAT, ca.OP_DIAGCAT, ca.OP_RESHAPE, ca.OP_SPARSITY_CAST}
 _FREE = _JOINS | {ca.OP_OUTPUT}  # CasADi repeats a row by one of these for each copy
 _SPLITS = {ca.OP_VERTSPLIT, ca.OP_HORZSPLIT, ca.OP_DIAGSPLIT}
+_ASSIGNMENTS = {ca.OP_SETNONZEROS, ca.OP_ADDNONZEROS}
 _GATHERS = {ca.OP_GETNONZEROS, ca.OP_SETNONZEROS, ca.OP_TRANSPOSE, ca.OP_PROJECT, ca.OP_HORZREPMAT}
 
 
@@ -40,8 +41,13 @@ def suits_arrays(function: ca.Function) -> bool:
     if function.sz_w() < _WORTH_ARRAYS:
         return False
     steps = [k for k in range(function.n_instructions()) if function.instruction_id(k) not in _FREE]
-    work = accumulate(function.instruction_MX(k).nnz() for k in steps)
+    work = accumulate(_entries_computed(function.instruction_MX(k)) for k in steps)
     return any(so_far >= _WORTH_ARRAYS * len(steps) for so_far in work)
+
+
+def _entries_computed(node: MX) -> int:
+    """The result of an assignment is the whole vector, but only the assigned entries are work."""
+    return int((node.dep(1) if node.op() in _ASSIGNMENTS else node).nnz())
 
 
 def nonzeros(expression: MX, symbols: Sequence[MX] = (), values: Sequence[Array] = ()) -> Array:

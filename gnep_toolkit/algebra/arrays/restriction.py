@@ -13,7 +13,6 @@ from gnep_toolkit.algebra.arrays.nodes import (
     Product,
     Stack,
     Symbol,
-    Take,
     in_order,
     interleave,
     parts_of,
@@ -21,7 +20,7 @@ from gnep_toolkit.algebra.arrays.nodes import (
     stack,
     take,
 )
-from gnep_toolkit.algebra.arrays.sweeps import moved
+from gnep_toolkit.algebra.arrays.sweeps import moved, operand_entries
 from gnep_toolkit.algebra.arrays.tape import Tape
 from gnep_toolkit.algebra.base import Restriction
 
@@ -37,20 +36,6 @@ def restricted(rows: Node, inputs: Node, places: Array) -> Restriction:
     kind = ca.SX if tape.operations <= _MOST_SCALARS else ca.MX
     symbols = [kind.sym("own", len(places)), kind.sym("given", given.size)]
     return Restriction(ca.Function("own", symbols, [tape.written(ca.vcat(symbols))]), given, kind)
-
-
-def _needs(node: Node, live: Array) -> list[Array]:
-    """List the entries of each operand that these entries of a node are computed from."""
-    if isinstance(node, Take):
-        return [node.places[live]]
-    if isinstance(node, Stack):
-        parts = np.split(live, np.searchsorted(live, node.starts[1:-1]))
-        return [part - first for part, first in zip(parts, node.starts)]
-    if isinstance(node, Product):
-        return [node.matrix[live].indices]
-    if isinstance(node, Call):
-        return [np.arange(node.operands[0].size)]
-    return [live] * len(node.operands)
 
 
 class _Cut:
@@ -78,7 +63,7 @@ class _Cut:
             if node in wanted and node in self._moved:
                 entries = np.concatenate(wanted.pop(node))
                 live[node] = np.unique(entries[self._moved[node][entries]])
-                for operand, needed in zip(node.operands, _needs(node, live[node])):
+                for operand, needed in zip(node.operands, operand_entries(node, live[node])):
                     wanted.setdefault(operand, []).append(needed)
         return live
 
@@ -105,7 +90,7 @@ class _Cut:
             others.data[self._moved[operand][others.indices]] = 0.0
             own = product(rows[:, self._live[operand]], self._small[operand])
             return own + self._freeze(product(others, operand))
-        operands = [self.entries(*pair) for pair in zip(node.operands, _needs(node, live))]
+        operands = [self.entries(*pair) for pair in zip(node.operands, operand_entries(node, live))]
         if isinstance(node, Call):
             return take(node.rebuilt(*operands), live)
         if isinstance(node, Stack):

@@ -8,7 +8,16 @@ import scipy.sparse as sp
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
-from gnep_toolkit.algebra.arrays.nodes import Constant, Node, add_up, stack, sum_products, take, uniform
+from gnep_toolkit.algebra.arrays.nodes import (
+    LONG_SUM,
+    Constant,
+    Node,
+    add_up,
+    stack,
+    sum_products,
+    take,
+    uniform,
+)
 from gnep_toolkit.algebra.base import Entries, Picked, runs
 from gnep_toolkit.linalg.matrices import product
 
@@ -74,6 +83,11 @@ class Slopes:
     @cached_property
     def _starts(self) -> Array:
         return np.append(0, np.cumsum(np.bincount(self.rows, minlength=self.shape[0])))
+
+    @property
+    def has_long_row(self) -> bool:
+        """Whether a row has as many entries as a total has terms."""
+        return self.listed_rows is not None and bool(np.diff(self._starts).max() >= LONG_SUM)
 
     def _entries_of(self, rows: Array) -> tuple[Array, Array]:
         """List the entries of some rows, after the place of each one's row among those."""

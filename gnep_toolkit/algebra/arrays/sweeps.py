@@ -1,7 +1,8 @@
 """Sweeps through an array graph: which entries depend on what, and derivatives in both modes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.algebra.arrays.functions import Formula, partials
 from gnep_toolkit.algebra.arrays.nodes import (
     Call,
+    Constant,
     Elementwise,
     Node,
     Product,
@@ -49,6 +51,29 @@ def moved(order: Sequence[Node], seeds: dict[Node, Array]) -> dict[Node, Array]:
     return marks
 
 
+def operand_entries(node: Node, entries: Array) -> list[Array]:
+    """List the entries of each operand that these entries of a node are computed from."""
+    if isinstance(node, Take):
+        return [node.places[entries]]
+    if isinstance(node, Stack):
+        parts = np.split(entries, np.searchsorted(entries, node.starts[1:-1]))
+        return [part - first for part, first in zip(parts, node.starts)]
+    if isinstance(node, Product):
+        return [node.matrix[entries].indices]
+    if isinstance(node, Call):
+        return [np.arange(node.operands[0].size)]
+    return [entries] * len(node.operands)
+
+
+def _needed(order: Sequence[Node]) -> dict[Node, Array]:
+    """Mark in each node the entries that the last node is computed from."""
+    marks = {order[-1]: np.ones(order[-1].size, dtype=bool)}
+    for node in reversed(order):
+        for operand, entries in zip(node.operands, operand_entries(node, np.flatnonzero(marks[node]))):
+            marks.setdefault(operand, np.zeros(operand.size, dtype=bool))[entries] = True
+    return marks
+
+
 def depends(rows: Node, leaves: Collection[Node]) -> Array:
     """Tell for each row whether it involves any of the leaves."""
     seeds = {leaf: np.broadcast_to(True, leaf.size) for leaf in leaves}
@@ -66,8 +91,10 @@ def _partial(node: Elementwise, place: int) -> Node:
     return repeat(built(partials(node.operation, len(node.operands))[place]), node.size)
 
 
-def _local(node: Product | Call) -> Slopes:
+def _local(node: Take | Product | Call) -> Slopes:
     """Differentiate a node in its operand."""
+    if isinstance(node, Take):
+        return Slopes((node.size, node.operands[0].size), None, node.places, uniform(1.0, node.size))
     if isinstance(node, Product):
         return Slopes.of_matrix(node.matrix)
     entries = derivatives.jacobian(node.rows, node.symbols)
@@ -81,9 +108,10 @@ def forward(rows: Node, seeds: dict[Node, Slopes], held: Collection[Node] = ()) 
     order = [node for node in in_order([rows], leaves) if node not in leaves]
     users = Counter(operand for node in order for operand in node.operands)
     known = dict(seeds)
+    needed = cache(lambda: _needed(order))
     for node in order:
         given = {place: known[operand] for place, operand in enumerate(node.operands) if operand in known}
-        if given and len((slopes := _pushed(node, given)).columns):
+        if given and len((slopes := _pushed(node, given, needed)).columns):
             known[node] = slopes
         for operand in node.operands:
             users[operand] -= 1
@@ -92,17 +120,18 @@ def forward(rows: Node, seeds: dict[Node, Slopes], held: Collection[Node] = ()) 
     return known.get(rows)
 
 
-def _pushed(node: Node, given: dict[int, Slopes]) -> Slopes:
+def _pushed(node: Node, given: dict[int, Slopes], needed: Callable[[], dict[Node, Array]]) -> Slopes:
     if isinstance(node, Elementwise):
         return Slopes.sum_of([slopes.scaled(_partial(node, place)) for place, slopes in given.items()])
     if isinstance(node, Stack):
         parts = [slopes.entries._replace(rows=slopes.rows + node.starts[k]) for k, slopes in given.items()]
         return Slopes((node.size, next(iter(given.values())).shape[1]), *joined(parts))
-    if isinstance(node, Take):
-        return given[0].picked(node.places)
-    if isinstance(node, Product | Call):
-        return _local(node) @ given[0]
-    return given[0]
+    if not isinstance(node, Take | Product | Call):
+        return given[0]
+    # These nodes copy rows. Copies of a long row that nothing needs would take quadratic memory.
+    if given[0].has_long_row and not (is_needed := needed()[node]).all():
+        return _local(node).scaled(Constant(1.0 * is_needed)) @ given[0]
+    return given[0].picked(node.places) if isinstance(node, Take) else _local(node) @ given[0]
 
 
 def jacobian(rows: Node, leaves: Sequence[Node], held: Collection[Node] = ()) -> Entries:
