@@ -289,7 +289,7 @@ if __name__ == "__main__":
     parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib, lcp and nl")
     parser.add_argument("--path-library", type=Path, help="the file of PATH's shared library")
     arguments = parser.parse_args()
-    if strangers := set(arguments.sections) - set(sections):
-        parser.error(f"unknown section {strangers.pop()}")
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"unknown section {unknown.pop()}")
     for chosen in arguments.sections or sections:
         sections[chosen](arguments)

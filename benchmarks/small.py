@@ -40,7 +40,7 @@ def _accept(search, point):
 
 def _unchecked():
     """Take the first KKT point for the answer, as PATH does."""
-    return patch("gnep_toolkit.driver.checked._Search._check", _accept)
+    return patch("gnep_toolkit.driver.checked._CheckedSolve._check", _accept)
 
 
 def _quickest(solve, *arguments):

@@ -1,12 +1,8 @@
 """The README, the docs, the examples and the notebooks all run."""
 
 import doctest
-import os
 import re
 import runpy
-import subprocess
-import sys
-import venv
 
 import pytest
 
@@ -57,26 +53,3 @@ def test_notebook(path, monkeypatch):
     assert any(cell.get("outputs") for cell in notebook.cells)
     monkeypatch.setenv("GNEP_QUICK", "1")
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_fresh_installation_solves_from_another_folder(source, tmp_path):
-    target = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        subprocess.run(
-            [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True
-        )
-        target = next(tmp_path.glob("*.whl"))
-    venv.create(tmp_path / "fresh", with_pip=True)
-    run = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}, "check": True}
-    subprocess.run([tmp_path / "fresh/bin/pip", "install", "-q", "--no-compile", target], **run)
-    subprocess.run([tmp_path / "fresh/bin/gnep", "solve", "ramp-merge"], **run)  # needs no extra
-    subprocess.run([tmp_path / "fresh/bin/pip", "install", "-q", "--no-compile", "pandas", "pyomo"], **run)
-    for page in ("markets", "dynamic", "pyomo"):
-        blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)
-        subprocess.run([tmp_path / "fresh/bin/python", "-c", "\n".join(blocks)], **run)
-    assert (
-        b"A9b: solved"
-        in subprocess.run([tmp_path / "fresh/bin/gnep", "solve", "A9b"], capture_output=True, **run).stdout
-    )

@@ -171,7 +171,7 @@ class Algebra(ABC):
         """Tell for each row whether it involves any of the symbols."""
 
     @abstractmethod
-    def stranger(self, kernel: Kernel, rows: Column) -> tuple[list[str], Array]:
+    def free_symbols(self, kernel: Kernel, rows: Column) -> tuple[list[str], Array]:
         """Name the symbols of compiled rows that are no inputs, and list the rows that hold the first."""
 
     @abstractmethod

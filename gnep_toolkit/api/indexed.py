@@ -5,7 +5,7 @@ import casadi as ca
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Index
 from gnep_toolkit.model.grids import Dimension, Origin, label_text
-from gnep_toolkit.model.labelled import Entries, LabelledArray, Source
+from gnep_toolkit.model.labelled import Contents, LabelledArray, Source
 from gnep_toolkit.model.reading import read_name
 from gnep_toolkit.model.tables import grid_of, read_dimension
 
@@ -39,7 +39,7 @@ def indexed(name: str, *indexes: Index) -> LabelledArray:
         _require_distinct_texts(dimension, what)
     grid = grid_of(dimensions, what)
     symbol = ca.MX.sym(name, grid.size)
-    return LabelledArray(Entries(grid, symbol, None, {hash(symbol): Source(symbol, grid)}))
+    return LabelledArray(Contents(grid, symbol, None, {hash(symbol): Source(symbol, grid)}))
 
 
 def _require_distinct_texts(dimension: Dimension, what: str) -> None:

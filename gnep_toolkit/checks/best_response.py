@@ -25,7 +25,7 @@ _STEPS = np.geomspace(1e-7, 1e-1, 7)  # sizes, of the direct search at a kink
 _MOST_AXES = 50  # variables that it moves one by one
 
 
-class Fence(NamedTuple):
+class ExtraConstraint(NamedTuple):
     """Limits on one row of a program of the model's inputs, which a response must keep as well."""
 
     program: Program
@@ -35,7 +35,7 @@ class Fence(NamedTuple):
     size: float
 
 
-class _Search(NamedTuple):
+class _IpoptSettings(NamedTuple):
     slack: float  # by which the rows are widened, in their sizes
     reach: float  # in sizes
     nudge: float
@@ -45,12 +45,12 @@ class _Search(NamedTuple):
 
 # The second is tried if the first fails. IPOPT needs independent equations, an interior, finite slopes at
 # its start and a bounded set of optima.
-_SEARCHES = (_Search(0.0, np.inf, 0.0), _Search(SLACK, 3.0, _NUDGE))
+_SEARCHES = (_IpoptSettings(0.0, np.inf, 0.0), _IpoptSettings(SLACK, 3.0, _NUDGE))
 
 
 # On a fine mesh, all that a smooth move can gain is below IPOPT's tolerance in the usual unit.
-_CLOSER = _Search(0.0, 3.0, 0.0, unit=1e-6)
-_NEAREST = _Search(SLACK, 3.0, 0.0, unit=1e6, pull=1.0)
+_CLOSER = _IpoptSettings(0.0, 3.0, 0.0, unit=1e-6)
+_NEAREST = _IpoptSettings(SLACK, 3.0, 0.0, unit=1e6, pull=1.0)
 
 
 class _OwnProblem(NamedTuple):
@@ -78,7 +78,7 @@ class BestResponses:
         )
         return cls(Moves(model, model.yardsticks(x, sizes), _SOLVE_TOL), monitor)
 
-    def _build(self, player: int, x: Array, fence: Fence | None) -> _OwnProblem:
+    def _build(self, player: int, x: Array, extra: ExtraConstraint | None) -> _OwnProblem:
         """The unknown is the move from the given point, in typical sizes."""
         declaration = self._declaration
         model, yardsticks = self.moves.model, self.moves.yardsticks
@@ -96,7 +96,7 @@ class BestResponses:
             if declaration.is_game
             else algebra.constant(np.zeros(1)),
             algebra.take(expressions.g, rows),
-            algebra.stack() if fence is None else algebra.take(fence.program.rows, np.array([fence.row])),
+            algebra.stack() if extra is None else algebra.take(extra.program.rows, np.array([extra.row])),
         ]
         part = Part(expressions.program, algebra.stack(*parts), places, model.parameters)
         kind = ca.MX if cones is not None and cones.part.kind is ca.MX else part.kind
@@ -104,12 +104,12 @@ class BestResponses:
         given = kind.sym("given", part.given_size)
         damping, unit, pull = map(kind.sym, ("damping", "unit", "pull"))
         move = u * ca.DM(yardsticks.sizes[own])
-        goal, g, fenced = ca.vertsplit(part.function(here + move, given), [0, 1, 1 + len(rows), part.size])
+        goal, g, extra_row = ca.vertsplit(part.function(here + move, given), [0, 1, 1 + len(rows), part.size])
         movable = np.flatnonzero(part.is_moved[1 : 1 + len(rows)])
         rows = rows[movable]
         g = g[movable.tolist()] / ca.DM(yardsticks.rows[rows]) if len(rows) else kind(0, 1)
-        if fence is not None:
-            g = ca.vertcat(g, fenced / fence.size)
+        if extra is not None:
+            g = ca.vertcat(g, extra_row / extra.size)
         if declaration.is_game:
             cost = float(declaration.sense[player]) * goal + 0.5 * damping * ca.sumsqr(move)
         else:
@@ -128,12 +128,12 @@ class BestResponses:
         x: Array,
         start: Array | None = None,
         damping: float = 0.0,
-        fence: Fence | None = None,
+        extra: ExtraConstraint | None = None,
     ) -> Response:
         """Find a local best response to x, starting from the player's part of `start`."""
         tries: list[Response] = []
         for search in _SEARCHES:
-            response = self._search(player, x, x if start is None else start, damping, fence, search)
+            response = self._search(player, x, x if start is None else start, damping, extra, search)
             if not response.failure or response.is_unbounded:
                 tries = [earlier._replace(failure="") for earlier in tries if earlier.gain > response.gain]
                 return tries[0] if tries else response
@@ -150,7 +150,13 @@ class BestResponses:
         return self._search(player, x, start, 0.0, None, _CLOSER)._replace(failure="")
 
     def _search(
-        self, player: int, x: Array, start: Array, damping: float, fence: Fence | None, search: _Search
+        self,
+        player: int,
+        x: Array,
+        start: Array,
+        damping: float,
+        extra: ExtraConstraint | None,
+        search: _IpoptSettings,
     ) -> Response:
         declaration = self._declaration
         moves = self.moves
@@ -163,16 +169,16 @@ class BestResponses:
         lower = (model.lower[own] - x[own]) / sizes
         upper = (model.upper[own] - x[own]) / sizes
         with using_casadi():
-            key = player, None if fence is None else fence.row
+            key = player, None if extra is None else extra.row
             if key not in self._problems:
-                self._problems[key] = self._build(player, x, fence)
+                self._problems[key] = self._build(player, x, extra)
             solver, rows, part, cones = self._problems[key]
             least = np.where(declaration.equality[rows], -search.slack, -np.inf)
             most = np.full(len(rows), search.slack)
-            if fence is not None:
+            if extra is not None:
                 least, most = (
-                    np.append(least, fence.lower / fence.size),
-                    np.append(most, fence.upper / fence.size),
+                    np.append(least, extra.lower / extra.size),
+                    np.append(most, extra.upper / extra.size),
                 )
             box = Limits(np.clip(centre - reach, lower, upper), np.clip(centre + reach, lower, upper))
             point = x if declaration.trial is None else np.tile(x, 2)

@@ -48,14 +48,14 @@ def _free_direction(instance: Instance, point: Point, scales: Scales, held: Arra
     return lost / largest(lost) if _SINGULAR < largest(lost) < np.inf else None
 
 
-class Freedom(NamedTuple):
+class NullSpace(NamedTuple):
     """The places of the unknowns that a solution leaves open, and whether they move by one factor."""
 
     places: Array
     is_level: bool
 
 
-def freedom(instance: Instance, v: Array) -> Freedom | None:
+def null_space(instance: Instance, v: Array) -> NullSpace | None:
     """Find what can change, by reaching another solution close by."""
     work = Workspace(instance, Monitor(), _TOL)
     point = work.at(v)
@@ -74,7 +74,7 @@ def freedom(instance: Instance, v: Array) -> Freedom | None:
                 variables = places[places < instance.variables]
                 factors = there.v[variables] / here.v[variables]
                 is_level = len(factors) > 1 and np.ptp(factors) < _INVOLVED * abs(factors[0] - 1)
-                return Freedom(places, bool(is_level))
+                return NullSpace(places, bool(is_level))
     return None
 
 

@@ -29,7 +29,7 @@ class _Border(NamedTuple):
     diagonal: float
 
 
-class Bends(NamedTuple):
+class NegativeCurvature(NamedTuple):
     """A player's scaled directions of least curvature, and the inverse of its shifted matrix."""
 
     player: int
@@ -135,7 +135,9 @@ class OwnBlocks:
         """Tell for each player whether all its curvatures exceed `least`."""
         return self._factor(np.full(self._players, least), constraints)[1]
 
-    def bends(self, players: Array, below: float, constraints: list[_Border]) -> Iterator[Bends]:
+    def negative_curvature(
+        self, players: Array, below: float, constraints: list[_Border]
+    ) -> Iterator[NegativeCurvature]:
         """Yield the directions that curve less than `below`, by block Lanczos on the shifted inverse."""
         shifts = np.full(self._players, below)
         for _ in range(_MOST_SHIFTS):
@@ -164,16 +166,18 @@ class OwnBlocks:
         for player, own in zip(players, parts):
             values, vectors = np.linalg.eigh(np.nan_to_num(basis[own].T @ images[own]))
             count = max(1, np.count_nonzero(values > 1 / (below + shifts[player])))
-            yield self._bends(player, own, basis[own] @ vectors[:, ::-1][:, :count], inverse)
+            yield self._of_player(player, own, basis[own] @ vectors[:, ::-1][:, :count], inverse)
 
-    def _bends(self, player: int, own: slice, directions: Array, inverse: Callable[[Array], Array]) -> Bends:
+    def _of_player(
+        self, player: int, own: slice, directions: Array, inverse: Callable[[Array], Array]
+    ) -> NegativeCurvature:
         def on_the_rest(b: Array) -> Array:
             whole = np.zeros(self._size)
             whole[own] = b - directions @ (directions.T @ b)
             step = inverse(whole)[own]
             return step - directions @ (directions.T @ step)
 
-        return Bends(player, directions, on_the_rest)
+        return NegativeCurvature(player, directions, on_the_rest)
 
 
 def _column_sizes(matrix: Matrix) -> Array:

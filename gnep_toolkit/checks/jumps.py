@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.best_response import BestResponses, Fence
+from gnep_toolkit.checks.best_response import BestResponses, ExtraConstraint
 from gnep_toolkit.checks.moves import Response
 from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.kkt.switches import Switches
@@ -133,8 +133,8 @@ class Jumps:
             is_searched = side != 0 and lower <= here <= upper
             if is_searched or not is_reachable:
                 continue
-            fence = Fence(self._switches.program, switch, lower, upper, crossing.size)
-            response = self._responses.solve(player, x, moves.inside(start), fence=fence)
+            extra = ExtraConstraint(self._switches.program, switch, lower, upper, crossing.size)
+            response = self._responses.solve(player, x, moves.inside(start), extra=extra)
             if not side:  # IPOPT only comes close to the switch
                 exact = self._crossing(player, switch, level, response.x)
                 yield moves.best_of(player, x, [response.x if exact is None else exact.x])

@@ -8,7 +8,7 @@ import numpy as np
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.checks.curvature import Curvature, chunks, is_large
-from gnep_toolkit.checks.inertia import Bends, OwnBlocks
+from gnep_toolkit.checks.inertia import NegativeCurvature, OwnBlocks
 from gnep_toolkit.checks.viewpoints import Group, Viewpoint
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.probes import patterns
@@ -117,8 +117,8 @@ class Screen:
         if not len(players):
             return
         blocks = self._own_blocks(players, self._here)
-        for bends in blocks.bends(players, _CURVED, blocks.constraints(self._active)):
-            yield self._unscaled(bends)
+        for found in blocks.negative_curvature(players, _CURVED, blocks.constraints(self._active)):
+            yield self._unscaled(found)
 
     def _are_convex_quadratic(self, players: Array) -> Array:
         owner = self._view.owner
@@ -130,22 +130,22 @@ class Screen:
         is_constant = np.bincount(owner, change) <= _SAME_HESSIAN * np.bincount(owner, np.abs(image))
         return np.asarray(is_constant & here.exceed(-FLAT, []))
 
-    def _unscaled(self, bends: Bends) -> Suspect:
-        own = self._instance.layout.declaration.moved_by(bends.player)
+    def _unscaled(self, found: NegativeCurvature) -> Suspect:
+        own = self._instance.layout.declaration.moved_by(found.player)
         weights = self._weights[own]
         free = weights > 0
-        directions = np.zeros((len(free), bends.directions.shape[1]))
-        directions[free] = weights[free, None] * bends.directions
+        directions = np.zeros((len(free), found.directions.shape[1]))
+        directions[free] = weights[free, None] * found.directions
         if self._kinked[own].any():
             kinked = self._kinked[own] * self._units[own]
             directions = np.column_stack([kinked, *(kinked * patterns(len(free))), directions])
 
         def inverse(slopes: Array) -> Array:
             step = np.zeros(len(free))
-            step[free] = weights[free] * bends.inverse((weights * slopes)[free])
+            step[free] = weights[free] * found.inverse((weights * slopes)[free])
             return step
 
-        return Suspect(bends.player, directions, inverse)
+        return Suspect(found.player, directions, inverse)
 
     def _batch(self, group: Group) -> Iterator[Suspect]:
         players, places = group

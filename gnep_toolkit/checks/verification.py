@@ -90,7 +90,7 @@ class Verification(Report):
         return [self.message, summary, Table(["player", "gain"], rows[:20], len(rows))]
 
 
-class _Search(NamedTuple):
+class _Findings(NamedTuple):
     """What the search for better points found."""
 
     gains: dict[str, float]
@@ -183,12 +183,12 @@ def _imbalances(model: DeclaredModel, x: Array, near: Array) -> Array:
     return np.where(is_excused, 0.0, np.abs(shortage))
 
 
-def _search_gap(instance: Instance, moves: Moves, x: Array) -> _Search:
+def _search_gap(instance: Instance, moves: Moves, x: Array) -> _Findings:
     gap = find_gap(instance, moves, x)
-    return _Search({}, gap.size, gap.complaint, {"gap": gap.failure} if gap.failure else {})
+    return _Findings({}, gap.size, gap.complaint, {"gap": gap.failure} if gap.failure else {})
 
 
-def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Settings) -> _Search:
+def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Settings) -> _Findings:
     declaration = moves.declaration
     random = np.random.default_rng(settings.seed)
     chosen = _choose(declaration, settings.players, random)
@@ -214,7 +214,7 @@ def _search_players(instance: Instance, moves: Moves, x: Array, settings: _Setti
     if len(chosen) < len(declaration.choosers):
         scope += f" Only {len(chosen):,} of {len(declaration.choosers):,} players were checked."
     complaint = f"player {listing(gainers.values())} can gain" if gainers else ""
-    return _Search(gains, float(sum(gains.values())), complaint, unchecked, scope)
+    return _Findings(gains, float(sum(gains.values())), complaint, unchecked, scope)
 
 
 def _choose(declaration: Declaration, players: Players, random: np.random.Generator) -> Array:

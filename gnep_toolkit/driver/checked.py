@@ -41,7 +41,7 @@ _FEWEST_RESTARTS, _MOST_RESTARTS = 2, 40
 
 def solve_checked(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
     """Run "auto" or best-response iteration."""
-    search = _Search(instance, start, options, monitor)
+    search = _CheckedSolve(instance, start, options, monitor)
     try:
         with heeding_interrupts():
             status, message = search.run()
@@ -66,7 +66,7 @@ def solve_checked(instance: Instance, start: Start, options: Options, monitor: M
     )
 
 
-class _Search:
+class _CheckedSolve:
     def __init__(self, instance: Instance, start: Start, options: Options, monitor: Monitor) -> None:
         self.instance = instance
         self.start = start

@@ -11,7 +11,7 @@ from gnep_toolkit._support.types import NO_INDICES, Array, Column
 from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.kkt.clearing import has_supply_on_the_left, reversed_rows
-from gnep_toolkit.kkt.conic_rows import ConicRows, Rows
+from gnep_toolkit.kkt.conic_rows import ConicRows, GeneralRows
 from gnep_toolkit.kkt.evaluator import Evaluator, ProgramFunctions
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.kkt.formulation import Formulation, Instance
@@ -60,7 +60,7 @@ class SymbolicFormulation(Formulation):
             self.layout = self.layout.with_helpers(self.conic.served, len(self.conic.directions))
         self.multipliers = algebra.symbol("lambda", self.layout.general)
         g = algebra.take(expressions.g, stated)
-        general = self.conic.rows(g, self.multipliers) if self.conic else Rows(g, g)
+        general = self.conic.rows(g, self.multipliers) if self.conic else GeneralRows(g, g)
         first = self._game(general, lifting) if declaration.is_game else self._inequality(general)
 
         yield "finding shared totals"
@@ -125,7 +125,7 @@ class SymbolicFormulation(Formulation):
             own[entry] = weights_of(declaration, constraint_of(declaration, rows[entry]))[owner[entry]] == 1
         return np.where(own & (slope != 0), variable, -1), slope
 
-    def _game(self, general: Rows, lifting: bool) -> Lifted:
+    def _game(self, general: GeneralRows, lifting: bool) -> Lifted:
         """Return the rows (H, -g)."""
         algebra, expressions, layout = self._algebra, self.expressions, self.layout
         rows, players = layout.row[: layout.general], layout.player[: layout.general]
@@ -168,7 +168,7 @@ class SymbolicFormulation(Formulation):
         order[replaced] = len(order) + np.arange(len(replaced))
         return algebra.take(algebra.stack(*parts), order)
 
-    def _inequality(self, general: Rows) -> Lifted:
+    def _inequality(self, general: GeneralRows) -> Lifted:
         """The same for a QVI, VI or MCP: differentiate in y alone, then set y = x."""
         algebra, expressions = self._algebra, self.expressions
         size = expressions.declaration.size

@@ -16,7 +16,7 @@ from gnep_toolkit.kkt.cones import Cones
 _TINY = 1e-300
 
 
-class Rows(NamedTuple):
+class GeneralRows(NamedTuple):
     """For each general multiplier: what it multiplies in the Lagrangian, and minus its row of G."""
 
     priced: Column
@@ -43,7 +43,7 @@ class ConicRows:
     def _by_cone(self, values: Column) -> Column:
         return self._algebra.add_up(values, self._owners, len(self.entries))
 
-    def rows(self, g: Column, multipliers: Column) -> Rows:
+    def rows(self, g: Column, multipliers: Column) -> GeneralRows:
         """Replace the cones among the rows g, and append those of the helpers."""
         algebra = self._algebra
         d = algebra.take(multipliers, self.directions)
@@ -56,7 +56,9 @@ class ConicRows:
             return algebra.stack(stated, of_directions, tips)
 
         priced = joined(self._by_cone(d * self._vectors) - self._radii, algebra.constant(np.zeros(d.numel())))
-        return Rows(priced, joined(self._by_cone(d * d) - 1.0, self._vectors - self._radius_of_each() * d))
+        return GeneralRows(
+            priced, joined(self._by_cone(d * d) - 1.0, self._vectors - self._radius_of_each() * d)
+        )
 
     def _radius_of_each(self) -> Column:
         return self._algebra.take(self._radii, self._owners)

@@ -160,9 +160,9 @@ class Expressions:
             )
         if algebra.depends(self.goal, self.y).any():
             raise ModelError("F involves y. In a QVI, F is a function of x; only the constraints use y.")
-        names, rows = algebra.stranger(self.program.kernel, self.program.rows)
+        names, rows = algebra.free_symbols(self.program.kernel, self.program.rows)
         if self.bounds.numel():
-            names += algebra.stranger(self.bounds_program.kernel, self.bounds)[0]
+            names += algebra.free_symbols(self.bounds_program.kernel, self.bounds)[0]
         if names:
             assert self.declaration.dialect is not None
             names = list(map(self.declaration.dialect.with_labels, names))

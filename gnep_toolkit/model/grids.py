@@ -38,8 +38,8 @@ class Dimension(NamedTuple):
         index = optional("pandas", "tables").Index(labels, tupleize_cols=False)
         found = np.asarray(self.labels.get_indexer(index))
         if (found < 0).any():
-            stranger = label_text(index[int(np.argmin(found))])
-            raise ModelError(f"{what} has '{stranger}', which is no label of the dimension '{self.name}'.")
+            unknown = label_text(index[int(np.argmin(found))])
+            raise ModelError(f"{what} has '{unknown}', which is no label of the dimension '{self.name}'.")
         return found
 
 

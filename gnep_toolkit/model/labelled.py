@@ -61,7 +61,7 @@ class Source(NamedTuple):
     grid: Grid
 
 
-class Entries(NamedTuple):
+class Contents(NamedTuple):
     """The inside of a labelled array. Entry k of `grid` is `pool[places[k]]`, or `pool[k]` without places.
 
     Picking and reordering only change `places`, so a chain of them is one operation of the graph.
@@ -72,13 +72,13 @@ class Entries(NamedTuple):
     places: Array | None
     sources: dict[int, Source]  # by the hash of the symbol
 
-    def picked(self, grid: Grid, places: Array | None) -> "Entries":
+    def picked(self, grid: Grid, places: Array | None) -> "Contents":
         """Return the entries at these places as those of another grid."""
         if places is None or self.places is None:
             return self._replace(grid=grid, places=self.places if places is None else places)
         return self._replace(grid=grid, places=self.places[places])
 
-    def on(self, grid: Grid, what: str) -> "Entries":
+    def on(self, grid: Grid, what: str) -> "Contents":
         """Align with a grid that has at least the own dimensions."""
         return self.picked(grid, self.grid.places_on(grid, what))
 
@@ -87,30 +87,30 @@ class Entries(NamedTuple):
         """The entries in the order of the grid."""
         return self.pool if self.places is None else ca.vec(self.pool[self.places.tolist()])
 
-    def added_up(self, targets: Array, grid: Grid) -> "Entries":
+    def added_up(self, targets: Array, grid: Grid) -> "Contents":
         """Return on another grid the sums of the entries with each target."""
         if grid.size == 1 and self.places is None:
-            return Entries(grid, ca.densify(ca.sum1(self.pool)), None, self.sources)
+            return Contents(grid, ca.densify(ca.sum1(self.pool)), None, self.sources)
         places = np.arange(len(targets)) if self.places is None else self.places
         matrix = sp.csc_array((np.ones(len(targets)), (targets, places)), (grid.size, self.pool.numel()))
-        return Entries(grid, ca.densify(constant_matrix(matrix) @ self.pool), None, self.sources)
+        return Contents(grid, ca.densify(constant_matrix(matrix) @ self.pool), None, self.sources)
 
 
-def read_entries(value: Expression, what: str | None = None) -> Entries:
+def read_entries(value: Expression, what: str | None = None) -> Contents:
     """Read a labelled array, labelled numbers, a number or an MX scalar."""
     if isinstance(value, LabelledArray):
         return value._entries  # noqa: SLF001
     if isinstance(value, LabelledRelation):
         raise ModelError(f"{what or 'An operand'} is a relation, where an expression is needed.")
     if isinstance(value, ca.MX) and value.numel() == 1:
-        return Entries(Grid(), ca.densify(value), None, {})
+        return Contents(Grid(), ca.densify(value), None, {})
     if isinstance(value, ca.MX | ca.SX) or hasattr(value, "free_symbols"):
         raise ModelError(f"Of other symbols only MX scalars go with labelled arrays, not {quoted(value)}.")
     grid, values = read_numbers(value, what or title_of(value))
-    return Entries(grid, ca.MX(ca.DM(values)), None, {})
+    return Contents(grid, ca.MX(ca.DM(values)), None, {})
 
 
-def _aligned(operands: tuple[Expression, ...]) -> list[Entries]:
+def _aligned(operands: tuple[Expression, ...]) -> list[Contents]:
     """Put all operands on one grid, which begins with the dimensions of the labelled arrays."""
     parts = [read_entries(operand) for operand in operands]
     grid = Grid()
@@ -129,14 +129,14 @@ def _title(operand: Expression) -> str:
     return f"The expression in {listing(s.symbol.name() for s in read_entries(operand).sources.values())}"
 
 
-def _widest(parts: list[Entries]) -> Grid:
+def _widest(parts: list[Contents]) -> Grid:
     return max((part.grid for part in parts), key=lambda grid: len(grid.dimensions))
 
 
 def _applied(name: str, *operands: Expression) -> "LabelledArray":
     parts = _aligned(operands)
     column = _FUNCTIONS[name](*(part.column for part in parts))
-    return LabelledArray(Entries(_widest(parts), ca.densify(column), None, parts[0].sources))
+    return LabelledArray(Contents(_widest(parts), ca.densify(column), None, parts[0].sources))
 
 
 def _related(left: Expression, right: Expression, is_equality: bool = False) -> "LabelledRelation":
@@ -215,7 +215,7 @@ class LabelledArray:
 
     __pandas_priority__ = 5000  # above a DataFrame's, which then leaves its operators to these
 
-    def __init__(self, entries: Entries) -> None:
+    def __init__(self, entries: Contents) -> None:
         self._entries = entries
 
     __add__, __radd__ = _operators("add")
@@ -385,7 +385,7 @@ class LabelledArray:
         assert filled.places is not None and kept.places is not None
         places = np.where(has_wrapped, own.pool.numel() + filled.places, kept.places)
         return LabelledArray(
-            Entries(own.grid, ca.vertcat(own.pool, fill.pool), places, own.sources | fill.sources)
+            Contents(own.grid, ca.vertcat(own.pool, fill.pool), places, own.sources | fill.sources)
         )
 
     def _moved(self, shifts: Mapping[Any, int]) -> tuple[Array, Array]:
@@ -410,7 +410,7 @@ class LabelledArray:
 class LabelledRelation:
     """Rows ``left <= right`` or ``left == right`` on one grid."""
 
-    def __init__(self, left: Entries, right: Entries, is_equality: bool) -> None:
+    def __init__(self, left: Contents, right: Contents, is_equality: bool) -> None:
         self.left, self.right, self.is_equality = left, right, is_equality
 
     def __bool__(self) -> bool:

@@ -69,8 +69,8 @@ def _in_order(clearing: Expression, price: Expression, own: Declared, what: str)
     if keys is None or (own.labels is None and not isinstance(clearing, Mapping)):
         return clearing
     if own.labels is None or set(keys) != set(own.labels):
-        stranger = next(iter(set(keys) ^ set(own.labels or ())), None)
-        raise ModelError(f"{what} must have the labels of its prices, and they differ in {quoted(stranger)}.")
+        unknown = next(iter(set(keys) ^ set(own.labels or ())), None)
+        raise ModelError(f"{what} must have the labels of its prices, and they differ in {quoted(unknown)}.")
     return [clearing[label] for label in own.labels]
 
 

@@ -291,7 +291,7 @@ class SymbolTable:
         return self.dialect, *self.dialect.column(value, what)
 
     def _numbers(self, dialect: Dialect, symbols: Column) -> Array:
-        """Number each symbol; -1 for a stranger."""
+        """Number each symbol; -1 for one that is not declared."""
         numbering, places = self._index
         found = places[np.minimum(numbering.of(symbols), len(places) - 1)]
         if self._by_name and (found < 0).any():
@@ -321,10 +321,10 @@ class SymbolTable:
         dialect.require_symbols(column, f"The {kind}")
         found = self._numbers(dialect, column)
         if (found < 0).any():
-            raise self._stranger(dialect.names(column)[int(np.argmin(found))], kind)
+            raise self._undeclared(dialect.names(column)[int(np.argmin(found))], kind)
         return found, shape
 
-    def _stranger(self, name: str, kind: str) -> UnknownName:
+    def _undeclared(self, name: str, kind: str) -> UnknownName:
         if name in self._by_own_name:
             return UnknownName(f"This {name} is not the model's {name}: two symbols have the same name.")
         return unknown(kind, name, self.names[self.variables if kind == "parameter" else 0 :])
@@ -341,8 +341,8 @@ class SymbolTable:
         found = self._numbers(dialect, free)
         known = np.flatnonzero(found >= 0)
         algebra, (symbols, rows) = dialect.translate([dialect.take(free, known)], [column])
-        if strangers := algebra.stranger(algebra.compile(symbols, rows), rows)[0]:
-            raise self._stranger(dialect.with_labels(strangers[0]), "symbol")
+        if undeclared := algebra.free_symbols(algebra.compile(symbols, rows), rows)[0]:
+            raise self._undeclared(dialect.with_labels(undeclared[0]), "symbol")
         return Formula(algebra, rows, symbols, found[known], shape)
 
     def is_symbol(self, value: object) -> bool:

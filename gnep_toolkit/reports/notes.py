@@ -6,7 +6,7 @@ import numpy as np
 
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import NO_INDICES, Array
-from gnep_toolkit.checks.continuum import Freedom, freedom
+from gnep_toolkit.checks.continuum import NullSpace, null_space
 from gnep_toolkit.checks.prices import Ranges, price_ranges
 from gnep_toolkit.driver.result import Result
 
@@ -51,7 +51,7 @@ def _open_prices(result: Result, ranges: Ranges) -> str:
 def _other_solutions(result: Result) -> Iterator[str]:
     instance = result.instance()
     v = instance.point(result.outcome.x, result.outcome.multipliers)
-    free = freedom(instance, v) or Freedom(NO_INDICES, False)
+    free = null_space(instance, v) or NullSpace(NO_INDICES, False)
     variables = np.setdiff1d(free.places[free.places < instance.variables], result.formulation.undetermined)
     prices = np.intersect1d(variables, result.declaration.markets.variables)
     if free.is_level and len(variables):

@@ -21,14 +21,14 @@ def find_columns(titles: Iterable[Hashable], schema: Schema, what: str) -> dict[
     names = [re.sub(r"[\s_-]+", "_", title.strip().lower()) for title in given]
     names = [_OTHER_NAMES.get(name, name) for name in names]
     needed, optional = schema
-    strangers = [name for name in names if name not in needed + optional]
+    unknown = [name for name in names if name not in needed + optional]
     for name in needed + optional:
         if names.count(name) > 1:
             raise ModelError(f"{what} has the column '{name}' twice.")
         if name in names:
             continue
-        alike = difflib.get_close_matches(name, strangers, 1, _MISSPELT)
-        alike += [other for other in strangers if len(name) > 1 and other.startswith(f"{name}_")]
+        alike = difflib.get_close_matches(name, unknown, 1, _MISSPELT)
+        alike += [other for other in unknown if len(name) > 1 and other.startswith(f"{name}_")]
         if alike:  # its default would stand in silently
             raise ModelError(
                 f"{what} has '{given[names.index(alike[0])]}', but no column '{name}'. Rename it."

@@ -79,8 +79,8 @@ def test_many_switches_without_a_jump(monkeypatch):
 def test_a_far_side_that_cannot_be_searched_is_no_pass(monkeypatch):
     solve = BestResponses.solve
 
-    def failing(self, *arguments, fence=None):
-        return solve(self, *arguments, fence=fence)._replace(failure="stuck" if fence else "")
+    def failing(self, *arguments, extra=None):
+        return solve(self, *arguments, extra=extra)._replace(failure="stuck" if extra else "")
 
     monkeypatch.setattr(BestResponses, "solve", failing)
     assert player(x, minimize=(x - 3) ** 2 + sp.Heaviside(x - 5)).verify(3).unchecked == {"only": "stuck"}

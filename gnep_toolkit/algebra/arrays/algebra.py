@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
-from gnep_toolkit.algebra.arrays import anatomy, nodes, sweeps, totals
+from gnep_toolkit.algebra.arrays import nodes, sweeps, terms, totals
 from gnep_toolkit.algebra.arrays.nodes import (
     Call,
     Constant,
@@ -34,7 +34,7 @@ from gnep_toolkit.algebra.base import (
     incidence,
 )
 from gnep_toolkit.algebra.operations import ROUNDINGS, SWITCHES, Guarded, guard, switch_argument
-from gnep_toolkit.algebra.scalars import terms
+from gnep_toolkit.algebra.scalars import terms as scalar_terms
 
 _OF_NORMS = {ca.OP_SQ, ca.OP_FABS, ca.OP_HYPOT}
 _MOST_NAMED = 100  # entries of one undeclared symbol
@@ -67,10 +67,10 @@ class ArrayAlgebra(Algebra):
         return nodes.apply(operation, *operands)
 
     def terms(self, rows: Node) -> Terms:
-        return anatomy.terms(rows)
+        return terms.terms(rows)
 
     def branches(self, rows: Node) -> Iterator[Branch]:
-        return anatomy.branches(rows)
+        return terms.branches(rows)
 
     def may_hold_norms(self, rows: Node, symbols: Node) -> Array:
         order = in_order([rows])
@@ -87,11 +87,11 @@ class ArrayAlgebra(Algebra):
     def depends(self, rows: Node, symbols: Node) -> Array:
         return sweeps.depends(rows, parts_of(symbols))
 
-    def stranger(self, kernel: Kernel, rows: Node) -> tuple[list[str], Array]:
+    def free_symbols(self, kernel: Kernel, rows: Node) -> tuple[list[str], Array]:
         assert isinstance(kernel, Tape)
         names: list[str] = []
         holders = NO_INDICES
-        for symbol in kernel.strangers:
+        for symbol in kernel.undeclared:
             order = in_order([rows])
             used = _used_entries(rows, symbol)[:_MOST_NAMED]
             if len(used) and not names:
@@ -135,7 +135,7 @@ class ArrayAlgebra(Algebra):
                 arguments.append(switch_argument(node.operation, node.operands))
                 is_periodic.append(np.full(node.size, node.operation in ROUNDINGS))
             elif isinstance(node, Call):
-                inner, flags = terms.switches(node.rows)
+                inner, flags = scalar_terms.switches(node.rows)
                 arguments.append(nodes.call(inner, node.symbols, *node.operands))
                 is_periodic.append(flags)
         return self.stack(*arguments), np.concatenate(is_periodic)
@@ -174,7 +174,9 @@ def _guarded_as_a_whole(node: Node, operands: list[Guarded]) -> Guarded:
         return Guarded(node.rebuilt(*values), node.rebuilt(*stills))
     is_still = nodes.apply(ca.OP_NOT, nodes.product(1.0 * node.pattern.astype(bool), 1 - stills[0]))
     if isinstance(node, Call):
-        return Guarded(nodes.call(terms.guarded(node.rows, node.symbols), node.symbols, *values), is_still)
+        return Guarded(
+            nodes.call(scalar_terms.guarded(node.rows, node.symbols), node.symbols, *values), is_still
+        )
     return Guarded(node.rebuilt(*values), is_still)
 
 

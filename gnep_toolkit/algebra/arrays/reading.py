@@ -83,8 +83,8 @@ def translate(function: ca.Function, sources: Sequence[MX], declared: Sequence[M
     places[origins(ca.vcat(declared), sources)] = np.arange(everything.size)
     inputs = []
     for source, own in zip(sources, np.split(places, ends)):
-        strangers = np.flatnonzero(own < 0)
-        left_over = take(Symbol(source.name(), len(own)), strangers)
+        undeclared = np.flatnonzero(own < 0)
+        left_over = take(Symbol(source.name(), len(own)), undeclared)
         inputs.append(interleave(own >= 0, take(everything, own[own >= 0]), left_over))
     return [*symbols, *_outputs(function, inputs)]
 

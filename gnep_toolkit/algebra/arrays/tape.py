@@ -33,9 +33,9 @@ class Tape(Kernel):
         symbols = parts_of(inputs)
         order = in_order([rows])
         self._nodes = [node for node in order if not isinstance(node, Symbol)]
-        self.strangers = [n for n in order if isinstance(n, Symbol) and n not in symbols]
+        self.undeclared = [n for n in order if isinstance(n, Symbol) and n not in symbols]
         self._ends = np.cumsum([symbol.size for symbol in symbols], dtype=int)
-        slots = {node: k for k, node in enumerate([*symbols, *self.strangers, *self._nodes])}
+        slots = {node: k for k, node in enumerate([*symbols, *self.undeclared, *self._nodes])}
         last_users = {operand: node for node in self._nodes for operand in node.operands}
         self._steps = [
             (
@@ -49,7 +49,7 @@ class Tape(Kernel):
 
     def bind(self, inputs: Array) -> Callable[[], Array]:
         given = np.split(inputs, self._ends)[:-1]
-        given += [np.broadcast_to(np.nan, stranger.size) for stranger in self.strangers]
+        given += [np.broadcast_to(np.nan, symbol.size) for symbol in self.undeclared]
         spent = np.zeros(0)
 
         def call() -> Array:

@@ -92,11 +92,11 @@ class ScalarAlgebra(Algebra):
     def depends(self, rows: SX, symbols: SX) -> Array:
         return derivatives.depends(rows, symbols)
 
-    def stranger(self, kernel: Kernel, rows: SX) -> tuple[list[str], Array]:
+    def free_symbols(self, kernel: Kernel, rows: SX) -> tuple[list[str], Array]:
         if not kernel.function.has_free():
             return [], NO_INDICES
-        strangers = kernel.function.free_sx()
-        return [symbol.name() for symbol in strangers], np.flatnonzero(self.depends(rows, strangers[0]))
+        undeclared = kernel.function.free_sx()
+        return [symbol.name() for symbol in undeclared], np.flatnonzero(self.depends(rows, undeclared[0]))
 
     def wide_rows(self, rows: SX, symbols: SX) -> Array:
         return derivatives.wide_rows(rows, symbols)
