@@ -1,7 +1,7 @@
 """Compile the modules that have a .pxd file beside them. pyproject.toml holds everything else.
 
-Without a C compiler the package is installed as plain Python. With GNEP_BOUNDS_CHECKS=1, the compiled code
-checks every index.
+Without a C compiler the package is installed as plain Python, unless GNEP_REQUIRE_COMPILED=1. With
+GNEP_BOUNDS_CHECKS=1, the compiled code checks every index.
 """
 
 import os
@@ -15,7 +15,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
 IS_CHECKED = os.environ.get("GNEP_BOUNDS_CHECKS") == "1"
-IS_REQUIRED = os.environ.get("CIBUILDWHEEL") == "1"  # a published wheel must never lack its compiled core
+IS_REQUIRED = os.environ.get("GNEP_REQUIRE_COMPILED") == "1"
 SHARED = "gnep_toolkit._cython"  # Cython's support code for memoryviews, which is then compiled only once
 DIRECTIVES = {
     "language_level": 3,

@@ -13,9 +13,8 @@ optional("pyomo.environ", "pyomo")
 from pyomo.opt import SolverFactory  # noqa: E402
 from pyomo.solvers.plugins.solvers.ASL import ASL  # noqa: E402
 
-_SHARE_OF_LIMIT = (
-    0.9  # Pyomo kills the process soon after its time limit, and the answer must be written first
-)
+# Pyomo kills the process soon after its time limit, and the answer must be written first.
+_SHARE_OF_LIMIT = 0.9
 
 
 @SolverFactory.register("gnep", doc="The complementarity solver of gnep-toolkit")

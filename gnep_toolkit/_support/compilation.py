@@ -14,9 +14,8 @@ def warn_if_uncompiled(stacklevel: int) -> None:
     if _is_due:
         _is_due = False
         warnings.warn(
-            "gnep-toolkit was installed without a C compiler, so its solvers run as plain Python: ten times "
-            "slower on small models, and hundreds of times on large ones. Install a compiler, and then the "
-            "toolkit again.",
+            "gnep-toolkit was installed without a C compiler, so its solvers run as plain Python, about a "
+            "hundred times slower. Install a compiler, and then the toolkit again.",
             PerformanceWarning,
             stacklevel=stacklevel + 1,
         )

@@ -30,8 +30,8 @@ DENSE_ROW_FACTOR = 5.0
 RADIUS_GROWS_FROM = 100
 # Pairs from which the sized start weighs slacks against distances. A coarser mesh is well conditioned.
 WEIGHTED_START_FROM = 100
-# Rows up to which a start of zeros is searched for multipliers. That costs as much as some iterations.
-MULTIPLIERS_AT_ZERO_UP_TO = 2000
+# Rows up to which the default start is searched for multipliers. That costs as much as some iterations.
+MULTIPLIERS_AT_DEFAULT_UP_TO = 2000
 
 # Restarts
 

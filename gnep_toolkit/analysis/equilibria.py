@@ -143,9 +143,8 @@ def equilibria(request: Request, starts: int, seed: int, executor: Executor | No
     instance = compiled.formulation(*options.form).instance(parameters)
     start = read_start(instance.layout, x0)
     pilot = run(compiled, start._replace(layout=instance.layout), parameters, plain)
-    if pilot.cones and len(pilot.multipliers) != len(
-        instance.layout.row
-    ):  # the method has no helpers for cones
+    # Only "auto" has further unknowns for cones.
+    if pilot.cones and len(pilot.multipliers) != len(instance.layout.row):
         pilot = replace(pilot, scales=None, multipliers=np.zeros(len(instance.layout.row)))
     sizes = pilot.scales.unknowns.copy() if pilot.scales else np.ones(len(instance.lower))
     floor = _LEAST_SIZE * sizes[: instance.variables]

@@ -20,9 +20,8 @@ from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.monitor import Monitor, Stop
 
 _SLOW_TO_BUILD = 5000  # variables
-_LONG_BUILD = (
-    0.1  # seconds; a shorter one is finished whatever the time limit, so that the start is evaluated
-)
+# Seconds. A shorter build is finished whatever the time limit, so that the start is evaluated.
+_LONG_BUILD = 0.1
 _UNEVALUATED = Record(0, np.inf, np.nan, "start", 0.0)
 
 

@@ -36,7 +36,7 @@ if not cython.compiled:
     )
 
 _AMPLIFIED = 1e3  # a shift that leaves a defect of so many times b has not made the matrix regular
-_DAMPING = 1e-14  # of the least-squares step that is taken then
+_DAMPING = 1e-14  # of the least-squares step for a matrix that stays singular
 _BROKEN = 0.1  # factors are useless if they leave this share of b, even in the shifted system,
 _BEST_DEFECT = 1e-14  # beyond this share of the step, which the best factors leave
 

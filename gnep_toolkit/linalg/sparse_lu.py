@@ -2,8 +2,8 @@
 
 The pivots are the diagonal, in an order that is found once for a pattern. That suits Newton matrices whose
 small pivots have been raised (Li and Demmel, 1998), as `newton` does; it also checks each solve. Short
-columns are eliminated one by one, small blocks are multiplied here, and large ones by BLAS.
- So one method serves bands, networks and meshes in space.
+columns are eliminated one by one, small blocks are multiplied here, and large ones by BLAS. So one method
+serves bands, networks and meshes in space.
 """
 
 import cython

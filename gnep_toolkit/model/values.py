@@ -97,9 +97,8 @@ def arrangement(given: tuple[int, ...], slots: Slots, what: str, repeats: bool) 
             "F" if slots.any_matrix == "by columns" and not is_vector else "C"
         )
     for grid in slots.grids:
-        readings = (
-            [positions, positions.squeeze()] if count > 1 else []
-        )  # a column may fit only the last axis
+        # A column may fit only the last axis.
+        readings = [positions, positions.squeeze()] if count > 1 else []
         for reading in readings:
             if reading.ndim <= grid.ndim and all(
                 a in (1, b) for a, b in zip(reading.shape[::-1], grid.shape[::-1])

@@ -110,9 +110,8 @@ class Run:
     def __init__(self, start: InitialIterate, settings: TrustRegionSettings, is_interior: bool) -> None:
         form = self.form = start.form
         self._is_linear = form.scaled.problem.is_linear
-        self._first = copied(
-            start.x[: 0 if self._is_linear else form.pairs.size]
-        )  # a linear model keeps its scales
+        # A linear model keeps its scales, so it need not remember where it began.
+        self._first = copied(start.x[: 0 if self._is_linear else form.pairs.size])
         self._steps = InteriorFirst(form, start.is_warm, is_interior)
         self.loop = TrustRegion().set_up(form, start.x, settings, self._first_radius(settings))
         self.was_interior = self._has_moved = False

@@ -16,8 +16,8 @@ from gnep_toolkit.solvers.settings import TrustRegionSettings
 from gnep_toolkit.solvers.workspace import Workspace
 
 _SPREADS = (0.3, 3.0, 1.0, 10.0, 0.1)  # of the random restarts, in typical sizes
-_SEARCH_SPREADS = np.geomspace(1e-2, 1.0, 12)  # likewise, of the search for a point that is defined
-_SHRINKINGS = np.geomspace(1e-3, 1e-18, 6)  # and then towards the default start
+_SEARCH_SPREADS = np.geomspace(1e-2, 1.0, 12)  # of the search for a defined point, in typical sizes
+_SHRINKINGS = np.geomspace(1e-3, 1e-18, 6)  # sizes from the default start, at which that search ends
 
 
 class Auto(Runs):

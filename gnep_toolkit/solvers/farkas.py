@@ -17,9 +17,9 @@ from gnep_toolkit.solvers.workspace import Workspace
 
 _CANCELLED = 1e-12  # coefficients whose sum is this share of their magnitudes cancel
 _MARGIN = 1e-9  # a conflict must exceed this share of its terms
-_ROUNDS = 8  # of correcting a guessed proof
+_ROUNDS = 8  # corrections of a guessed proof
 _FAINT = 1e-9  # a guessed weight this far below the largest is 0
-_ERASED = 1e-4  # and so is one of which a correction leaves this share
+_ERASED = 1e-4  # a weight counts as 0 if a correction leaves at most this share of it
 
 
 class LinearRows(NamedTuple):

@@ -28,7 +28,7 @@ if not cython.compiled:
 _MOST_STEPS = 80  # a steep exponential takes many
 _GAIN = 0.6  # a step pays if it leaves at most this share of the error; at a double root it leaves 1/2
 _BLOW_UP = 1e3  # a step this many times the point comes from an inconsistent active set
-_SETBACK = 5.0  # and so does an error this many times the least
+_SETBACK = 5.0  # an error this many times the least so far shows an inconsistent active set
 _POLISHED = 1e-2  # a solution's absolute residual is brought down to this share of tol, if steps can
 _CLOSE = 1e-5  # the scaled error below which tiny entries may be noise
 _NOISE_LEVELS = (1e1, 1e4, 1e8)  # tried in turn, as multiples of the entries of the rows that fail
@@ -38,7 +38,7 @@ _NEGLIGIBLE = 1e-10  # a move of this share of the largest variable is the linea
 # At a root of multiplicity m each step is 1 - 1/m of the last. These ratios cover m from 2 to 30.
 _LEAST_RATIO, _MOST_RATIO = 0.45, 0.97
 _STEADY = 0.02  # the relative change of m between two steps, up to which their sum is extrapolated
-_EXTRAPOLATED = 0.99  # of that sum: what looks like a double root from afar may be two simple ones
+_EXTRAPOLATED = 0.99  # the share of the summed steps that is taken: a double root may be two simple ones
 
 
 class Finish:
@@ -101,9 +101,8 @@ class Finish:
                 break
 
             self._take(self._extrapolated(step))
-            after = self._point.with_slopes_of(
-                before
-            )  # in a linear model or after a small step they are good
+            # The last Jacobian still serves in a linear model, or after a small step.
+            after = self._point.with_slopes_of(before)
             if work.problem.is_linear and after.measure() <= self._exact:
                 return after
             if is_small and after.measure() <= tol:

@@ -26,12 +26,10 @@ if not cython.compiled:
     )
     from gnep_toolkit.solvers.scaling import equilibrated, estimate_scales, guess_sizes, push_inside
 
-_NEAR = (
-    1e-2  # in sizes: the model is first evaluated this far inside its bounds, where it is more likely defined
-)
-_CONE_DIRECTION = (
-    0.5  # each entry of a cone's direction there; at 0 the cone's multiplier would have no force
-)
+# The model is first evaluated so many sizes inside its bounds, where it is more likely to be defined.
+_NEAR = 1e-2
+# Each entry of a cone's direction d starts here. At d = 0 the term λ d'a would have no slope in a.
+_CONE_DIRECTION = 0.5
 _DOUBTFUL = 8.0  # an estimated size of this many times the variable is tested against the tangent
 _PROBE = 0.2  # after a move of this share of the size,
 _SURPRISE = 0.25  # the row must keep to its tangent within this share of its terms
@@ -99,9 +97,8 @@ class Guess:
                 enough[j] -= 0.0 if is_surprised[j] else span
         is_limited = False
         for j in range(n):
-            if (
-                doubtful[j] > 0 and enough[j] < _MOST_HALVINGS
-            ):  # a kink at the guess surprises at any distance
+            # A kink at the guess surprises at any distance, and sets no limit.
+            if doubtful[j] > 0 and enough[j] < _MOST_HALVINGS:
                 reach[j], is_limited = sizes[j] * 0.5 ** enough[j], True
         return is_limited
 

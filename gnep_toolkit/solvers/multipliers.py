@@ -8,6 +8,7 @@ from gnep_toolkit.linalg.fitting import fit
 from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.farkas import LinearRows, least_violation
 from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.problem import Problem, project
 from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.tolerances import ACTIVE
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
@@ -23,9 +24,14 @@ def with_multipliers(work: Workspace, v: Array, scales: Scales) -> Array | None:
         return None
     if work.error(point, scales) <= _STATIONARY:
         return v
-    if work.problem.primal > size_rules.MULTIPLIERS_AT_ZERO_UP_TO and not v[: work.problem.variables].any():
-        return None  # nobody has computed a start of zeros
+    if work.problem.primal > size_rules.MULTIPLIERS_AT_DEFAULT_UP_TO and _is_default(work.problem, v):
+        return None
     return _completed(Scaled(work, scales), point) if work.meets_a_constraint(point, scales) else None
+
+
+def _is_default(problem: Problem, v: Array) -> bool:
+    """Nobody has computed the default start, so it is rarely a solution."""
+    return bool((v == project(np.zeros(len(v)), problem.lower, problem.upper))[: problem.variables].all())
 
 
 def _completed(scaled: Scaled, point: Point) -> Array | None:

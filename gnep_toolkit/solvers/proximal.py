@@ -23,13 +23,10 @@ from gnep_toolkit.solvers.workspace import Proximal, Scaled
 _ROUNDS = 25
 _ITERATIONS = 12  # of a round; one that needs more has too little weight
 _SOLVED = 1e-4  # the scaled ‖F‖∞ at which a round ends
-_HEAVIER, _LIGHTER = (
-    10.0,
-    0.5,
-)  # the factor of the weight after a round that fails, and after one that does not
+_HEAVIER, _LIGHTER = 10.0, 0.5  # the weight's factor after a round that fails, and after one that succeeds
 _HEAVIEST = 1e4
 _PUSH = 1e-2  # how far inside its bounds a round begins, in typical sizes
-_SLACK = 1e-1  # and its least slacks
+_SLACK = 1e-1  # the least scaled slack with which a round begins
 
 
 def proximal(guess: Guess, settings: TrustRegionSettings) -> Point | None:

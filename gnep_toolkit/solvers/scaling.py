@@ -39,7 +39,7 @@ if not cython.compiled:
 _PASSES = 10  # of either equilibration; each halves the remaining imbalance, on a logarithmic scale
 _BALANCED = 2.0  # maxima within this factor of 1 end the passes early
 _DUST = 1e-14  # an entry of a start or a Jacobian this far below its neighbours is rounding
-_LOST_INTERCEPT = 1e-10  # and so is an intercept this far below the terms from which it was computed
+_LOST_INTERCEPT = 1e-10  # an intercept below this share of its row's linear terms is rounding
 # Once the Jacobian is equilibrated, no size lies further than this below the mean size, and likewise for
 # the rows. So an entry of 1e-17 in the start or the data cannot set a scale.
 _LEAST_SIZE = 0.1

@@ -28,10 +28,8 @@ class SlackForm(Equations):
         lower: Vector = joined(scaled.lower, filled(self.pairs.count, 0.0))
         upper: Vector = joined(scaled.upper, filled(self.pairs.count, INFINITY))
         self.set_box(lower, upper, scaled.work.monitor)
-        scaled.lower, scaled.upper = (
-            lower[: self.pairs.size],
-            upper[: self.pairs.size],
-        )  # to hold them only once
+        # Share the memory of the bounds.
+        scaled.lower, scaled.upper = lower[: self.pairs.size], upper[: self.pairs.size]
 
     def value(self, x: Vector) -> Vector:
         pairs = self.pairs

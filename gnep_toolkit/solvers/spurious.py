@@ -16,7 +16,7 @@ from gnep_toolkit.solvers.tolerances import NO_TERMS, NOISE_BAND
 
 _POLE_PROBE = 1e3  # how far off a steep row is probed, in multiples of the tolerance
 _NEAR = (1e-2, 1e-6, 1e-10)  # relative moves, over which a flat row must stay flat
-_FAR = np.geomspace(1e-9, 1e6, 80)  # and over which it is searched for a value
+_FAR = np.geomspace(1e-9, 1e6, 80)  # relative moves, over which a flat row is searched for a value
 _BISECTIONS = 60
 _FADED = 1e-250  # a row that is this small just before it vanishes has underflowed
 _STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps of rounding

@@ -38,8 +38,8 @@ if not cython.compiled:
     from gnep_toolkit.solvers.scaling import grown, linear_scales, push_inside
 
 # The close start
-_PUSH = 0.1  # its distance from the bounds
-_EQUATION_PUSH = 1e-6  # the same for equations, which have no pairs to keep positive
+_PUSH = 0.1  # its distance from the bounds, in typical sizes
+_EQUATION_PUSH = 1e-6  # its distance in a system of equations, which has no pairs to keep positive
 _SHORTER_PUSHES = (1e-3, 1e-6)  # shares of the push, for functions that are undefined after a full one
 _FIRST = 0.3  # its multipliers and slacks
 _DISTANT = 30.0  # beyond this distance, a bound's slack falls in proportion
@@ -48,11 +48,9 @@ _DISTANT = 30.0  # beyond this distance, a bound's slack falls in proportion
 _START_ERROR = 1e-3  # the relative error allowed in its least-squares step
 _LEAST_PRODUCT = 0.1  # a pair's product over the typical one
 _BOX_MARGIN = 0.3  # a variable's least distance from a bound over the typical one
-_LOPSIDED = (
-    0.05  # if the distances or the slacks take less than this share of a push, their ratio is changed,
-)
-_EVENED = 1.5  # for as long as that raises the smaller share by this factor,
-_MOST_WEIGHTS = 5  # and at most this many times
+# If the distances or the slacks take less than _LOPSIDED of a push, their ratio is changed. That is repeated
+# while it raises the smaller share by the factor _EVENED, at most _MOST_WEIGHTS times.
+_LOPSIDED, _EVENED, _MOST_WEIGHTS = 0.05, 1.5, 5
 
 # The warm start
 _WARM_PRODUCT = 10.0  # the sum of the products over the worth Σ |v_i G_i| of the errors

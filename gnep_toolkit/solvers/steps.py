@@ -12,7 +12,7 @@ from gnep_toolkit.solvers.problem import project
 from gnep_toolkit.solvers.trust_region import Step
 
 _RADIUS_TOL = 1e-6  # relative; Newton's method on the damping comes to the radius from above
-_MOST_DAMPINGS = 60  # of that method, after which the step is cut to the radius
+_MOST_DAMPINGS = 60  # Newton steps on the damping, after which the step is cut to the radius
 _MOST_ROUNDS = 8  # of holding further components at their bounds
 
 

@@ -18,7 +18,7 @@ LIBRARIES = ("SymPy", "SX", "MX in scalars", "MX in arrays")
 # Each size threshold of the assembly, with a value that sends a small model down its other path.
 THRESHOLDS = {
     "algebra.arrays.nodes.LONG_SUM": 2,
-    "algebra.arrays.slopes.LONG_SUM": 1,
+    "algebra.arrays.slopes._SWELLING": 0,
     "algebra.arrays.sweeps._FEW_ROWS": 0,
     "algebra.arrays.totals._FILL": 0.0,
     "algebra.arrays.totals._DENSE_SHARE": np.inf,

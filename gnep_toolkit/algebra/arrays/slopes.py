@@ -9,7 +9,6 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
 from gnep_toolkit.algebra.arrays.nodes import (
-    LONG_SUM,
     Constant,
     Node,
     add_up,
@@ -22,6 +21,7 @@ from gnep_toolkit.algebra.base import Entries, Picked, runs
 from gnep_toolkit.linalg.matrices import product
 
 BYTES_PER_TERM = 100  # while a product is analysed
+_SWELLING = 4  # times, from which finding the entries that are needed costs less than the copies
 DENSE_ADVICE = "Keep the matrices sparse, and write a sum that many rows share as a total."
 
 
@@ -84,10 +84,11 @@ class Slopes:
     def _starts(self) -> Array:
         return np.append(0, np.cumsum(np.bincount(self.rows, minlength=self.shape[0])))
 
-    @property
-    def has_long_row(self) -> bool:
-        """Whether a row has as many entries as a total has terms."""
-        return self.listed_rows is not None and bool(np.diff(self._starts).max() >= LONG_SUM)
+    def swells_in(self, rows: Array) -> bool:
+        """Tell whether copies of these rows would hold many times the entries and rows that there are."""
+        if self.listed_rows is None:
+            return False
+        return bool(np.diff(self._starts)[rows].sum() > _SWELLING * (len(self.columns) + len(rows)))
 
     def _entries_of(self, rows: Array) -> tuple[Array, Array]:
         """List the entries of some rows, after the place of each one's row among those."""

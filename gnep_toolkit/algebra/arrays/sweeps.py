@@ -129,9 +129,10 @@ def _pushed(node: Node, given: dict[int, Slopes], needed: Callable[[], dict[Node
     if not isinstance(node, Take | Product | Call):
         return given[0]
     # These nodes copy rows. Copies of a long row that nothing needs would take quadratic memory.
-    if given[0].has_long_row and not (is_needed := needed()[node]).all():
-        return _local(node).scaled(Constant(1.0 * is_needed)) @ given[0]
-    return given[0].picked(node.places) if isinstance(node, Take) else _local(node) @ given[0]
+    local = _local(node)
+    if given[0].swells_in(local.columns) and not (is_needed := needed()[node]).all():
+        return local.scaled(Constant(1.0 * is_needed)) @ given[0]
+    return given[0].picked(node.places) if isinstance(node, Take) else local @ given[0]
 
 
 def jacobian(rows: Node, leaves: Sequence[Node], held: Collection[Node] = ()) -> Entries:
