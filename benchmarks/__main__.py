@@ -159,14 +159,14 @@ def libraries(_):
     table(["Collection", "Slowest run", "Build and solve, s", "Largest peak, MB"], rows)
 
 
-def _verdict_rows():
+def _verdict_rows(first_seed):
     def batch(first):
         return measure("ours:verdicts", first, VERDICT_BATCH, cap=1500)["judgements"]
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        batches = pool.map(batch, range(0, VERDICT_MODELS, VERDICT_BATCH))
+        batches = pool.map(batch, range(first_seed, first_seed + VERDICT_MODELS, VERDICT_BATCH))
         found = [Judgement(*judgement) for judgements in batches for judgement in judgements]
-    for seed, judgement in enumerate(found):
+    for seed, judgement in enumerate(found, first_seed):
         if judgement.falsehoods:
             print(f"seed {seed}: {', '.join(judgement.falsehoods)}", file=sys.stderr)
     for family in (*(family.__name__ for family in FAMILIES), "all"):
@@ -176,8 +176,11 @@ def _verdict_rows():
         yield [family.replace("_", " "), f"{len(own):,}", f"{sum(solvable):,} of {len(solvable):,}", false]
 
 
-def reliability(_):
-    table(["Family", "Models", "Solvable ones solved", "With a false verdict"], _verdict_rows())
+def reliability(arguments):
+    table(
+        ["Family", "Models", "Solvable ones solved", "With a false verdict"],
+        _verdict_rows(arguments.first_seed),
+    )
 
 
 def differential(_):
@@ -190,8 +193,9 @@ def differential(_):
     print(f"\n{len(faults)} of {DIFFERENTIAL_MODELS:,} models disagree. {faults or ''}")
 
 
-def planted(_):
-    games, starts = measure("ours:random_games", 2000, cap=1500), measure("ours:random_starts", 20)
+def planted(arguments):
+    games = measure("ours:random_games", arguments.first_seed, 2000, cap=1500)
+    starts = measure("ours:random_starts", arguments.first_seed, 20)
     rows = [
         ["Random starts on the 30 games solved", f"{starts['solved']} of {starts['runs']}"],
         ["Sound random games solved", f"{games['solved']:,} of {games['sound']:,}"],
@@ -288,6 +292,9 @@ if __name__ == "__main__":
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
     parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib, lcp and nl")
     parser.add_argument("--path-library", type=Path, help="the file of PATH's shared library")
+    parser.add_argument(
+        "--first-seed", type=int, default=0, help="of reliability and planted; publish only unseen seeds"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {unknown.pop()}")

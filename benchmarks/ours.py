@@ -125,11 +125,11 @@ def against_least_squares():
     return {"ours": ours, "theirs": theirs, "both": len(times), "checks": checking / (solving - checking)}
 
 
-def random_games(count):
+def random_games(first, count):
     """Every tenth game is infeasible, and every tenth has an unbounded player."""
     warnings.simplefilter("ignore")
     tally, hopeless = dict.fromkeys(("sound", "solved", "named", "false"), 0), []
-    for seed in range(count):
+    for seed in range(first, first + count):
         fault = {3: "infeasible", 7: "unbounded"}.get(seed % 10)
         game = planted_game(seed, fault=fault)[0]
         solution = game.solve(variational=seed % 4 < 2)
@@ -148,9 +148,9 @@ def verdicts(first, count):
     return {"judgements": [judge(seed) for seed in range(first, first + count)]}
 
 
-def random_starts(each):
+def random_starts(seed, each):
     warnings.simplefilter("ignore")
-    random, solved = np.random.default_rng(0), []
+    random, solved = np.random.default_rng(seed), []
     for found in map(library.load, library.names("gnep")):
         for k in range(each):
             solution = found.model.solve(

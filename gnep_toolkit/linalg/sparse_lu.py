@@ -12,6 +12,7 @@ from scipy.linalg.blas import dgemm, dtrsm
 
 from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.linalg.blas_threads import one_blas_thread
 from gnep_toolkit.linalg.csc import Csc
 from gnep_toolkit.linalg.elimination import Supernodes
 from gnep_toolkit.linalg.factorization import Factorization
@@ -37,9 +38,14 @@ class SparseLU(Factorization):
         self._used_rows = np.empty(nodes.count, dtype=np.int32)  # by the updates that it has made
 
     def factor(self, matrix: Csc, diagonal: Vector, held: Vector) -> None:
-        nodes = self._nodes
         self._load(matrix, diagonal, held)
         self._factor_short_columns()
+        if self._nodes.shorts < self._nodes.count:
+            with one_blas_thread():
+                self._factor_supernodes()
+
+    def _factor_supernodes(self) -> None:
+        nodes = self._nodes
         for s in range(nodes.shorts, nodes.count):
             self._first_waiting[s] = -1
         for s in range(nodes.shorts, nodes.count):
