@@ -13,7 +13,10 @@ HEAVY = {"sympy", "matplotlib", "pymetis", "scipy.optimize", "scipy.stats", "ric
     ("statement", "absent"),
     [
         ("from gnep_toolkit import *", HEAVY),
-        ("import gnep_toolkit.cli.traffic", {*HEAVY, "scipy.linalg", "gnep_toolkit.api", "problem_library"}),
+        (
+            "import gnep_toolkit.cli.traffic",
+            {*HEAVY, "gnep_toolkit.solvers", "gnep_toolkit.api", "problem_library"},
+        ),
     ],
 )
 def test_import_is_light(statement, absent):

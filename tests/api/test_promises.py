@@ -60,16 +60,24 @@ def load_later(name):
     return pickle.loads((ROOT / f"tests/data/pickles_format_2_d592af8/{name}.pickle").read_bytes())
 
 
-def test_stored_markets_cones_and_files_are_whole():
-    for name in ("market", "cone", "nl"):
-        model, solution = load_later(name)
-        assert_allclose(model.solve().x, solution.x, atol=1e-9)
-        assert solution.verify().ok and model.solve(solution).iterations <= 3
-    assert load_later("market")[1]["price"].to_dict() == pytest.approx({"night": 20, "day": 50})
+def solves_again(model, solution):
+    assert_allclose(model.solve().x, solution.x, atol=1e-9)
+    return solution.verify().ok and model.solve(solution).iterations <= 3
+
+
+def test_stored_markets_are_whole():
+    pytest.importorskip("pandas", minversion="3")  # an older one cannot read the labels that pandas 3 stored
+    model, solution = load_later("market")
+    assert solves_again(model, solution)
+    assert solution["price"].to_dict() == pytest.approx({"night": 20, "day": 50})
+    assert_allclose(load_later("labelled_sweep").values("price"), [[20, 50], [50, 20]])
+
+
+def test_stored_cones_and_files_are_whole():
+    assert solves_again(*load_later("cone")) and solves_again(*load_later("nl"))
     assert load_later("cone")[1].multiplier("disc") == pytest.approx(8)
     model, solution = load_later("nl")
     assert model.start == [1] and model.file_values(solution) == pytest.approx([2])
-    assert_allclose(load_later("labelled_sweep").values("price"), [[20, 50], [50, 20]])
     assert load_later("unsolved").status == "iteration_limit" and load_later("separate").verify().ok
 
 
