@@ -16,6 +16,7 @@ EXTREMES = {
     "ALWAYS_DENSE": (0, NEVER),
     "DENSE_SHARE": (0.0, np.inf),
     "LAPACK_FROM": (0, NEVER),
+    "THREADS_FROM": (0, NEVER),
     "BLAS_FROM": (1, NEVER),
     "SHORT_COLUMN": (0, 1000),
     "WIDEST_SUPERNODE": (1, NEVER),

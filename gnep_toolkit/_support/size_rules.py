@@ -12,6 +12,8 @@ ALWAYS_DENSE = 110
 DENSE_SHARE = 0.15
 # Unknowns from which LAPACK factors a dense matrix. Below that, the call costs more than it saves.
 LAPACK_FROM = 48
+# Unknowns from which LAPACK may use several threads. It does not try to on a matrix that is always dense.
+THREADS_FROM = 1500
 # Multiplications from which a block of the sparse factors goes to BLAS, likewise.
 BLAS_FROM = 6000
 # Entries up to which a column of the factors is eliminated alone, by a list of the places that it changes.

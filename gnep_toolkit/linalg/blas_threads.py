@@ -1,6 +1,6 @@
-"""Keeping BLAS to one thread while it works on many small blocks.
+"""Keeping BLAS to one thread while it works on small matrices.
 
-More threads gain nothing on such blocks, and on a busy machine waiting for them doubles the time.
+More threads gain little on those, and on a busy machine waiting for them doubles the time.
 """
 
 from collections.abc import Iterator

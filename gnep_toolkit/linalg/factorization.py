@@ -1,10 +1,13 @@
 """What the solvers ask of a factorisation, and the one for small or well-filled matrices."""
 
+from contextlib import nullcontext
+
 import cython
 import numpy as np
 from scipy.linalg.lapack import dgetrf
 
 from gnep_toolkit._support import size_rules
+from gnep_toolkit.linalg.blas_threads import one_blas_thread
 from gnep_toolkit.linalg.csc import Csc
 
 if not cython.compiled:
@@ -38,7 +41,10 @@ class DenseLU(Factorization):
         if n < size_rules.LAPACK_FROM or n == 0:
             self._eliminate()
         else:
-            self._swaps = dgetrf(self._array[: n * n].reshape(n, n).T, overwrite_a=True)[1]
+            with (
+                one_blas_thread() if size_rules.ALWAYS_DENSE < n < size_rules.THREADS_FROM else nullcontext()
+            ):
+                self._swaps = dgetrf(self._array[: n * n].reshape(n, n).T, overwrite_a=True)[1]
 
     def _load(self, matrix: Csc, diagonal: Vector, held: Vector) -> None:
         pattern = matrix.pattern
