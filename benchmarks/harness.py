@@ -12,6 +12,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 PEER_PACKAGES = {"nashopt": ["nashopt==1.3.9", "qpsolvers"], "aequilibrae": ["aequilibrae==1.7.2"]}
 MEMORY_CAP = 12e9
+# For ours and the peers alike. Beside other work, BLAS's threads make timings vary severalfold.
+ENVIRONMENT = os.environ | dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def peak_megabytes():
@@ -36,7 +38,9 @@ def measure(target, *arguments, peer=None, repeats=1, cap=600):
     command, results = [python, "-m", "benchmarks.harness", target, json.dumps(arguments)], []
     for _ in range(repeats):
         try:
-            done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=cap)
+            done = subprocess.run(
+                command, cwd=ROOT, env=ENVIRONMENT, capture_output=True, text=True, timeout=cap
+            )
         except subprocess.TimeoutExpired:
             return None
         if done.returncode:
