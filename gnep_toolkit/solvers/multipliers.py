@@ -8,7 +8,7 @@ from gnep_toolkit.linalg.fitting import fit
 from gnep_toolkit.solvers.active_set import active_set
 from gnep_toolkit.solvers.farkas import LinearRows, least_violation
 from gnep_toolkit.solvers.point import Point
-from gnep_toolkit.solvers.problem import Problem, project
+from gnep_toolkit.solvers.problem import Problem
 from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.tolerances import ACTIVE
 from gnep_toolkit.solvers.workspace import Scaled, Workspace
@@ -31,7 +31,7 @@ def with_multipliers(work: Workspace, v: Array, scales: Scales) -> Array | None:
 
 def _is_default(problem: Problem, v: Array) -> bool:
     """Nobody has computed the default start, so it is rarely a solution."""
-    return bool((v == project(np.zeros(len(v)), problem.lower, problem.upper))[: problem.variables].all())
+    return bool((v == problem.project(np.zeros(len(v))))[: problem.variables].all())
 
 
 def _completed(scaled: Scaled, point: Point) -> Array | None:

@@ -8,15 +8,7 @@ import scipy.sparse as sp
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import NO_INDICES, Array, Matrix
-from gnep_toolkit.algebra.arrays.nodes import (
-    Constant,
-    Node,
-    add_up,
-    stack,
-    sum_products,
-    take,
-    uniform,
-)
+from gnep_toolkit.algebra.arrays.nodes import Constant, Node, add_up, stack, sum_products, take, uniform
 from gnep_toolkit.algebra.base import Entries, Picked, runs
 from gnep_toolkit.linalg.matrices import product
 
