@@ -140,7 +140,7 @@ class _Inquiry:
         for view in viewpoints(instance):
             if not view.groups or (instance.is_linear and not _has_own_curvature(instance, view, found)):
                 continue
-            for suspect in Screen(instance, view, found, found.jacobian, self._scales).suspects():
+            for suspect in Screen(instance, view, found, self._scales).suspects():
                 self._work.monitor.check_time()
                 descents = _descents(instance, view, self._scales.unknowns, found, suspect)
                 if starts := list(islice(descents, _MOST_DESCENTS)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
-from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.checks.curvature import Curvature, chunks, is_large
 from gnep_toolkit.checks.inertia import NegativeCurvature, OwnBlocks
 from gnep_toolkit.checks.viewpoints import Group, Viewpoint
@@ -39,9 +39,7 @@ class Suspect(NamedTuple):
 class Screen:
     """Clears players by their own Hessians."""
 
-    def __init__(
-        self, instance: Instance, view: Viewpoint, found: Point, jacobian: Matrix, scales: Scales
-    ) -> None:
+    def __init__(self, instance: Instance, view: Viewpoint, found: Point, scales: Scales) -> None:
         self._instance = instance
         self._view = view
         self._found = found
@@ -52,13 +50,13 @@ class Screen:
         active = active_set(instance, v, found.value, scales_of(np.zeros(len(v)), terms))
         self._held = (active.at_bound & view.rows(active.is_pressed))[:n]
         self._weights = np.where(self._held, 0.0, np.sqrt(self._units[:n] / view.rows(scales.rows)[:n]))
-        self._here = Curvature(instance, view.rows(jacobian), self._weights)
+        self._here = Curvature(instance, view.rows(found.jacobian), self._weights)
         self._nearby = dict[float, Curvature]()
         # Where the gradient jumps, curvature says nothing.
         self._kinked = np.zeros(n, dtype=bool)
         for side in (_KINK_PROBE, -_KINK_PROBE) if instance.may_have_kinks() else ():
             point = self._moved(side * np.maximum(np.abs(v), _LEAST_SIZE * self._units) * self._pattern())
-            surprise = instance.value(point) - found.value - jacobian @ (point - v)
+            surprise = instance.value(point) - found.value - found.jacobian @ (point - v)
             expected = _SMOOTH_ERROR * (terms + np.abs(found.value)) + _ROW_ROUNDING * scales.rows
             self._kinked |= ~view.rows(np.abs(surprise) <= expected)[:n]
 

@@ -43,6 +43,6 @@ def test_sparse_and_dense_tests_agree_with_the_reduced_hessian(
     work = Workspace(instance, Monitor(), 1e-8)
     with np.errstate(all="ignore"):
         found = work.at(v)
-        screen = Screen(instance, viewpoints(instance)[0], found, found.jacobian, local_scales(instance, v))
+        screen = Screen(instance, viewpoints(instance)[0], found, local_scales(instance, v))
         assert len(list(screen.suspects())) == (curvature < 0)
         assert (find_deviation(instance, work, found, thorough=False) is None) == (curvature > 0)
