@@ -13,6 +13,7 @@ from benchmarks.harness import measure, table
 from benchmarks.markets import markets
 from benchmarks.nl_files import nl_files
 from benchmarks.outside import applications, grids, programs
+from benchmarks.public import public
 from benchmarks.small import path
 from tests.support.verdicts import FAMILIES, Judgement
 
@@ -274,6 +275,7 @@ if __name__ == "__main__":
             grids,
             markets,
             programs,
+            public,
             dynamic,
             nl_files,
             applications,
@@ -290,7 +292,7 @@ if __name__ == "__main__":
         "sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; all by default"
     )
     parser.add_argument("--networks", type=Path, help="a folder with one folder for each road network")
-    parser.add_argument("--sets", type=Path, help="a folder that holds the folders netlib, lcp and nl")
+    parser.add_argument("--sets", type=Path, help="a folder with the public sets of problems")
     parser.add_argument("--path-library", type=Path, help="the file of PATH's shared library")
     parser.add_argument(
         "--first-seed", type=int, default=0, help="of reliability and planted; publish only unseen seeds"

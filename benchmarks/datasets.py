@@ -2,17 +2,24 @@
 
 import csv
 import gzip
+import io
 import re
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 import scipy.sparse as sp
+from scipy.io import loadmat
 
+from gnep_toolkit.ampl.reader import read_body, read_content
 from tests.support.power import Grid
 from tests.support.programs import Program
 
 _ISOLATED, _REFERENCE = 4, 3  # MATPOWER's types of bus
+_MPS_FIELDS = [slice(*ends) for ends in ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))]
 
 
 def _text(path):
@@ -63,37 +70,98 @@ def pglib_grid(name):
     return grid, costs[:, 6].sum()
 
 
+class Quadratic(NamedTuple):
+    """Minimise x'Px / 2 + q'x, with `matrix @ x` and x between the two columns of their limits."""
+
+    P: sp.csr_array
+    q: np.ndarray
+    matrix: sp.csr_array
+    row_limits: np.ndarray
+    bounds: np.ndarray
+
+
 def netlib_programs(folder):
     """Read the MPS files that `optima.csv` lists. They have no ranges, and upper bounds only."""
     with open(Path(folder) / "optima.csv") as file:
         optima = {row[0]: float(row[-1]) for row in list(csv.reader(file))[1:]}
-    return {name: _read_mps(Path(folder) / f"{name}.mps.gz", optimum) for name, optimum in optima.items()}
+
+    def program(name):
+        _, costs, matrix, limits, bounds = read_mps(Path(folder) / f"{name}.mps.gz")
+        sense = 1 * np.isinf(limits[:, 1]) - np.isinf(limits[:, 0])
+        right = np.where(sense < 0, limits[:, 1], limits[:, 0])
+        return Program(costs, matrix, right, sense, bounds[:, 1], optima[name])
+
+    return {name: program(name) for name in optima}
 
 
-def _read_mps(path, optimum):
+def read_mps(path):
+    """Read a linear program in fixed MPS format, where names may hold blanks."""
     sections = {}
     for line in filter(str.strip, _text(path).splitlines()):
         if line[0].isspace():
-            sections[next(reversed(sections))].append(line.split())
+            sections[next(reversed(sections))].append([line[field].strip() for field in _MPS_FIELDS])
         elif line[0] != "*":
             sections[line.split()[0]] = []
-    kinds = np.array([kind for kind, _ in sections["ROWS"]])
-    rows = {name: k for k, (_, name) in enumerate(sections["ROWS"])}
-    columns = {name: k for k, name in enumerate(dict.fromkeys(words[0] for words in sections["COLUMNS"]))}
-    matrix, right = np.zeros((len(rows), len(columns))), np.zeros(len(rows))
-    upper = np.full(len(columns), np.inf)
-    for column, *words in sections["COLUMNS"]:
-        for row, value in zip(words[::2], words[1::2]):
-            matrix[rows[row], columns[column]] = float(value)
-    for words in sections["RHS"]:
-        pairs = words[len(words) % 2 :]  # the name of the set may be missing
-        for row, value in zip(pairs[::2], pairs[1::2]):
-            right[rows[row]] = float(value)
-    for *_, column, value in sections.get("BOUNDS", ()):
-        upper[columns[column]] = float(value)
-    kept = kinds != "N"
-    sense = 1 * (kinds == "G") - (kinds == "L")
-    return Program(matrix[~kept][0], sp.csr_array(matrix[kept]), right[kept], sense[kept], upper, optimum)
+    kinds = np.array([fields[0] for fields in sections["ROWS"]])
+    rows = {fields[1]: k for k, fields in enumerate(sections["ROWS"])}
+    columns = {name: k for k, name in enumerate(dict.fromkeys(fields[1] for fields in sections["COLUMNS"]))}
+
+    def entries(section):
+        for _, name, *pairs in sections.get(section, ()):
+            yield from ((name, rows[row], float(value)) for row, value in (pairs[:2], pairs[2:]) if row)
+
+    matrix, right = sp.dok_array((len(rows), len(columns))), np.zeros(len(rows))
+    for column, row, value in entries("COLUMNS"):
+        matrix[row, columns[column]] = value
+    for _, row, value in entries("RHS"):
+        right[row] = value
+    limits = np.column_stack([np.where(kinds == "L", -np.inf, right), np.where(kinds == "G", np.inf, right)])
+    for _, row, width in entries("RANGES"):
+        reach = {"G": abs(width), "L": -abs(width), "E": width}[kinds[row]]
+        limits[row] = sorted([right[row], right[row] + reach])
+    bounds = np.tile([0, np.inf], (len(columns), 1))
+    for kind, _, column, value, *_ in sections.get("BOUNDS", ()):
+        sides = {"LO": [0], "UP": [1]}.get(kind, [0, 1])
+        bounds[columns[column], sides] = [-np.inf, np.inf] if kind == "FR" else float(value)
+    matrix, kept = matrix.tocsr(), kinds != "N"
+    costs = matrix[~kept][[0]].toarray()[0]
+    return Quadratic(sp.csr_array((len(columns),) * 2), costs, matrix[kept], limits[kept], bounds)
+
+
+def read_quadratic(path):
+    """Read one of Maros and Mészáros's programs, as converted for OSQP. The last rows are the bounds."""
+    data = loadmat(io.BytesIO(gzip.decompress(Path(path).read_bytes())))
+    limits = np.column_stack([data["l"], data["u"]]).astype(float)
+    limits[np.abs(limits) >= 1e20] *= np.inf
+    q = data["q"].ravel().astype(float)
+    P, matrix = (sp.csr_array(data[key], dtype=float) for key in "PA")
+    return Quadratic(P, q, matrix[: -len(q)], limits[: -len(q)], limits[-len(q) :])
+
+
+class Nonlinear(NamedTuple):
+    """Minimise `cost` over the MX symbol x, with limits as in `Quadratic`."""
+
+    x: ca.MX
+    cost: ca.MX
+    rows: ca.MX
+    row_limits: np.ndarray
+    bounds: np.ndarray
+    start: np.ndarray
+
+
+def read_nonlinear(path):
+    """Read a gzipped .nl file with one objective."""
+    content = gzip.decompress(Path(path).read_bytes())
+    with TemporaryDirectory() as folder:
+        (plain := Path(folder) / "program.nl").write_bytes(content)
+        header = read_content(plain)[1]._replace(integers=0)  # as IPOPT does, take them as continuous
+        file = read_body(plain, content, header)
+    x, matrix, count = ca.MX.sym("x", len(file.start)), file.graph.matrix(), len(file.row_limits)
+    sums = file.graph.translate(matrix, matrix[: count + 1], np.arange(x.numel()), x)
+    rows, goal = ca.vertsplit(sums, [0, count, count + 1])
+    return Nonlinear(
+        x, -goal if b"\nO0 1" in content else goal, rows, file.row_limits, file.bounds, file.start
+    )
 
 
 def siconos_problem(path):

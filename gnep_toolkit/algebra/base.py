@@ -8,8 +8,11 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.interrupts import raise_if_interrupted
 from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
+from gnep_toolkit.algebra.intervals.boxes import Enclosure
+from gnep_toolkit.algebra.operations import KINKS
 
 _IN_A_CALLBACK = 'Error calling "eval'  # how CasADi reports an exception of the user's own Python code
 
@@ -109,8 +112,26 @@ class Kernel(ABC):
 
     @property
     @abstractmethod
+    def kinds(self) -> frozenset[int]:
+        """The elementary operations that occur."""
+
+    @cached_property
     def may_have_kinks(self) -> bool:
         """Whether an operation may have a kink."""
+        return not KINKS.isdisjoint(self.kinds)
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether interval arithmetic knows every operation. It does not know an interpolant or a solver."""
+        return ca.OP_CALL not in self.kinds
+
+    @abstractmethod
+    def enclosure(self) -> Enclosure:
+        """Return a new evaluator in interval arithmetic."""
+
+    @abstractmethod
+    def shapes(self, inputs: Array, counts_ties: bool) -> Array:
+        """Return the curvature of the rows, as `curvature.composed` does. The inputs' labels start at 1."""
 
 
 class Algebra(ABC):

@@ -130,8 +130,7 @@ def _undefined_term(instance: Instance, row: int, point: Array) -> str:
 
 def indeterminate(instance: Instance, v: Array) -> str | None:
     """Name a term whose value at these parameters is an accident of floating point."""
-    with using_casadi():
-        term = instance.indeterminate_term(v[: instance.variables])
+    term = instance.indeterminate_term(v[: instance.variables])
     return term and f"The term {term} is undefined at these parameter values. State its limit there instead."
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.algebra.intervals.boxes import box
 from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.linalg import probes
@@ -86,8 +87,12 @@ class DeclaredModel:
     def _parameter_terms(self, x: Array, moved: Array | None = None) -> tuple[Array | float, Array | float]:
         if self.expressions is None or not self.parameters.any():
             return 0.0, 0.0
-        goals, left, right = self.expressions.split(self._evaluator.parameter_terms(self._argument(x, moved)))
+        goals, left, right = self.expressions.split(self._in_parameters(self._argument(x, moved)))
         return goals, left + right
+
+    def _in_parameters(self, point: Array) -> Array:
+        rows = self._evaluator.enclosure(box(point, point), probes.TERM_PROBE)
+        return finite_magnitudes(rows.upper - rows.lower) / (2 * probes.TERM_PROBE)
 
     def terms(self, x: Array, moved: Array) -> tuple[Array, Array]:
         """Estimate the terms of the goals and of the rows after a move, the parameters' included."""

@@ -93,6 +93,8 @@ class _CheckedSolve:
         options = self.options
         instance = self.instance
         start = self.start
+        if complaint := diagnosis.indeterminate(instance, self.first):
+            return Status.EVALUATION_ERROR, complaint
         if options.method == "auto":
             attempts = self._auto.attempts(self.first, start.multipliers is not None, start.scales)
         else:
@@ -170,8 +172,6 @@ class _CheckedSolve:
 
     def _check(self, candidate: Point) -> Point | None:
         instance = self.instance
-        if complaint := diagnosis.indeterminate(instance, candidate.v):
-            raise Stop(Status.EVALUATION_ERROR, complaint)
         if is_decided_by_rounding(self.work, candidate):
             self._blurred += 1
             if self._blurred == _MOST_BLURRED:

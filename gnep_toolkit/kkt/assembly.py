@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import casadi as ca
 import numpy as np
 
 from gnep_toolkit._support.caching import cached_property
@@ -9,6 +10,7 @@ from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column
 from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
+from gnep_toolkit.algebra.intervals.boxes import box
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.kkt.clearing import has_supply_on_the_left, reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, GeneralRows
@@ -21,13 +23,10 @@ from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.presolve import Presolve
 from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.switches import Switches, find_switches
-from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.linalg.vectors import as_vector
 from gnep_toolkit.model.casadi_input import SXDialect
 
 _MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
-_BESIDE = 1e-6  # a relative change of the parameters
-_JUMP = 100.0  # a value that is this many times as far from both neighbours as they are apart is no limit
 
 
 class SymbolicFormulation(Formulation):
@@ -396,16 +395,16 @@ class SymbolicInstance(Instance):
         return self.formulation.program.derivative.is_affine
 
     def indeterminate_term(self, x: Array) -> str | None:
-        if not self.parameters.any():
+        expressions = self.formulation.expressions
+        if not len(self.parameters) or ca.OP_POW not in expressions.program.kernel.kinds:
             return None
-        point = self.formulation.expressions.point(x)
-        direction = patterns(len(self.parameters))[0]
-        above, below = (self._declared.value_beside(point, direction, share) for share in (_BESIDE, -_BESIDE))
-        jumps = np.abs(above + below - 2 * self._declared.value(point))
-        if not (jumps > _JUMP * np.abs(above - below) + _BESIDE * np.abs(above)).any():
+        point = as_vector(expressions.point(x))
+        is_unknown = np.isnan(self._declared.enclosure(box(point, point)).lower)
+        if not (is_unknown.any() and np.isfinite(self._declared.probe(point))[is_unknown].any()):
             return None
-        program = self.formulation.expressions.scalar_program
-        term = program and terms.first_infinite_power(program.kernel.function, self._declared.inputs)
+        program = expressions.scalar_program
+        with using_casadi():
+            term = program and terms.first_infinite_power(program.kernel.function, self._declared.inputs)
         return None if term is None else shorten(term)
 
     def parameter_slopes(self, v: Array, direction: Array) -> tuple[Array, Array]:

@@ -1,9 +1,9 @@
 cimport cython
+from gnep_toolkit.algebra.intervals.arithmetic cimport LARGEST
+from gnep_toolkit.algebra.intervals.boxes cimport Box, Enclosure
 from gnep_toolkit.linalg.csc cimport Csc, CscReader, Pattern
 from gnep_toolkit.linalg.vectors cimport *
 from gnep_toolkit.solvers.problem cimport Functions
-
-cdef double TERM_PROBE
 
 @cython.final
 cdef class Call:
@@ -16,12 +16,14 @@ cdef class Call:
 cdef class Evaluator:
     cdef readonly object program, inputs
     cdef readonly Index size
-    cdef Vector _inputs, _parameters, _directions
+    cdef readonly bint has_parameters
+    cdef Vector _inputs, _parameters
     cdef Call _rows, _slopes
     cdef dict _guarded
     cdef CscReader _reader
     cdef Csc _constant_jacobian
-    cdef bint _has_directions, _has_stages, _is_constant
+    cdef bint _has_stages, _is_constant
+    cdef Enclosure _enclosure
     cdef Pattern _pattern
     cpdef set_parameters(self, Vector parameters)
     cdef void _load(self, Vector unknowns)
@@ -29,18 +31,17 @@ cdef class Evaluator:
     cdef Vector probed_rows(self, Vector unknowns)
     cdef Vector guarded(self, program, Vector unknowns)
     cdef Csc derivative(self, Vector unknowns)
-    cdef Vector terms_in_parameters(self, Vector unknowns)
-    cdef Vector _change_along(self, Vector unknowns, Vector direction)
-    cdef Vector rows_beside(self, Vector unknowns, Vector direction, double share)
+    cpdef Box enclosure(self, Box unknowns, double blur=*)
 
 cdef class ProgramFunctions(Functions):
     cdef public Vector residues
     cdef Evaluator _system, _declared, _aggregates
     cdef object _conic
     cdef Index _variables, _goals
-    cdef bint _is_game, _has_derivatives
+    cdef bint _is_game, _has_derivatives, _has_rules
     cdef Vector value(self, Vector v)
     cpdef Csc jacobian(self, Vector v)
+    cpdef Box enclosure(self, Box box)
     cdef bint is_defined(self, Vector v)
     cdef void settle(self, Vector v)
     cdef bint _is_declared_finite(self, Vector v)

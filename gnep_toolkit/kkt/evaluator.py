@@ -8,14 +8,16 @@ import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.algebra.base import Kernel
+from gnep_toolkit.algebra.intervals.boxes import Box, Enclosure
 from gnep_toolkit.kkt.conic_rows import ConicRows
+from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.linalg.csc import Csc, CscReader
-from gnep_toolkit.linalg.probes import TERM_PROBE, patterns
 from gnep_toolkit.model.symbols import Formula
 from gnep_toolkit.solvers.problem import Functions
 
 if not cython.compiled:
+    from gnep_toolkit.algebra.intervals.arithmetic import LARGEST
     from gnep_toolkit.linalg.vectors import (
         INFINITY,
         NAN,
@@ -30,6 +32,7 @@ if not cython.compiled:
         isfinite,
         isnan,
         max_norm,
+        vector,
     )
 
 
@@ -67,6 +70,7 @@ class Evaluator:
     def __init__(self, program: Program, parameters: Array) -> None:
         self.program = program
         self.size = program.unknowns.numel()
+        self.has_parameters = len(parameters) > 0
         self.inputs = np.zeros(self.size + len(parameters))
         self._inputs = self.inputs
         self._parameters = self._inputs[self.size :]
@@ -74,7 +78,7 @@ class Evaluator:
         self._slopes: Call | None = None
         self._guarded: dict[Kernel, Call] = {}
         self._reader = CscReader()
-        self._has_directions = False
+        self._enclosure: Enclosure | None = None
         self.set_parameters(as_vector(parameters))
 
     def set_parameters(self, parameters: Vector) -> None:
@@ -133,37 +137,23 @@ class Evaluator:
             self._constant_jacobian = jacobian
         return jacobian
 
-    def terms_in_parameters(self, unknowns: Vector) -> Vector:
-        """Estimate Σ |∂row/∂p_j| |p_j| for each row, as `probes.terms` does for any function."""
+    def enclosure(self, unknowns: Box, blur: float = 0.0) -> Box:
+        """Enclose the rows over a box. `blur` is the relative uncertainty of the parameters."""
+        if self._enclosure is None:
+            with using_casadi():
+                self._enclosure = self.program.kernel.enclosure()
         count = len(self._parameters)
-        if not max_norm(self._parameters) > 0:
-            return filled(self.program.rows.numel(), 0.0)
-        if not self._has_directions:
-            self._directions, self._has_directions = as_vector(patterns(count).ravel()), True
-        terms: Vector = self._change_along(unknowns, self._directions[:count])
-        for first in range(count, len(self._directions), count):
-            change: Vector = self._change_along(unknowns, self._directions[first : first + count])
-            for i in range(len(terms)):
-                terms[i] = max(terms[i], change[i])
-        return terms
-
-    def _change_along(self, unknowns: Vector, direction: Vector) -> Vector:
-        near: Vector = self.rows_beside(unknowns, direction, TERM_PROBE)
-        change: Vector = self.rows_beside(unknowns, direction, 2 * TERM_PROBE)
-        for i in range(len(change)):
-            difference = abs(change[i] - near[i])
-            change[i] = difference / TERM_PROBE if isfinite(difference) else 0.0
-        return change
-
-    def rows_beside(self, unknowns: Vector, direction: Vector, share: float) -> Vector:
-        """Probe the rows with each parameter p_j moved by `share * direction[j] * p_j`."""
-        given: Vector = copied(self._parameters)
-        for j in range(len(given)):
-            self._parameters[j] += share * given[j] * direction[j]
-        try:
-            return self.probed_rows(unknowns)
-        finally:
-            assign(self._parameters, given)
+        if not count and len(unknowns.low) == self.size:
+            return self._enclosure.over(unknowns)
+        inputs = Box().set_up(vector(self.size + count), vector(self.size + count))
+        assign(inputs.low[: self.size], unknowns.low)
+        assign(inputs.high[: self.size], unknowns.high)
+        for j in range(count):
+            value = self._parameters[j]
+            radius = blur * abs(value) if isfinite(value) else 0.0
+            inputs.low[self.size + j] = min(value - radius, LARGEST)
+            inputs.high[self.size + j] = max(value + radius, -LARGEST)
+        return self._enclosure.over(inputs)
 
     # For plain Python
 
@@ -174,14 +164,6 @@ class Evaluator:
     def probe(self, unknowns: Array) -> Array:
         """The same, with NaN if a user's callback raises."""
         return as_array(self.probed_rows(as_vector(unknowns)))
-
-    def value_beside(self, unknowns: Array, direction: Array, share: float) -> Array:
-        """See `rows_beside`."""
-        return as_array(self.rows_beside(as_vector(unknowns), as_vector(direction), share))
-
-    def parameter_terms(self, unknowns: Array) -> Array:
-        """Estimate how large the parameters' terms are in each row."""
-        return as_array(self.terms_in_parameters(as_vector(unknowns)))
 
     def jacobian(self, unknowns: Array) -> Matrix:
         """Differentiate the rows in the unknowns. The result must not be changed."""
@@ -222,6 +204,7 @@ class ProgramFunctions(Functions):
         self._system, self._declared, self._aggregates, self._conic = system, declared, aggregates, conic
         self._variables, self._goals = variables, goals
         self._is_game, self._has_derivatives = is_game, has_derivatives
+        self._has_rules = declared.program.kernel.has_rules
         self.residues = filled(0, 0.0)
 
     def value(self, v: Vector) -> Vector:
@@ -234,6 +217,15 @@ class ProgramFunctions(Functions):
 
     def jacobian(self, v: Vector) -> Csc:
         return self._system.derivative(v)
+
+    def enclosure(self, box: Box) -> Box | None:
+        if not self._has_rules:
+            return None
+        rows: Box = self._system.enclosure(box)
+        for i in range(len(self.residues)):
+            rows.low[i] -= self.residues[i]
+            rows.high[i] -= self.residues[i]
+        return rows
 
     def is_defined(self, v: Vector) -> bool:
         # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.

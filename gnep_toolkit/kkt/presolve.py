@@ -7,13 +7,15 @@ import cython
 import numpy as np
 
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.algebra.intervals.boxes import Box, box
 from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.solvers.tolerances import ROUNDING
 
 if not cython.compiled:
     from gnep_toolkit.linalg.vectors import Index, Vector, filled, isfinite
 
-# A row without variables may be off by the default tolerance, as its data often come from an earlier solve.
+# A constraint without variables may be off by this, of its data and in its own unit. It is the default
+# tolerance, as such data often come from an earlier solve.
 _INHERITED = 1e-8
 
 
@@ -37,21 +39,30 @@ class Presolve:
         rows = self._rows
         origin: Vector = filled(max(rows.size, self._declared.size), 0.0)
         constants: Vector = rows.probed_rows(origin)
-        data: Vector = rows.terms_in_parameters(origin)
         sides: Vector = self._declared.probed_rows(origin)[self._goals :]
         count = len(sides) // 2
+        rounding: Vector = filled(len(constants), 0.0)
+        if rows.has_parameters:
+            values: Box = rows.enclosure(box(origin, origin), ROUNDING)
+            for i in range(len(constants)):
+                rounding[i] = (values.high[i] - values.low[i]) / 2
         is_any_small: bool = False
         for i in range(len(constants)):
             source = self._sources[i]
-            size = abs(sides[source]) + abs(sides[count + source]) if source >= 0 else 0.0
-            data[i] += size if isfinite(size) else 0.0
-            is_any_small |= 0 < abs(constants[i]) < _INHERITED * data[i]
+            if source >= 0:
+                rounding[i] += ROUNDING * (abs(sides[source]) + abs(sides[count + source]))
+            rounding[i] = rounding[i] if isfinite(rounding[i]) else 0.0
+            is_any_small |= 0 < abs(constants[i]) < self._most(i, rounding[i], True)
         if not is_any_small:
             return filled(0, 0.0)
         slopes: Vector = rows.derivative(origin).terms(filled(rows.size, 1.0))
         is_affine = rows.program.derivative.is_affine
         for i in range(len(constants)):
-            share = _INHERITED if slopes[i] == 0 else ROUNDING
-            if not (abs(constants[i]) < share * data[i] and is_affine[i]):
+            if not (abs(constants[i]) < self._most(i, rounding[i], slopes[i] == 0) and is_affine[i]):
                 constants[i] = 0.0
         return constants
+
+    def _most(self, row: Index, rounding: float, is_constant: bool) -> float:
+        if is_constant and self._sources[row] >= 0:
+            return max(rounding, _INHERITED * min(rounding / ROUNDING, 1.0))
+        return rounding

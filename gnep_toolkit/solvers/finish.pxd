@@ -4,7 +4,7 @@ from gnep_toolkit.solvers.point cimport Point
 from gnep_toolkit.solvers.workspace cimport Scaled
 
 cdef Index _MOST_STEPS
-cdef double ONE_ROUNDING, ROUNDING, _GAIN, _BLOW_UP, _SETBACK, _POLISHED, _CLOSE, _LOUDEST, _NEGLIGIBLE
+cdef double ONE_ROUNDING, ROUNDING, _GAIN, _BLOW_UP, _SETBACK, _POLISHED, _LAST_PLACES, _NEARLY_EXACT, _ENCLOSED, _MULTIPLE, _CLOSE, _LOUDEST, _NEGLIGIBLE
 cdef double _LEAST_RATIO, _MOST_RATIO, _STEADY, _EXTRAPOLATED
 
 @cython.final
@@ -27,4 +27,6 @@ cdef class Finish:
     cdef void _take(self, Vector step)
     cdef void _drop_noise(self)
     cdef bint _explains_misses(self, Vector noise)
+    cdef bint _is_exact(self, Point point)
+    cdef bint _is_near_enough(self, Point point)
     cdef bint _is_spurious(self, Point found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cython
 
 from gnep_toolkit.solvers.point import Point
-from gnep_toolkit.solvers.spurious import is_beside_a_pole, is_flat_by_rounding, with_measured_noise
+from gnep_toolkit.solvers.spurious import is_flat_by_rounding, is_too_rough, with_rounding_noise
 from gnep_toolkit.solvers.tolerances import ONE_ROUNDING, ROUNDING
 from gnep_toolkit.solvers.workspace import Scaled
 
@@ -30,6 +30,10 @@ _GAIN = 0.6  # a step pays if it leaves at most this share of the error; at a do
 _BLOW_UP = 1e3  # a step this many times the point comes from an inconsistent active set
 _SETBACK = 5.0  # an error this many times the least so far shows an inconsistent active set
 _POLISHED = 1e-2  # a solution's absolute residual is brought down to this share of tol, if steps can
+_LAST_PLACES = 1e-15  # of a row's terms: no step improves on this, whatever the absolute residual
+_NEARLY_EXACT = 1e-12  # of a row's terms: what the rounding of a long row, or of a linear solve, may leave
+_ENCLOSED = 1e-13  # the relative radius of the box over which the rows of an exact point are enclosed
+_MULTIPLE = 30.0  # a root of multiplicity m lies m times as far away as the slopes say
 _CLOSE = 1e-5  # the scaled error below which tiny entries may be noise
 _NOISE_LEVELS = (1e1, 1e4, 1e8)  # tried in turn, as multiples of the entries of the rows that fail
 _LOUDEST = 1e-3  # in typical sizes: no larger entry is noise
@@ -76,9 +80,12 @@ class Finish:
         return found
 
     def _iterate(self, leeway: Index) -> Point | None:
-        """A point is returned if it is exact to rounding, or within `tol` with a small step from or to it."""
+        """Go on until a point is exact. If the steps cease to pay first, the best one may be near enough.
+
+        A tolerance relative to the terms grows with the origin of the unknowns, so it never ends the steps.
+        """
         work, tol = self._scaled.work, self._tol
-        found: Point | None = None
+        best: Point | None = None  # within `tol`, and with a small step from it
         least_error = self._error
         unpaid = 0
         for count in range(_MOST_STEPS):
@@ -86,14 +93,18 @@ class Finish:
             if self._error <= max(_CLOSE, tol):
                 self._drop_noise()
             before = self._point
-            if before.measure() <= self._exact:
+            if self._is_exact(before):
                 return before
+            if (
+                best is not None
+                and best.measure() <= _NEARLY_EXACT
+                and before.measure() > _GAIN * best.measure()
+            ):
+                break
             step: Vector = self._newton_step()
             is_small = self._is_small(step)
-            if is_small and before.measure() <= tol:
-                found = before
-                if max_norm(before.row_misses) <= _POLISHED * tol:
-                    break
+            if before.measure() <= (tol if is_small else self._exact):
+                best = before if best is None or before.measure() < best.measure() else best
             if count:
                 work.record(before, "newton")
             work.monitor.check_iterations()
@@ -103,30 +114,38 @@ class Finish:
             self._take(self._extrapolated(step))
             # The last Jacobian still serves in a linear model, or after a small step.
             after = self._point.with_slopes_of(before)
-            if work.problem.is_linear and after.measure() <= self._exact:
+            if (work.problem.is_linear or is_small) and self._is_exact(after):
                 return after
-            if is_small and after.measure() <= tol:
-                if (
-                    max_norm(after.row_misses) <= _POLISHED * tol
-                    or after.measure() > _GAIN * before.measure()
-                ):
-                    return after
-                found = after
-            elif found is before and max_norm(before.row_misses) <= tol:
-                break
 
             self._predict_active_set()
             self._error = max_norm(self._residual_beyond(ROUNDING, before))
             unpaid = 0 if self._error <= _GAIN * least_error else unpaid + 1
-            if unpaid and found is None and self._error <= _CLOSE and not work.problem.is_linear:
+            if unpaid and self._error <= _CLOSE and not work.problem.is_linear:
                 move = as_array(multiplied(step, self._scaled.units))
-                noisy: Point = with_measured_noise(work.problem, before, move, tol)
-                if noisy.measure() <= (tol if is_small else self._exact):  # a long step must be all noise
+                noisy: Point = with_rounding_noise(work.problem, before, move, tol)
+                if noisy.measure() <= (tol if is_small else self._exact) and self._is_near_enough(noisy):
                     return noisy
             if unpaid > leeway or not self._error < _SETBACK * max(least_error, _CLOSE):
                 break
             least_error = min(least_error, self._error)
-        return found
+        return best if best is not None and self._is_near_enough(best) else None
+
+    def _is_exact(self, point: Point) -> bool:
+        """Tell whether the rows hold to rounding, and no step is worth taking."""
+        if not point.measure() <= self._exact:
+            return False
+        if point.measure() > _LAST_PLACES and max_norm(point.row_misses) > _POLISHED * self._tol:
+            return False
+        return self._scaled.problem.is_linear or point.is_enclosed(_ENCLOSED)
+
+    def _is_near_enough(self, point: Point) -> bool:
+        """A row that no step brings to rounding must be within `tol` in its own unit too."""
+        for i in range(len(point.x)):
+            if point.row_errors[i] > _NEARLY_EXACT and point.row_misses[i] > self._tol:
+                return False
+        return self._scaled.problem.is_linear or point.is_enclosed(
+            max(_ENCLOSED, _MULTIPLE * point.measure())
+        )
 
     def _move_to(self, u: Vector) -> None:
         self._u = u
@@ -249,8 +268,8 @@ class Finish:
     def _is_spurious(self, found: Point) -> bool:
         """The probes are plain Python, so they are called only if a row is steep or flat."""
         problem = self._scaled.problem
-        if max_norm(found.row_misses) > self._tol and is_beside_a_pole(problem, found, self._tol):
+        if problem.is_linear:
+            return False
+        if found.ranges is None and max_norm(found.row_misses) > self._tol and is_too_rough(problem, found):
             return True
-        return (
-            not problem.is_linear and max_norm(found.flat_rows()) > 0 and is_flat_by_rounding(problem, found)
-        )
+        return max_norm(found.flat_rows()) > 0 and is_flat_by_rounding(problem, found)

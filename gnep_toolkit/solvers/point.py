@@ -1,8 +1,8 @@
-"""A point of a problem, and when it counts as a solution: by its backward error (Oettli and Prager, 1964).
+"""A point of a problem, and how far it is from a solution: its backward error (Oettli and Prager, 1964).
 
-A row whose unknown is on a bound must have the right sign, and any other must be zero, to `tol` times the
-size of the row's own terms at the point. So the test depends on neither the units nor the start.
-`finish` adds that one more Newton step must be short.
+A row whose unknown is on a bound must have the right sign, and any other must be zero. The error is the
+least relative change of the unknowns that would make it so, by the slopes at the point. Where the expression
+is known, `is_enclosed` asks the same of the rows themselves. `finish` says which change is small enough.
 """
 
 from __future__ import annotations
@@ -10,8 +10,10 @@ from __future__ import annotations
 import cython
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.algebra.intervals.boxes import Box, around, box
 from gnep_toolkit.linalg.csc import Csc
 from gnep_toolkit.linalg.matrices import magnitudes
+from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.problem import Problem
 from gnep_toolkit.solvers.tolerances import LONG_TAIL, NO_TERMS, TAIL_UNDERFLOW
@@ -19,6 +21,7 @@ from gnep_toolkit.solvers.tolerances import LONG_TAIL, NO_TERMS, TAIL_UNDERFLOW
 if not cython.compiled:
     from gnep_toolkit.linalg.vectors import (
         NAN,
+        Index,
         Vector,
         absolute,
         as_array,
@@ -33,6 +36,7 @@ if not cython.compiled:
 
 _CANCELLED = 100.0  # a total whose terms are this many times its value counts as those terms
 _NESTING = 3  # levels of totals that are looked into; along a recursion the bound would grow without end
+_BLURRED = 1e-6  # of a row's terms: a range this wide is not the work of its slopes
 
 
 class Point:
@@ -59,6 +63,7 @@ class Point:
         self._noise = noise
         self._is_measured = False
         self._residual = NAN
+        self.ranges: Box | None = None  # of G around the point, once `is_enclosed` has run
         self._jacobian: Matrix = None
         self._slopes: Matrix = None
         return self
@@ -91,7 +96,7 @@ class Point:
         self.row_terms = self._terms()
         self.row_misses = self._misses()
         self.row_errors = vector(len(self.x))
-        least = TAIL_UNDERFLOW if len(self.x) >= LONG_TAIL else 0.0
+        least = self._underflow()
         for i in range(len(self.x)):
             noise = max(self._noise[i], least) if len(self._noise) else least
             self.row_errors[i] = (
@@ -134,15 +139,68 @@ class Point:
                 misses[i] = NAN
         return misses
 
+    def is_enclosed(self, share: float) -> bool:
+        """Tell whether each row can hold within a relative distance of the point, by interval arithmetic.
+
+        Slopes alone would accept a pole, or any value of cos x at 1e17. This sets `ranges`.
+        """
+        problem = self._problem
+        self.measure()
+        radius: Vector = vector(len(self.x))
+        for j in range(len(radius)):
+            size = self.row_terms[j] if problem.variables <= j < problem.primal else abs(self.x[j])
+            radius[j] = 0.0 if self._is_on_a_bound(j) else share * size
+        self.ranges = problem.functions.enclosure(around(self.x, radius, problem.least, problem.most))
+        if self.ranges is None:
+            return True
+        for i in range(len(radius)):
+            low, high = self.ranges.low[i], self.ranges.high[i]
+            if self._is_allowed(i, low) and self._is_allowed(i, high):
+                continue
+            noise = self._noise[i] if len(self._noise) else self._underflow()
+            if not (isfinite(high - low) and self._is_allowed(i, min(max(0.0, low - noise), high + noise))):
+                return False
+        return True
+
+    def _is_on_a_bound(self, j: Index) -> bool:
+        return self.x[j] == self._problem.least[j] or self.x[j] == self._problem.most[j]
+
+    def _is_allowed(self, i: Index, value: float) -> bool:
+        if value == 0 or isnan(value) or self._problem.is_equation:
+            return value == 0
+        return self.x[i] == (self._problem.least[i] if value > 0 else self._problem.most[i])
+
+    def _underflow(self) -> float:
+        return TAIL_UNDERFLOW if len(self.x) >= LONG_TAIL else 0.0
+
+    def rounding(self) -> Array | None:
+        """Bound the error with which each row is evaluated here, if the expression is known."""
+        ranges: Box | None = self._problem.functions.enclosure(box(self.x, self.x))
+        return None if ranges is None else finite_magnitudes(ranges.upper - ranges.lower)
+
     def flat_rows(self) -> Vector:
-        """Flag the rows that vanish together with all their slopes."""
+        """Return the rounding of each row whose slopes are lost in it, and 0 for the others.
+
+        Without `ranges`, those are the rows that vanish together with all their slopes.
+        """
+        self.measure()
+        levels: Vector = filled(len(self.x), 0.0)
+        if self.ranges is not None:
+            for i in range(len(levels)):
+                low, high = self.ranges.low[i], self.ranges.high[i]
+                is_certain: bool = self._is_allowed(i, low) and self._is_allowed(i, high)
+                if high - low > max(_BLURRED * self.row_terms[i], self._underflow()) and not is_certain:
+                    levels[i] = max(high - low, NO_TERMS)
+                elif self.row_terms[i] == 0 and not is_certain:
+                    levels[i] = NO_TERMS
+            return levels
         sizes: Vector = vector(len(self.x))
         for j in range(len(sizes)):
             sizes[j] = self.x[j] if self.x[j] != 0 else 1.0
-        flags: Vector = self.measured_by().terms(sizes)
-        for i in range(len(flags)):
-            flags[i] = flags[i] + abs(self.G[i]) < NO_TERMS
-        return flags
+        terms: Vector = self.measured_by().terms(sizes)
+        for i in range(len(levels)):
+            levels[i] = NO_TERMS if terms[i] + abs(self.G[i]) < NO_TERMS else 0.0
+        return levels
 
     @property
     def is_defined(self) -> bool:

@@ -1,3 +1,4 @@
+from gnep_toolkit.algebra.intervals.boxes cimport Box
 from gnep_toolkit.linalg.csc cimport Csc, CscReader
 from gnep_toolkit.linalg.newton cimport NewtonSolver
 from gnep_toolkit.linalg.vectors cimport *
@@ -5,6 +6,7 @@ from gnep_toolkit.linalg.vectors cimport *
 cdef class Functions:
     cdef Vector value(self, Vector v)
     cpdef Csc jacobian(self, Vector v)
+    cpdef Box enclosure(self, Box box)
     cdef bint is_defined(self, Vector v)
     cdef void settle(self, Vector v)
 

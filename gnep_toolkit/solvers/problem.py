@@ -6,6 +6,7 @@ import cython
 import numpy as np
 
 from gnep_toolkit._support.types import Array, Matrix
+from gnep_toolkit.algebra.intervals.boxes import Box
 from gnep_toolkit.linalg.csc import Csc, CscReader
 from gnep_toolkit.linalg.newton import NewtonSolver
 
@@ -32,6 +33,10 @@ class Functions:
     def jacobian(self, v: Vector) -> Csc:
         """Evaluate the Jacobian of G."""
         raise NotImplementedError
+
+    def enclosure(self, box: Box) -> Box | None:
+        """Enclose G over a box, or return None if its expression is not known."""
+        return None
 
     def is_defined(self, v: Vector) -> bool:
         """Tell whether the model, not only G, has a value here."""

@@ -12,9 +12,9 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.linalg.probes import patterns, section
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import Problem
-from gnep_toolkit.solvers.tolerances import NO_TERMS, NOISE_BAND
+from gnep_toolkit.solvers.tolerances import NOISE_BAND, ONE_ROUNDING
 
-_POLE_PROBE = 1e3  # how far off a steep row is probed, in multiples of the tolerance
+_STEEP_PROBE = 1e3  # how far off a steep row is probed, in multiples of its error
 _NEAR = (1e-2, 1e-6, 1e-10)  # relative moves, over which a flat row must stay flat
 _FAR = np.geomspace(1e-9, 1e6, 80)  # relative moves, over which a flat row is searched for a value
 _BISECTIONS = 60
@@ -23,16 +23,19 @@ _STRETCHES = (1e2, 1e4)  # of a Newton step: far enough to cross several steps o
 _STRAIGHT = 0.25  # the share of its predicted change by which a row may depart from its tangent there
 
 
-def is_beside_a_pole(problem: Problem, found: Point, tol: float) -> bool:
-    """Tell whether a row passes only because its slope is huge: it falls to both sides, unlike at a root."""
-    large = (found.misses > tol) & (found.errors > 0)
-    if not large.any():
-        return False
-    v = found.v
-    move = min(_POLE_PROBE * tol, _NEAR[0]) * v * np.abs(patterns(len(v))[0])
-    sides = [point for point in map(problem.settled, (v + move, v - move)) if (point != v).any()]
-    farthest = np.max([np.abs(problem.value(point)) for point in sides], axis=0, initial=0.0)
-    return bool((farthest < 0.5 * found.misses)[large].any())
+def is_too_rough(problem: Problem, found: Point) -> bool:
+    """Without the expression: tell whether a row passes only by a slope that holds over no distance.
+
+    So it is beside a pole, and far out on a periodic function.
+    """
+    v, large = found.v, found.errors > 0
+    share = min(_STEEP_PROBE * max(found.residual, ONE_ROUNDING), _NEAR[0])
+    for side in (share, -share):
+        move = problem.settled(v + side * v * np.abs(patterns(len(v))[0])) - v
+        change = np.abs(problem.probe(v + move) - found.value)
+        if (change + found.misses < _STRAIGHT * np.abs(found.jacobian @ move))[large].any():
+            return True
+    return False
 
 
 def is_flat_by_rounding(problem: Problem, found: Point) -> bool:
@@ -43,7 +46,8 @@ def is_flat_by_rounding(problem: Problem, found: Point) -> bool:
     """
     v = found.v
     sizes = np.maximum(np.abs(v), 1.0)
-    flat = np.asarray(found.flat_rows()) > 0
+    levels = np.asarray(found.flat_rows())
+    flat = levels > 0
     if not flat.any() or problem.is_linear:
         return False
     move = sizes * np.abs(patterns(len(v))[0])
@@ -52,15 +56,19 @@ def is_flat_by_rounding(problem: Problem, found: Point) -> bool:
         return np.nan_to_num(np.abs(problem.value(problem.settled(point))))
 
     sides = [side for side in (move, -move) if (problem.project(v + side) != v).any()]
-    stays = [np.all([size_at(v + near * side) <= NO_TERMS for near in _NEAR], axis=0) for side in sides]
+    stays = [np.all([size_at(v + near * side) <= levels for near in _NEAR], axis=0) for side in sides]
     flat &= np.any(stays, axis=0)
     if not flat.any():
         return False
     shrunk = (share * v for share in (0.0, *_FAR[_FAR < 1]))
     elsewhere = chain(shrunk, (v + far * side for far in _FAR for side in sides))
     outside = next((point for point in elsewhere if size_at(point)[flat].max() > _FADED), None)
-    if outside is None or not problem.may_have_kinks():
-        return outside is not None
+    if outside is None:
+        return found.ranges is not None and bool(
+            (levels[flat] < _FADED).any()
+        )  # an underflow decides nothing
+    if not problem.may_have_kinks():
+        return True
     inside = v
     for _ in range(_BISECTIONS):
         middle = 0.5 * (inside + outside)
@@ -71,11 +79,16 @@ def is_flat_by_rounding(problem: Problem, found: Point) -> bool:
     return False
 
 
-def with_measured_noise(problem: Problem, found: Point, step: Array, tol: float) -> Point:
-    """Measure the rounding noise of the rows, where a Newton step has failed to improve them.
+def with_rounding_noise(problem: Problem, found: Point, step: Array, tol: float) -> Point:
+    """Allow for the rounding noise of the rows, where a Newton step has failed to improve them.
 
     Constants are terms too, but no slope shows them: exp(x) - 1 - 1e-10 is known to 1e-16, not to 1e-26.
     """
+    rounding = found.rounding()
+    return found.with_noise(_measured_noise(problem, found, step, tol) if rounding is None else rounding)
+
+
+def _measured_noise(problem: Problem, found: Point, step: Array, tol: float) -> Array:
     v = found.v
     noise = np.zeros(len(v))
     for stretch in _STRETCHES:
@@ -92,4 +105,4 @@ def with_measured_noise(problem: Problem, found: Point, step: Array, tol: float)
         surprise = np.abs(samples.ahead + expected) + np.abs(samples.behind - expected)
         is_straight = surprise <= _STRAIGHT * np.abs(expected)
         noise = np.where(is_rough & is_straight & (noise == 0), NOISE_BAND * samples.noise, noise)
-    return found.with_noise(noise)
+    return noise

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP, solve_box
 from gnep_toolkit.solvers.monitor import Monitor
-from gnep_toolkit.solvers.spurious import with_measured_noise
+from gnep_toolkit.solvers.spurious import with_rounding_noise
 from gnep_toolkit.solvers.workspace import Workspace
 from tests.support import meshes
 from tests.support.pitfalls import a, player, two_players, unsolved, x, x1, x2
@@ -93,4 +93,4 @@ def test_a_start_beside_a_pole_is_no_root():
 def test_a_rough_row_that_does_not_cross_zero_is_not_noise():
     instance = MCP(x, 2 + sp.sin(1e9 * x), lower=None)._compiled.formulation().instance(np.zeros(0))
     point = Workspace(instance, Monitor(), 1e-8).at(np.array([1e-9]))
-    assert with_measured_noise(instance, point, np.array([-5e-9]), 1e-8).residual > 0.5
+    assert with_rounding_noise(instance, point, np.array([-5e-9]), 1e-8).residual > 0.5

@@ -10,6 +10,7 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.algebra.arrays.functions import FUNCTIONS
 from gnep_toolkit.algebra.base import Picked, bound_call
+from gnep_toolkit.algebra.intervals.instructions import Instructions, instructions_of
 from gnep_toolkit.algebra.scalars import derivatives
 
 LONG_SUM = 16  # terms, from which a sum is marked as a total
@@ -154,6 +155,11 @@ class Call(Node):
     def pattern(self) -> Matrix:
         """Which entries of the operand each row uses."""
         return derivatives.pattern(self.rows, self.symbols)
+
+    @cached_property
+    def instructions(self) -> Instructions:
+        """The rows for interval arithmetic."""
+        return instructions_of(self.function)
 
     def compute(self, *values: Array) -> Array:
         inputs = np.array(values[0])

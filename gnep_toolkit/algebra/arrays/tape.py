@@ -1,6 +1,9 @@
 """Evaluating an array graph in NumPy, and writing it back in CasADi for IPOPT."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -8,6 +11,7 @@ import numpy as np
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.types import MX, SX, Array
+from gnep_toolkit.algebra.arrays.enclosure import ArrayEnclosure, Shapes, Value
 from gnep_toolkit.algebra.arrays.nodes import (
     Call,
     Constant,
@@ -21,7 +25,8 @@ from gnep_toolkit.algebra.arrays.nodes import (
     parts_of,
 )
 from gnep_toolkit.algebra.base import Kernel
-from gnep_toolkit.algebra.operations import KINKS
+from gnep_toolkit.algebra.intervals.boxes import Enclosure
+from gnep_toolkit.algebra.scalars.terms import kinds_in
 
 
 class Tape(Kernel):
@@ -39,7 +44,7 @@ class Tape(Kernel):
         last_users = {operand: node for node in self._nodes for operand in node.operands}
         self._steps = [
             (
-                node.compute,
+                node,
                 [slots[operand] for operand in node.operands],
                 [slots[operand] for operand in node.operands if last_users[operand] is node],
             )
@@ -47,21 +52,30 @@ class Tape(Kernel):
         ]
         self._result = slots[rows]
 
+    def _follow(self, rule: Callable[..., Value], symbols: list[Value]) -> Value:
+        """Apply `rule(node, *operands)` to each node in turn."""
+        values: list[Any] = list(symbols)
+        with np.errstate(all="ignore"):
+            for node, operands, last_uses in self._steps:
+                values.append(rule(node, *[values[slot] for slot in operands]))
+                for slot in last_uses:
+                    values[slot] = None
+        return values[self._result]
+
+    def _walk(self, rule: Callable[..., Value], inputs: Callable[[slice], Value]) -> Value:
+        """The same for rows without undeclared symbols."""
+        return self._follow(rule, [inputs(slice(*ends)) for ends in pairwise([0, *self._ends])])
+
     def bind(self, inputs: Array) -> Callable[[], Array]:
         given = np.split(inputs, self._ends)[:-1]
         given += [np.broadcast_to(np.nan, symbol.size) for symbol in self.undeclared]
-        spent = np.zeros(0)
+        return partial(self._follow, _computed, given)
 
-        def call() -> Array:
-            values = list(given)
-            with np.errstate(all="ignore"):
-                for compute, operands, last_uses in self._steps:
-                    values.append(compute(*[values[slot] for slot in operands]))
-                    for slot in last_uses:
-                        values[slot] = spent
-            return values[self._result]
+    def enclosure(self) -> Enclosure:
+        return ArrayEnclosure(self._walk)
 
-        return call
+    def shapes(self, inputs: Array, counts_ties: bool) -> Array:
+        return self._walk(Shapes(counts_ties, len(inputs) + 1), inputs.__getitem__)
 
     @cached_property
     def function(self) -> ca.Function:
@@ -80,11 +94,15 @@ class Tape(Kernel):
         return sum(map(_operations, self._nodes))
 
     @cached_property
-    def may_have_kinks(self) -> bool:
-        return any(
-            isinstance(node, Call) or (isinstance(node, Elementwise) and node.operation in KINKS)
-            for node in self._nodes
+    def kinds(self) -> frozenset[int]:
+        calls = [kinds_in(node.function) for node in self._nodes if isinstance(node, Call)]
+        return frozenset(node.operation for node in self._nodes if isinstance(node, Elementwise)).union(
+            *calls
         )
+
+
+def _computed(node: Node, *operands: Array) -> Array:
+    return node.compute(*operands)
 
 
 def _operations(node: Node) -> int:

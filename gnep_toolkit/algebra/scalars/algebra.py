@@ -20,6 +20,9 @@ from gnep_toolkit.algebra.base import (
     bound_call,
     in_place,
 )
+from gnep_toolkit.algebra.intervals import curvature
+from gnep_toolkit.algebra.intervals.boxes import Enclosure
+from gnep_toolkit.algebra.intervals.instructions import Instructions, ScalarEnclosure, instructions_of
 from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 
 
@@ -45,8 +48,18 @@ class ScalarKernel(Kernel):
         return int(self._function.n_instructions())
 
     @cached_property
-    def may_have_kinks(self) -> bool:
-        return terms.may_have_kinks(self._function)
+    def kinds(self) -> frozenset[int]:
+        return terms.kinds_in(self._function)
+
+    @cached_property
+    def _instructions(self) -> Instructions:
+        return instructions_of(self._function)
+
+    def enclosure(self) -> Enclosure:
+        return ScalarEnclosure(self._instructions)
+
+    def shapes(self, inputs: Array, counts_ties: bool) -> Array:
+        return curvature.composed(self._instructions, inputs, counts_ties, len(inputs) + 1)
 
 
 class ScalarAlgebra(Algebra):

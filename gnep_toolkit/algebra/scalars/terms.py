@@ -22,7 +22,6 @@ from gnep_toolkit.algebra.scalars.derivatives import take
 
 MOST_NODES = 300_000  # visited from Python
 _MOST_SCANNED = 2000
-_MOST_SCANNED_FOR_KINKS = 100_000  # operations; a tenth of the time of building them
 _LINEAR = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV}
 
 
@@ -42,10 +41,9 @@ def _nodes(function: ca.Function) -> list[SX]:
     return [node for node in function.instructions_sx().nonzeros() if not node.is_leaf()]
 
 
-def may_have_kinks(function: ca.Function) -> bool:
-    """Tell whether any operation has a kink. A long function is assumed to, which is cheaper than looking."""
-    count = function.n_instructions()
-    return count > _MOST_SCANNED_FOR_KINKS or any(function.instruction_id(k) in KINKS for k in range(count))
+def kinds_in(function: ca.Function) -> frozenset[int]:
+    """Return the elementary operations that occur."""
+    return frozenset(map(function.instruction_id, range(function.n_instructions())))
 
 
 def _values(function: ca.Function, terms: SX, inputs: Array) -> Array:
