@@ -11,6 +11,8 @@ import problem_library as library
 from benchmarks import peer_path
 from benchmarks.harness import measure, table
 from benchmarks.ours import taxed_oligopoly
+from gnep_toolkit import Status
+from gnep_toolkit.verdict.verdict import Verdict
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
 
@@ -33,14 +35,13 @@ def _timed(solve, *arguments, **options):
     return solve(*arguments, **options), perf_counter() - began
 
 
-def _accept(search, point):
-    search.last = point
-    return point
+def _accept(_judge, _work, point, _is_thorough):
+    return Verdict(Status.SOLVED, "", point)
 
 
 def _unchecked():
     """Take the first KKT point for the answer, as PATH does."""
-    return patch("gnep_toolkit.driver.checked._CheckedSolve._check", _accept)
+    return patch("gnep_toolkit.verdict.judge.Judge.verdict", _accept)
 
 
 def _quickest(solve, *arguments):

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from gnep_toolkit.api.solution import Solution
     from gnep_toolkit.api.sweep import Sweep
     from gnep_toolkit.api.system import KKTSystem
-    from gnep_toolkit.checks.verification import Verification
     from gnep_toolkit.model.labelled import LabelledArray
+    from gnep_toolkit.verdict.verification import Verification
 
 # These are imported on first use, so that a program which only assigns traffic need not wait for them.
 _HOMES = {
@@ -47,7 +47,7 @@ _HOMES = {
     "Solution": "api.solution",
     "Sweep": "api.sweep",
     "KKTSystem": "api.system",
-    "Verification": "checks.verification",
+    "Verification": "verdict.verification",
     "LabelledArray": "model.labelled",
 }
 

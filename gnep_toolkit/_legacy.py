@@ -37,7 +37,7 @@ _FORMAT_1: dict[str, dict[str, str]] = {
     },
     "results": {},
     "results.solution": {"Solution": "api.solution:Solution"},
-    "analysis.verification": {"Verification": "checks.verification:Verification"},
+    "analysis.verification": {"Verification": "verdict.verification:Verification"},
 }
 _PREFIX = "gnep_toolkit."
 

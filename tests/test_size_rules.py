@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import problem_library as library
 from gnep_toolkit._support import size_rules
-from tests.support import markets, meshes, power
+from tests.support import markets, meshes, power, vehicles
 from tests.support.grids import is_least_cost
 
 NEVER = 10**9
@@ -29,6 +29,10 @@ EXTREMES = {
     "LARGE_MODEL": (0, NEVER),
     "SMALL_MODEL": (0, NEVER),
     "RESTARTED_UNKNOWNS": (0, NEVER),
+    "OUTER_PRODUCT_UP_TO": (0, NEVER),
+    "SHORT_CONSTRAINT": (0, NEVER),
+    "DENSE_INERTIA_UP_TO": (0, NEVER),
+    "DENSE_EIGENVALUES_UP_TO": (0, NEVER),
 }
 
 
@@ -52,3 +56,6 @@ def test_the_answers_are_the_same_on_both_sides(rule, value, monkeypatch):
     assert_allclose(hard.model.solve(hard.starts[0]).x, hard.reference)
     degenerate = library.load("A8").model  # its multipliers at 0 are not unique
     assert degenerate.solve(0).verify().ok
+    scene = vehicles.head_on(10)  # its symmetric KKT point is a saddle
+    solution = scene.game.solve(scene.start)
+    assert solution.guarantee == "local" and scene.is_right(solution.x)

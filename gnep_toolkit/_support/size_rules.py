@@ -1,4 +1,4 @@
-"""Every size at which `linalg`, `solvers` or `driver` changes its algorithm.
+"""Every size at which `linalg`, `solvers`, `verdict` or `driver` changes its algorithm.
 
 None of them decides what counts as a solution. Code reads them through this module when it runs, so that
 `tests/test_size_rules.py` can move each one and solve the same models on both sides of it.
@@ -44,3 +44,14 @@ LARGE_MODEL = 2000
 SMALL_MODEL = 100
 # Random restarts times unknowns, as a restart of a large model costs as much as many of a small one.
 RESTARTED_UNKNOWNS = 6000
+
+# Own Hessians
+
+# Entries up to which the outer product that a total adds to a player's Hessian is written out.
+OUTER_PRODUCT_UP_TO = 400
+# Entries of a constraint's gradient up to which the same is done. That needs no pivots of either sign.
+SHORT_CONSTRAINT = 20
+# Rows up to which pivots are counted by a dense elimination, which needs no analysis.
+DENSE_INERTIA_UP_TO = 40
+# Choices up to which the directions of least curvature come from all eigenvectors.
+DENSE_EIGENVALUES_UP_TO = 300

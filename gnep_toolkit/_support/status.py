@@ -1,7 +1,10 @@
 """How a solve ended, and its iterates."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+# How far a solution is shown to be an equilibrium; see docs/troubleshooting.md.
+Guarantee = Literal["global", "local", "stationary"]
 
 
 class Status(StrEnum):

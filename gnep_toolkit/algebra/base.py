@@ -74,11 +74,15 @@ class Stages(NamedTuple):
 
 
 class Restriction(NamedTuple):
-    """Rows as `function(own, given)`, where `given` is all that they use besides the own variables."""
+    """Rows as `function(own, given)`, where `given` is all that they use besides the own variables.
+
+    So many `totals` follow the own variables as further unknowns, and their definitions follow the rows.
+    """
 
     function: ca.Function
     given: Column
     kind: type[SX | MX]  # in which to call it
+    totals: int
 
 
 class InPlace(NamedTuple):
@@ -192,6 +196,10 @@ class Algebra(ABC):
         """Tell for each row whether it involves any of the symbols."""
 
     @abstractmethod
+    def used_symbols(self, rows: Column, symbols: Column) -> Array:
+        """Tell for each symbol whether any row may involve it."""
+
+    @abstractmethod
     def free_symbols(self, kernel: Kernel, rows: Column) -> tuple[list[str], Array]:
         """Name the symbols of compiled rows that are no inputs, and list the rows that hold the first."""
 
@@ -244,8 +252,8 @@ class Algebra(ABC):
         """Rewrite products by the rule of `operations.guard`."""
 
     @abstractmethod
-    def restricted(self, rows: Column, inputs: Column, places: Array) -> Restriction:
-        """Cut rows down to what the inputs at `places` can move."""
+    def restricted(self, rows: Column, inputs: Column, places: Array, lifts: bool) -> Restriction:
+        """Cut rows down to what the inputs at `places` can move, and lift the totals inside functions."""
 
     @abstractmethod
     def compile(self, inputs: Column, rows: Column) -> Kernel:

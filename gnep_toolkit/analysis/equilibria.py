@@ -116,7 +116,9 @@ class _Collection:
                 continue
             self._seen = np.vstack([self._seen, outcome.x])
             result = Result(compiled, parameters, outcome)
-            if result.verify(starts=2, tol=max(_LEAST_CHECK_TOL, 10 * options.tol)).ok:
+            if result.verify(
+                starts=2, tol=max(_LEAST_CHECK_TOL, 10 * options.tol), time_limit=options.time_limit
+            ).ok:
                 self.results.append(result)
         if len(outcomes) < len(starts):
             raise KeyboardInterrupt

@@ -27,7 +27,6 @@ from gnep_toolkit.api.equilibria import Equilibria
 from gnep_toolkit.api.solution import PICKLE_VERSION, Solution, StartLike, plain_start, result_of
 from gnep_toolkit.api.sweep import Sweep
 from gnep_toolkit.api.system import KKTSystem
-from gnep_toolkit.checks.verification import Players, Verification, verify
 from gnep_toolkit.driver.request import Request
 from gnep_toolkit.kkt.compiled import Compiled, load_compiled
 from gnep_toolkit.kkt.formulation import Formulation
@@ -37,6 +36,8 @@ from gnep_toolkit.model.declaration import Declaration, Parameter
 from gnep_toolkit.model.dialect import Dialect
 from gnep_toolkit.model.symbols import SymbolTable
 from gnep_toolkit.model.values import read_values, require_assumed_signs
+from gnep_toolkit.verdict.gains import Players
+from gnep_toolkit.verdict.verification import Verification, verify
 
 
 class Model:
@@ -214,6 +215,7 @@ class Model:
         starts: int = 3,
         seed: int = 0,
         players: Players = None,
+        time_limit: float | None = None,
     ) -> Verification:
         """Check a point against the model as declared, by best responses or by the gap function.
 
@@ -229,6 +231,8 @@ class Model:
         seed : int
         players : sequence of str, or "all", optional
             Whose best responses to compute. By default everyone's, or a sample in a very large game.
+        time_limit : float, optional
+            In seconds. Whoever has not been checked by then is `unchecked`, and the point is not `ok`.
 
         Returns
         -------
@@ -239,7 +243,16 @@ class Model:
         if isinstance(x, Solution) and parameters is None and len(result_of(x).parameters) == len(values):
             values = result_of(x).parameters
         point = read_point(declared, x, "x")
-        return verify(self._compiled, point, values, tol=tol, starts=starts, seed=seed, players=players)
+        return verify(
+            self._compiled,
+            point,
+            values,
+            tol=tol,
+            starts=starts,
+            seed=seed,
+            players=players,
+            time_limit=time_limit,
+        )
 
     def sweep(
         self,

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.errors import ModelError, SensitivityWarning
 from gnep_toolkit._support.public import published
-from gnep_toolkit._support.tables import Report, Table
+from gnep_toolkit._support.tables import Report, Table, as_text
 from gnep_toolkit._support.types import Array, Assignments, Axes, DataFrame, Expression, Fields, Values
 from gnep_toolkit.analysis.linearization import Linearization
 from gnep_toolkit.analysis.sensitivity import Quantity, differentiate
-from gnep_toolkit.checks.verification import Players, Verification
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.result import Result, shaped
 from gnep_toolkit.kkt.compiled import load_compiled
@@ -24,6 +23,8 @@ from gnep_toolkit.reports.frames import variables_frame, with_both_labels, with_
 from gnep_toolkit.reports.notes import notes
 from gnep_toolkit.reports.plots import plot_convergence, plot_values
 from gnep_toolkit.reports.solution import as_dict, report
+from gnep_toolkit.verdict.gains import Players
+from gnep_toolkit.verdict.verification import Verification
 
 PICKLE_VERSION = 2
 
@@ -39,6 +40,9 @@ class Solution(Report):
     status : Status
     message : str
         How the solve ended, in the model's names.
+    guarantee : {"global", "local", "stationary"} or None
+        How far the point is shown to be an equilibrium: no player gains by any move; each is at a local
+        optimum; or the KKT conditions hold and no gain was found. None if the model is not solved.
     x : ndarray
         The variables, in order of declaration.
     residual : float
@@ -58,6 +62,7 @@ class Solution(Report):
         self.success = result.success
         self.status = outcome.status
         self.message = outcome.message
+        self.guarantee = outcome.guarantee
         self.method = outcome.method
         self.x = outcome.x.copy()
         self.residual = float(outcome.residual)
@@ -134,7 +139,13 @@ class Solution(Report):
         return notes(self._result)
 
     def verify(
-        self, *, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Players = None
+        self,
+        *,
+        tol: float = 1e-6,
+        starts: int = 3,
+        seed: int = 0,
+        players: Players = None,
+        time_limit: float | None = None,
     ) -> Verification:
         """Check this point as ``model.verify`` does, whose arguments these are.
 
@@ -142,7 +153,7 @@ class Solution(Report):
         -------
         Verification
         """
-        return self._result.verify(tol, starts, seed, players)
+        return self._result.verify(tol, starts, seed, players, time_limit)
 
     def sensitivity(
         self,
@@ -238,6 +249,13 @@ class Solution(Report):
         if grid is None or not grid.dimensions or grid.size != len(values):
             grid = Grid((Dimension("entry", range(len(values))),))
         return plot_values(values, grid, name_of(of) or "value", ax)
+
+    def __repr__(self) -> str:
+        # A debugger or a log calls this at any time, so it must not solve anything.
+        return as_text(report(self._result, notes(self._result, searches=False)))
+
+    def __str__(self) -> str:
+        return as_text(self._parts())
 
     def _parts(self) -> list[str | Table]:
         return report(self._result, self.notes)

@@ -7,13 +7,15 @@ import numpy as np
 
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.best_response import BestResponses
 from gnep_toolkit.driver.options import BestResponseSettings, Options
+from gnep_toolkit.kkt.assembly import SymbolicInstance
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.responses.best_responses import BestResponses
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Stop
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.verdict.unbounded import unbounded
 
 _MOST_ROUNDS = 1000
 _LONGEST_CYCLE = 50
@@ -43,10 +45,12 @@ def iterate_best_responses(
         for player in layout.declaration.choosers.tolist():
             given = previous if options.method == "jacobi" else x
             response = responses.solve(player, given, damping=options.settings.damping)
-            if response.is_unbounded:
-                raise Stop(
-                    Status.NOT_EQUILIBRIUM, f"Player '{names[player]}' is unbounded: it has no best response."
-                )
+            if response.ray is not None:
+                assert isinstance(instance, SymbolicInstance)
+                if verdict := unbounded(instance, player, response.x, response.ray):
+                    raise Stop(verdict.status, verdict.message)
+                fault = f"Player '{names[player]}' has no best response to the others' present choices."
+                raise Stop(Status.STALLED, f'{fault} Try damping=, or method="auto".')
             own = layout.declaration.moved_by(player)
             entries = np.flatnonzero(layout.player == player)
             x[own] = response.x[own]

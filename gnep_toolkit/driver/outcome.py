@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from gnep_toolkit._support.status import Record, Status
+from gnep_toolkit._support.status import Guarantee, Record, Status
 from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.solvers.scaling import Scales
 
-# The fields that formats 1 and 2 of a solution store, besides the history. Pickles name them.
+# The fields that a solution stores, besides the history. Pickles name them, and may lack the last.
 _STORED = (
-    "status message x multipliers residual point method variational lift cones is_built nfev njev timings"
+    "status message x multipliers residual point method variational lift cones is_built nfev njev timings "
+    "guarantee"
 )
 
 
@@ -32,6 +33,7 @@ class Outcome:
     njev: int = 0
     history: list[Record] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+    guarantee: Guarantee | None = None
 
     @property
     def iterations(self) -> int:
@@ -48,4 +50,6 @@ class Outcome:
         """Read what `stored` returned, in this release or an earlier one."""
         outcome = cls(**stored)
         outcome.history = [Record(*record) for record in outcome.history]
+        if outcome.status == Status.SOLVED and outcome.guarantee is None:  # its release had shown no more
+            outcome.guarantee = "stationary"
         return outcome

@@ -7,7 +7,6 @@ import numpy as np
 from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array, Expression, Values
-from gnep_toolkit.checks.verification import Players, Verification, verify
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.evaluator import Evaluator, evaluator_of
@@ -17,6 +16,8 @@ from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model.declaration import Declaration
+from gnep_toolkit.verdict.gains import Players
+from gnep_toolkit.verdict.verification import Verification, verify
 
 
 def shaped(values: Array, shape: tuple[int, ...]) -> Values:
@@ -101,8 +102,22 @@ class Result:
             return shaped(evaluator_of(formula).value(self.symbol_values[formula.places]), formula.shape)
 
     def verify(
-        self, tol: float = 1e-6, starts: int = 3, seed: int = 0, players: Players = None
+        self,
+        tol: float = 1e-6,
+        starts: int = 3,
+        seed: int = 0,
+        players: Players = None,
+        time_limit: float | None = None,
     ) -> Verification:
         """Check the point against the model as declared."""
         x = self.outcome.x
-        return verify(self.compiled, x, self.parameters, tol=tol, starts=starts, seed=seed, players=players)
+        return verify(
+            self.compiled,
+            x,
+            self.parameters,
+            tol=tol,
+            starts=starts,
+            seed=seed,
+            players=players,
+            time_limit=time_limit,
+        )

@@ -9,7 +9,6 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.status import Record, Status
 from gnep_toolkit._support.text import encodable, printable
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.diagnosis import stopped
 from gnep_toolkit.driver.options import BEST_RESPONSE_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.driver.solver import Solver
@@ -18,6 +17,7 @@ from gnep_toolkit.kkt.layout import Layout
 from gnep_toolkit.kkt.start import read_start
 from gnep_toolkit.model.declaration import Declaration
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.verdict.messages import stopped
 
 _SLOW_TO_BUILD = 5000  # variables
 # Seconds. A shorter build is finished whatever the time limit, so that the start is evaluated.

@@ -4,9 +4,6 @@ import numpy as np
 
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks.diagnosis import crossed_limits, stopped
-from gnep_toolkit.checks.prices import unmet_numeraire
-from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.driver.checked import solve_checked
 from gnep_toolkit.driver.options import THESIS_METHODS, Options
 from gnep_toolkit.driver.outcome import Outcome
@@ -15,6 +12,8 @@ from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.formulation import Formulation
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.verdict.judge import Judge
+from gnep_toolkit.verdict.messages import crossed_limits, stopped
 
 
 class Solver:
@@ -22,6 +21,7 @@ class Solver:
 
     def __init__(self, formulation: Formulation, parameters: Array) -> None:
         self.instance = formulation.instance(parameters)
+        self._judge = Judge(self.instance)
 
     @classmethod
     def borrow(cls, compiled: Compiled, formulation: Formulation, parameters: Array) -> "Solver":
@@ -44,24 +44,16 @@ class Solver:
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Outcome:
         """Run the method of the options."""
         instance = self.instance
-        if instance.has_crossed_limits:
-            return self._at_the_start(Status.INFEASIBLE, crossed_limits(instance), start)
-        method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
         instance.monitor = monitor
         try:
-            outcome = method(instance, start, options, monitor)
+            if instance.has_crossed_limits:
+                return self._at_the_start(Status.INFEASIBLE, crossed_limits(instance), start)
+            method = solve_as_printed if options.method in THESIS_METHODS else solve_checked
+            return method(instance, self._judge, start, options, monitor)
         except (Stop, KeyboardInterrupt) as stop:  # before the method had a point of its own
             return self._at_the_start(*stopped(stop), start)
         finally:
             instance.monitor = None
-        if outcome.status == Status.SOLVED:
-            complaint = unmet_numeraire(instance, outcome.x, options.tol)
-            if method is solve_as_printed:  # which checks nothing itself
-                declaration = instance.layout.declaration
-                complaint = complaint or broken_side_conditions(declaration, outcome.x, options.tol)
-            if complaint:
-                outcome.status, outcome.message = Status.NOT_EQUILIBRIUM, complaint
-        return outcome
 
     def _at_the_start(self, status: Status, message: str, start: Start) -> Outcome:
         return Outcome(status, message, start.x, np.zeros(len(self.instance.layout.row)), np.inf)

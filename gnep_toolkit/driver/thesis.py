@@ -7,7 +7,6 @@ import numpy as np
 from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.checks import diagnosis
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.driver.outcome import Outcome
 from gnep_toolkit.kkt.formulation import Instance
@@ -22,6 +21,8 @@ from gnep_toolkit.solvers.settings import TrustRegionSettings
 from gnep_toolkit.solvers.steps import ExactStep
 from gnep_toolkit.solvers.strscne import StrscneSettings, strscne
 from gnep_toolkit.solvers.trust_region import TrustRegion
+from gnep_toolkit.verdict import messages
+from gnep_toolkit.verdict.judge import Judge
 
 _PUSH = 0.1  # in guessed sizes: how far inside its bounds a start moves if the model is undefined there
 
@@ -34,7 +35,9 @@ def _trust_region(system: Equations, x: Array, settings: TrustRegionSettings) ->
         yield Iterate(loop.x, loop.F, loop.radius)
 
 
-def solve_as_printed(instance: Instance, start: Start, options: Options, monitor: Monitor) -> Outcome:
+def solve_as_printed(
+    instance: Instance, judge: Judge, start: Start, options: Options, monitor: Monitor
+) -> Outcome:
     """Run "ntr", "mtr" or "strscne"."""
     form = ThesisForm(instance)
     point = form.start(start.x, start.multipliers)
@@ -58,7 +61,7 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
                     break
                 monitor.check_iterations()
     except (Stop, KeyboardInterrupt) as stop:
-        status, message = diagnosis.stopped(stop)
+        status, message = messages.stopped(stop)
     point = point if monitor.best is None else monitor.best
     z = point[: form.size]
     residual = monitor.best_residual
@@ -66,15 +69,17 @@ def solve_as_printed(instance: Instance, start: Start, options: Options, monitor
     if status == Status.STALLED:
         if residual == np.inf or (residual <= options.tol and not instance.is_defined(v)):
             status = Status.EVALUATION_ERROR
-            message = diagnosis.undefined(instance, v)
+            message = messages.undefined(instance, v)
+        elif residual <= options.tol and (verdict := judge.complaint(z, options.tol)):
+            status, message = verdict[:2]
         elif residual <= options.tol:
             status = Status.SOLVED
-            message = f"The KKT conditions hold to {residual:.1e}."
+            message = f"Found a KKT point: the KKT conditions hold to {residual:.1e}."
             if instance.layout.declaration.is_game:
                 message += " This method does not check that each player is at an optimum; verify() does."
         else:
             errors = instance.natural(v, instance.value(v))
-            message = (
-                f"No step reduces max |F| below {residual:.1e}. {diagnosis.worst_rows(instance, errors)}"
-            )
-    return Outcome(status, message, z.copy(), form.multipliers(point), residual, point=point)
+            message = f"No step reduces max |F| below {residual:.1e}. {messages.worst_rows(instance, errors)}"
+    outcome = Outcome(status, message, z.copy(), form.multipliers(point), residual, point=point)
+    outcome.guarantee = "stationary" if status == Status.SOLVED else None
+    return outcome

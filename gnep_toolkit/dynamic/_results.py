@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnep_toolkit._support.status import Status
+from gnep_toolkit._support.status import Guarantee, Status
 from gnep_toolkit._support.text import printable
 from gnep_toolkit._support.types import Array, Axes, Expression, Fields
 from gnep_toolkit.api.solution import Solution, result_of
@@ -81,6 +81,8 @@ class Plan(_Trajectory):
     success : bool
     status : Status
     message : str
+    guarantee : str or None
+        As in a `Solution`.
     states : ndarray
         A row for each stage, the given state first.
     inputs : dict from player to ndarray
@@ -102,6 +104,11 @@ class Plan(_Trajectory):
         start = self._shifted()
         stored = {"notes": self.notes, "x": start.x, "multipliers": start.multipliers}
         return vars(self) | {"_version": PICKLE_VERSION, "_planner": None, "_stored": stored}
+
+    @property
+    def guarantee(self) -> Guarantee | None:
+        """How far the plan is shown to be an equilibrium, or None if it is not solved."""
+        return self.solution.guarantee
 
     @property
     def notes(self) -> list[str]:

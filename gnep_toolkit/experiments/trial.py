@@ -14,11 +14,11 @@ from gnep_toolkit._support.types import (
 )
 from gnep_toolkit.ampl.model import read_nl
 from gnep_toolkit.api.model import compiled_of
-from gnep_toolkit.checks.side import broken_side_conditions
 from gnep_toolkit.experiments.contenders import Method, prepare
 from gnep_toolkit.experiments.isolation import CallFailed, Child
 from gnep_toolkit.experiments.results import Run
 from gnep_toolkit.solvers.problem import largest
+from gnep_toolkit.verdict.side import broken_side_conditions
 
 _BUILD_LIMIT = 120.0  # seconds
 _GRACE = 2.0  # seconds past the limit, since a method can only stop between evaluations

@@ -10,7 +10,8 @@ from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import NO_INDICES, Array, Column
 from gnep_toolkit.algebra.base import Adjoints, Entries, Lifted
-from gnep_toolkit.algebra.intervals.boxes import box
+from gnep_toolkit.algebra.intervals.boxes import Box, box
+from gnep_toolkit.algebra.operations import SWITCHES
 from gnep_toolkit.algebra.scalars import terms
 from gnep_toolkit.kkt.clearing import has_supply_on_the_left, reversed_rows
 from gnep_toolkit.kkt.conic_rows import ConicRows, GeneralRows
@@ -25,6 +26,7 @@ from gnep_toolkit.kkt.program import Program
 from gnep_toolkit.kkt.switches import Switches, find_switches
 from gnep_toolkit.linalg.vectors import as_vector
 from gnep_toolkit.model.casadi_input import SXDialect
+from gnep_toolkit.solvers.point import Point
 
 _MANY_OPERATIONS = 100_000  # in SX, which take about a second to differentiate
 
@@ -70,7 +72,7 @@ class SymbolicFormulation(Formulation):
             algebra.lift(system, unknowns, not declaration.is_game) if lifting else algebra.unlifted(system)
         )
         system = self._with_definitions(second, declaration.size + first.symbols.numel())
-        aggregates = algebra.stack(first.symbols, second.symbols)
+        self.totals = aggregates = algebra.stack(first.symbols, second.symbols)
         self.aggregates = aggregates.numel()
         unknowns = algebra.stack(expressions.x, aggregates, self.multipliers)
         wide = None if second.symbols.numel() else second.wide
@@ -112,7 +114,10 @@ class SymbolicFormulation(Formulation):
             return None
         ones = algebra.constant(np.ones(declaration.size))
         slopes = algebra.directional(algebra.take(g, narrow[single]), chosen, ones)
-        linear = np.flatnonzero(~algebra.depends(slopes, expressions.program.inputs))
+        is_linear = ~algebra.depends(slopes, expressions.program.inputs)
+        if not SWITCHES.isdisjoint(expressions.program.kernel.kinds):
+            is_linear &= expressions.program.of(algebra.take(g, narrow[single])).has_no_steps
+        linear = np.flatnonzero(is_linear)
         variable = np.full(g.numel(), -1)
         slope = np.zeros(g.numel())
         variable[narrow[single[linear]]] = uses.indices[uses.indptr[single[linear]]]
@@ -391,8 +396,32 @@ class SymbolicInstance(Instance):
         expressions = self.formulation.expressions
         return expressions.split(self._declared.value(expressions.point(x)))
 
+    def declared_values(self, point: Array) -> Array:
+        """Evaluate `Expressions.program`."""
+        return self._declared.value(point)
+
+    def declared_over(self, unknowns: Box, blur: float = 0.0) -> Box:
+        """Enclose it."""
+        return self._declared.enclosure(unknowns, blur)
+
+    def slopes_at(self, point: Point) -> Box:
+        """Return the values of the program's Jacobian, at a point or at the last one from which it was reached."""
+        if self.formulation.program.derivative.has_stages:
+            values = self._slopes.value(point.v)
+            return box(values, values)
+        return point.slope_values()
+
+    def slopes_over(self, variables: Box, multipliers: Array) -> Box:
+        """Enclose them over a box of the variables. Any further entries of the box are ignored."""
+        return self._slopes.enclosure(self._functions.completed(variables, multipliers))
+
+    @cached_property
+    def _slopes(self) -> Evaluator:
+        self._evaluators.append(Evaluator(self.formulation.program.derivative.values, self.parameters))
+        return self._evaluators[-1]
+
     def affine_rows(self) -> Array:
-        return self.formulation.program.derivative.is_affine
+        return self.formulation.program.is_affine
 
     def indeterminate_term(self, x: Array) -> str | None:
         expressions = self.formulation.expressions

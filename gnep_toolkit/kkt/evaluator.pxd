@@ -42,6 +42,7 @@ cdef class ProgramFunctions(Functions):
     cdef Vector value(self, Vector v)
     cpdef Csc jacobian(self, Vector v)
     cpdef Box enclosure(self, Box box)
+    cpdef Box completed(self, Box variables, Vector multipliers)
     cdef bint is_defined(self, Vector v)
     cdef void settle(self, Vector v)
     cdef bint _is_declared_finite(self, Vector v)

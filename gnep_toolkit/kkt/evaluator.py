@@ -227,6 +227,21 @@ class ProgramFunctions(Functions):
             rows.high[i] -= self.residues[i]
         return rows
 
+    def completed(self, variables: Box, multipliers: Vector) -> Box:
+        """Return the box of v that goes with a box of the variables and with these multipliers."""
+        n = self._variables
+        primal: Index = self._system.size - len(multipliers)
+        whole = Box().set_up(filled(self._system.size, 0.0), filled(self._system.size, 0.0))
+        assign(whole.low[:n], variables.low)
+        assign(whole.high[:n], variables.high)
+        assign(whole.low[primal:], multipliers)
+        assign(whole.high[primal:], multipliers)
+        if self._aggregates is not None:
+            totals: Box = self._aggregates.enclosure(whole)
+            assign(whole.low[n:primal], totals.low)
+            assign(whole.high[n:primal], totals.high)
+        return whole
+
     def is_defined(self, v: Vector) -> bool:
         # The gradient of log(x) exists for x < 0 too, so the objectives must be asked.
         return not self._is_game or max_norm(self._declared.rows(v)[: self._goals]) < INFINITY

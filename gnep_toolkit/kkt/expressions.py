@@ -53,8 +53,10 @@ class Expressions:
             if in_scalars
             else dialect.translate(columns[:3], columns[3:])
         )
+        self.original = dialect.original(columns[:3], columns[3:6])
         self.x, self.y, self.p, self.goal, self.left, self.right, self.bounds = translated
         unknowns = self.algebra.stack(self.x, self.y)
+        self.declared_order: Array | slice = slice(None)  # of the rows of `program`, among the user's
         self._put_variables_on_the_left(unknowns)
         self.program = Program(
             self.algebra, self.algebra.stack(self.goal, self.left, self.right), unknowns, self.p
@@ -95,6 +97,8 @@ class Expressions:
             both = algebra.stack(self.left, self.right)
             other = (order + len(order)) % (2 * len(order))
             self.left, self.right = algebra.take(both, order), algebra.take(both, other)
+            count = self.goal.numel()
+            self.declared_order = np.concatenate([np.arange(count), count + order, count + other])
 
     def _constraint_rows(self) -> tuple[Column, Array]:
         """Return g, with -1 in the rows that always hold, and which rows those are."""

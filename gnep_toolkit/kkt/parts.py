@@ -9,13 +9,18 @@ from gnep_toolkit.kkt.program import Program
 
 
 class Part:
-    """`function(own, given(point))` is `rows`, with `own` in place of the model's unknowns at `places`."""
+    """`function(own, given(point))` is `rows`, with `own` in place of the model's unknowns at `places`.
 
-    def __init__(self, model: Program, rows: Column, places: Array, parameters: Array) -> None:
+    If it `lifts`, so many `totals` follow `own`, and their definitions follow the rows.
+    """
+
+    def __init__(
+        self, model: Program, rows: Column, places: Array, parameters: Array, lifts: bool = False
+    ) -> None:
         algebra = model.algebra
         # As numbers, parameters of 0 take their terms with them, which may have no derivative.
         rows = algebra.substitute(rows, model.parameters, algebra.constant(parameters))
-        self.function, given, self.kind = algebra.restricted(rows, model.unknowns, places)
+        self.function, given, self.kind, self.totals = algebra.restricted(rows, model.unknowns, places, lifts)
         self.size = rows.numel()
         self.given_size = given.numel()
         self.given = Evaluator(Program(algebra, given, model.unknowns, algebra.stack()), np.zeros(0)).value

@@ -56,7 +56,7 @@ class Presolve:
         if not is_any_small:
             return filled(0, 0.0)
         slopes: Vector = rows.derivative(origin).terms(filled(rows.size, 1.0))
-        is_affine = rows.program.derivative.is_affine
+        is_affine = rows.program.is_affine
         for i in range(len(constants)):
             if not (abs(constants[i]) < self._most(i, rounding[i], slopes[i] == 0) and is_affine[i]):
                 constants[i] = 0.0

@@ -8,6 +8,7 @@ from gnep_toolkit._support.caching import cached_property
 from gnep_toolkit._support.memory import require_memory
 from gnep_toolkit._support.types import MX, SX, Array, Column, Matrix
 from gnep_toolkit.algebra.base import Algebra, Kernel
+from gnep_toolkit.algebra.intervals.curvature import leaves
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.linalg.csc import pattern_of
 from gnep_toolkit.linalg.matrices import best_format, product
@@ -38,6 +39,27 @@ class Program:
         """The Jacobian in the unknowns."""
         with using_casadi():
             return _Derivative(self, self._wide)
+
+    @cached_property
+    def has_no_steps(self) -> Array:
+        """Flag the rows that are affine if their slopes are constant. Those of x + sign(x) are constant too."""
+        if not self.kernel.may_have_kinks:
+            return np.ones(self.rows.numel(), dtype=bool)
+        anything, movers = (
+            np.full(self.inputs.numel(), np.inf),
+            np.arange(self.inputs.numel()) < self.unknowns.numel(),
+        )
+        with using_casadi():
+            shapes = self.kernel.shapes(leaves(-anything, anything, movers, 1), counts_ties=True)
+        return np.asarray(
+            ((shapes["nonconvex"] | shapes["nonconcave"]) == 0)
+            | ~self.algebra.depends(self.rows, self.unknowns)
+        )
+
+    @cached_property
+    def is_affine(self) -> Array:
+        """Flag the rows that are affine in the unknowns."""
+        return np.asarray(self.derivative.has_constant_slopes & self.has_no_steps)
 
     @cached_property
     def directional(self) -> "Program":
@@ -79,9 +101,10 @@ class _Derivative:
         self.pattern, order = pattern_of(entries.rows, entries.columns, (rows.numel(), columns.numel()))
         self.values = program.of(algebra.take(entries.values, order))
         is_curved = np.zeros(rows.numel(), dtype=bool)
-        is_curved[self.pattern.indices[algebra.depends(self.values.rows, program.unknowns)]] = True
+        self.is_varying = algebra.depends(self.values.rows, program.unknowns)  # for each value
+        is_curved[self.pattern.indices[self.is_varying]] = True
         self.is_constant = not is_curved.any()
-        self.is_affine = ~is_curved[: self._count] & ~is_curved[self._count :].any()
+        self.has_constant_slopes = ~is_curved[: self._count] & ~is_curved[self._count :].any()
         self._require_memory()
 
     def _require_memory(self) -> None:

@@ -129,3 +129,12 @@ def embed(matrix: Matrix, signs: Array, size: int, rows: Array, columns: Array, 
 def same_pattern(first: Matrix, second: Matrix) -> bool:
     """Tell whether two CSC arrays store the same positions."""
     return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
+
+
+def reciprocal_entries(matrix: Matrix) -> Matrix:
+    """Return 1 over each entry that is not 0."""
+    if isinstance(matrix, np.ndarray):
+        return np.where(matrix != 0, 1 / matrix, 0.0)
+    result = matrix.copy()
+    result.data = np.where(matrix.data != 0, 1 / matrix.data, 0.0)
+    return result

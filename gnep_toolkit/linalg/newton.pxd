@@ -4,7 +4,7 @@ from gnep_toolkit.linalg.factorization cimport DenseLU, Factorization
 from gnep_toolkit.linalg.refinement cimport LinearSystem
 from gnep_toolkit.linalg.vectors cimport *
 
-cdef double _AMPLIFIED, _BROKEN, _BEST_DEFECT
+cdef double _AMPLIFIED, _BROKEN, _BEST_DEFECT, _GOLDEN, _LOST
 
 cdef class NewtonSystem
 
@@ -31,6 +31,7 @@ cdef class NewtonSystem:
     cdef void _apply_remedy(self)
     cdef Factorization _factors(self)
     cdef Vector solve(self, Vector b, double enough)
+    cdef bint recovers_a_move(self)
     cdef Vector _solve_free(self, Vector b, double enough)
     cdef bint _is_sound(self, Vector step, Vector defect, double size)
     cdef Vector _shortest_step(self, Vector b)

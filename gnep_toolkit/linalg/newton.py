@@ -39,6 +39,7 @@ _AMPLIFIED = 1e3  # a shift that leaves a defect of so many times b has not made
 _DAMPING = 1e-14  # of the least-squares step for a matrix that stays singular
 _BROKEN = 0.1  # factors are useless if they leave this share of b, even in the shifted system,
 _BEST_DEFECT = 1e-14  # beyond this share of the step, which the best factors leave
+_GOLDEN, _LOST = 0.6180339887, 1e-4  # an arbitrary move, and the share of it that a regular matrix may lose
 
 
 class _Remedy(NamedTuple):
@@ -158,6 +159,15 @@ class NewtonSystem:
             return self._solve_free(b, enough)
         given: Vector = multiplied(b, self._system.held)
         return combined(self._solve_free(self._system.defect(b, given), enough), 1.0, given)
+
+    def recovers_a_move(self) -> bool:
+        """Tell whether the matrix is regular: a singular one loses the part of a move in its null space."""
+        system = self._system
+        move: Vector = vector(len(self._diagonal))
+        for i in range(len(move)):
+            move[i] = 0.0 if system.held[i] else 1 + (_GOLDEN * (i + 1)) % 1  # no two alike
+        image: Vector = system.defect(filled(len(move), 0.0), move)
+        return max_norm(combined(self._factors().solve(image), 1.0, move)) <= _LOST
 
     def _solve_free(self, b: Vector, enough: float) -> Vector:
         system = self._system

@@ -11,6 +11,7 @@ cdef class SparseLU(Factorization):
     cdef Index _blas_from
     cpdef factor(self, Csc matrix, Vector diagonal, Vector held)
     cpdef Vector solve(self, Vector b)
+    cdef Index positive_pivots(self)
     cdef void _factor_supernodes(self)
     cdef void _load(self, Csc matrix, Vector diagonal, Vector held)
     cdef void _factor_short_columns(self)

@@ -18,7 +18,7 @@ from gnep_toolkit.linalg.elimination import Supernodes
 from gnep_toolkit.linalg.factorization import Factorization
 
 if not cython.compiled:
-    from gnep_toolkit.linalg.vectors import Index, Vector, vector
+    from gnep_toolkit.linalg.vectors import INFINITY, Index, Vector, vector
 
 
 class SparseLU(Factorization):
@@ -179,6 +179,19 @@ class SparseLU(Factorization):
                 self._entries[row + k] = factor
                 for j in range(k + 1, width):
                     self._entries[row + j] -= factor * self._entries[pivot_row + j]
+
+    def positive_pivots(self) -> Index:
+        """Count them, or return -1 if a pivot is 0 or not finite."""
+        nodes = self._nodes
+        count: Index = 0
+        for s in range(nodes.count):
+            width = nodes.firsts[s + 1] - nodes.firsts[s]
+            for k in range(width):
+                pivot = self._entries[nodes.offsets[s] + k * (width + 1)]
+                if not 0 < abs(pivot) < INFINITY:
+                    return -1
+                count += pivot > 0
+        return count
 
     def solve(self, b: Vector) -> Vector:
         nodes = self._nodes

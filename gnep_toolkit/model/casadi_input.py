@@ -1,7 +1,8 @@
 """Reading CasADi's SX and MX expressions."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import casadi as ca
@@ -17,6 +18,7 @@ from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.algebra.scalars.expansion import to_scalars
 from gnep_toolkit.model.dialect import (
     Dialect,
+    Evaluation,
     Numbering,
     Relation,
     constant,
@@ -270,6 +272,9 @@ class MXDialect(_CasadiDialect):
         if not reading.suits_arrays(function):
             return super().translate(symbols, columns)
         return ARRAYS, reading.translate(function, sources, symbols)
+
+    def original(self, symbols: list[Column], columns: list[Column]) -> Callable[[], Evaluation]:
+        return partial(reading.as_written, symbols, columns)
 
     def values(self, column: Column) -> Array:
         return reading.nonzeros(column)

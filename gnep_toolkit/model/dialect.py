@@ -22,6 +22,9 @@ from gnep_toolkit.model.labelled import LabelledArray, LabelledRelation, Source
 Library = Literal["SymPy", "CasADi SX", "CasADi MX"]
 
 
+Evaluation = Callable[[Array], Array]
+
+
 class Relation(NamedTuple):
     """Rows `left <= right`, or `left == right` where `equality` is set."""
 
@@ -113,6 +116,10 @@ class Dialect(ABC):
     def translate(self, symbols: list[Column], columns: list[Column]) -> tuple[Algebra, list[Column]]:
         """Translate the declared symbols and then other columns, into the algebra that suits them."""
         return SCALARS, self.scalarize(symbols + columns)
+
+    def original(self, symbols: list[Column], columns: list[Column]) -> Callable[[], Evaluation] | None:
+        """If `translate` rewrites a CasADi graph, return a maker of functions that evaluate it as it is."""
+        return None
 
     @abstractmethod
     def take(self, column: Column, places: Array) -> Column:

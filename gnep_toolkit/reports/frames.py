@@ -6,8 +6,8 @@ import numpy as np
 
 from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.types import Array, DataFrame, Values
-from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.driver.result import Result
+from gnep_toolkit.kkt.declared import DeclaredModel
 from gnep_toolkit.model.grids import Grid
 
 

@@ -6,20 +6,20 @@ import numpy as np
 
 from gnep_toolkit._support.errors import listing
 from gnep_toolkit._support.types import NO_INDICES, Array
-from gnep_toolkit.checks.continuum import NullSpace, null_space
-from gnep_toolkit.checks.prices import Ranges, price_ranges
 from gnep_toolkit.driver.result import Result
+from gnep_toolkit.verdict.prices import Ranges, price_ranges
+from gnep_toolkit.verdict.uniqueness import NullSpace, null_space
 
 
-def notes(result: Result) -> list[str]:
-    """Remark on what the equilibrium leaves open."""
+def notes(result: Result, searches: bool = True) -> list[str]:
+    """Remark on what the equilibrium leaves open. The search for other solutions takes further solves."""
     if not result.outcome.is_built:
         return []
     found = list(result.formulation.cautions)
     idle = result.formulation.undetermined
     if len(idle):
         found.append(f"Any value of {_names(result, idle)} would do: it is undetermined.")
-    if result.success:
+    if result.success and searches:
         with np.errstate(all="ignore"):
             found += _other_solutions(result)
     return found

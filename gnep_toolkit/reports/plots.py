@@ -10,8 +10,8 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.figures import axes, label
 from gnep_toolkit._support.status import Record
 from gnep_toolkit._support.types import Array, Axes
-from gnep_toolkit.checks.yardsticks import DeclaredModel
 from gnep_toolkit.kkt.compiled import Compiled
+from gnep_toolkit.kkt.declared import DeclaredModel
 from gnep_toolkit.kkt.layout import rows_carried_by
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.model.grids import Dimension, Grid, label_text

@@ -24,8 +24,9 @@ def report(result: Result, remarks: list[str]) -> list[str | Table]:
     declaration = result.declaration
     x = result.outcome.x
     title = "" if declaration.name is None else f"{declaration.name}: "
+    guarantee = f", with the guarantee '{result.outcome.guarantee}'" if result.success else ""
     parts: list[str | Table] = [
-        f"{title}{result.outcome.status} after {result.outcome.iterations} iterations",
+        f"{title}{result.outcome.status} after {result.outcome.iterations} iterations{guarantee}",
         result.outcome.message,
     ]
     if len(x) > _MOST_ROWS:
@@ -154,6 +155,7 @@ def as_dict(result: Result) -> Fields:
             "kind": declaration.kind,
             "success": result.success,
             "status": result.outcome.status.value,
+            "guarantee": result.outcome.guarantee,
             "message": result.outcome.message,
             "method": result.outcome.method,
             "variational": result.outcome.variational,

@@ -1,5 +1,6 @@
 cimport cython
 from gnep_toolkit.linalg.vectors cimport *
+from gnep_toolkit.linalg.newton cimport NewtonSystem
 from gnep_toolkit.solvers.point cimport Point
 from gnep_toolkit.solvers.workspace cimport Scaled
 
@@ -11,7 +12,8 @@ cdef double _LEAST_RATIO, _MOST_RATIO, _STEADY, _EXTRAPOLATED
 cdef class Finish:
     cdef readonly bint is_exhausted
     cdef Scaled _scaled
-    cdef Point _point
+    cdef NewtonSystem _system
+    cdef Point _factored, _point
     cdef Vector _u, _bounds, _residual, _last_step, _last_ratio
     cdef double _tol, _exact, _error
     cpdef Finish set_up(self, Scaled scaled, Vector u)
@@ -29,4 +31,5 @@ cdef class Finish:
     cdef bint _explains_misses(self, Vector noise)
     cdef bint _is_exact(self, Point point)
     cdef bint _is_near_enough(self, Point point)
+    cdef bint _is_regular(self, Point found)
     cdef bint _is_spurious(self, Point found)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cython
 
+from gnep_toolkit.linalg.newton import NewtonSystem
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.spurious import is_flat_by_rounding, is_too_rough, with_rounding_noise
 from gnep_toolkit.solvers.tolerances import ONE_ROUNDING, ROUNDING
@@ -58,6 +59,7 @@ class Finish:
         self._exact = min(ROUNDING, self._tol)
         self._last_step = self._last_ratio = filled(len(u), NAN)
         self.is_exhausted = False  # whether it took all its steps, as it does running down a tail
+        self._system: NewtonSystem | None = None  # of the last step
         self._move_to(scaled.settled(u))
         self._predict_active_set()
         self._error = max_norm(self._residual)
@@ -76,6 +78,7 @@ class Finish:
         found: Point | None = None if has_nan(self._point.G) else self._iterate(leeway)
         if found is None or self._is_spurious(found):
             return None
+        found.is_isolated = not self._scaled.problem.is_linear and self._is_regular(found)
         self._scaled.work.monitor.record(found.x, found.measure(), "newton")
         return found
 
@@ -187,7 +190,18 @@ class Finish:
         for i in range(len(b)):
             held[i] = 1.0 if isfinite(self._bounds[i]) else 0.0
             b[i] = -self._residual[i] if held[i] else -b[i]
-        return self._scaled.factor(self._point, filled(len(b), 0.0), held).solve(b, 0.0)
+        self._system, self._factored = (
+            self._scaled.factor(self._point, filled(len(b), 0.0), held),
+            self._point,
+        )
+        return self._system.solve(b, 0.0)
+
+    def _is_regular(self, found: Point) -> bool:
+        """Tell whether the factors that have led to a solution recover an arbitrary move from its effect."""
+        if self._system is None or self._factored.derivative() is not found.measured_by():
+            self._newton_step()
+        assert self._system is not None
+        return self._system.recovers_a_move()
 
     def _is_small(self, step: Vector) -> bool:
         """A small residual is not a small error, so one more step must change each row's terms by little."""

@@ -13,6 +13,7 @@ cdef class Point:
     cdef readonly Vector x, G
     cdef Vector row_terms, row_misses, row_errors, _noise
     cdef readonly Box ranges
+    cdef readonly bint is_isolated
     cdef Problem _problem
     cdef Monitor _monitor
     cdef Csc _derivative, _measured_by

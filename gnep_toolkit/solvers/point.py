@@ -63,6 +63,7 @@ class Point:
         self._noise = noise
         self._is_measured = False
         self._residual = NAN
+        self.is_isolated = False  # whether the finish has found its Jacobian regular
         self.ranges: Box | None = None  # of G around the point, once `is_enclosed` has run
         self._jacobian: Matrix = None
         self._slopes: Matrix = None
@@ -78,6 +79,10 @@ class Point:
     def measured_by(self) -> Csc:
         """Return the Jacobian from which the terms are taken."""
         return self.derivative() if self._measured_by is None else self._measured_by
+
+    def slope_values(self) -> Box:
+        """Return the entries of that Jacobian as intervals without a width."""
+        return Box().set_up(self.measured_by().values, self.measured_by().values)
 
     def with_slopes_of(self, nearby: Point) -> Point:
         """Return this point with its terms taken from the Jacobian at another, which spares an evaluation."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support import size_rules
+from gnep_toolkit._support.types import Array
 from gnep_toolkit.solvers.attempt import Attempt
 from gnep_toolkit.solvers.guess import Guess, guess_at
 from gnep_toolkit.solvers.problem import Problem, largest, project
@@ -21,6 +22,10 @@ _NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts
 _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR = 1e6  # typical sizes: a leap this long may have been cut short by the shift of its linear solve
 _MOST_LEAPS = 4
+_LOOK_BACK, _FOLLOWED = (
+    0.01,
+    0.1,
+)  # over this share of a leap, a row must make this share of its tangent's change
 _SWEEP, _SWEEP_STEPS = 0.8, 300  # the factor of a step in the search for a change of sign; in all 1e-29
 
 
@@ -138,7 +143,16 @@ def _leap_once(guess: Guess) -> Guess | None:
     held = (problem.lower == problem.upper) | (v == problem.lower)
     step = Scaled(guess.work, guess.scales()).newton_step(guess.near, held, -guess.near.value)
     step = project(step, _LEAP * (problem.lower - v), _LEAP * (problem.upper - v))
-    return guess_at(guess.work, (v + step)[: problem.variables]) if np.isfinite(step).all() else None
+    landing = guess_at(guess.work, (v + step)[: problem.variables]) if np.isfinite(step).all() else None
+    return landing if landing is not None and _keeps_its_slopes(landing, step) else None
+
+
+def _keeps_its_slopes(landing: Guess, leap: Array) -> bool:
+    """Tell whether the model is smooth on the scale of a leap. From a flat point, a periodic one is not."""
+    near, problem = landing.near, landing.work.problem
+    back = problem.settled(near.v - _LOOK_BACK * leap * (np.arange(len(leap)) < problem.variables)) - near.v
+    change = landing.work.at(near.v + back).value - near.value
+    return not (np.abs(change) + np.abs(near.value) < _FOLLOWED * np.abs(near.jacobian @ back)).any()
 
 
 def _at_sign_changes(guess: Guess) -> Guess | None:

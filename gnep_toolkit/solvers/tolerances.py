@@ -18,3 +18,6 @@ NO_TERMS = 1e-290
 # fewer than LONG_TAIL unknowns no tail decays so far, and such a row is a root of 0 that is not yet exact.
 TAIL_UNDERFLOW = 1e-300
 LONG_TAIL = 1000
+# A Hessian is tested along constraints C by adding this multiple of CC'. Its rounding, 1e-10, stays below the
+# least curvature that is asked for.
+PENALTY = 1e6

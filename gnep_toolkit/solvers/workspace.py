@@ -56,6 +56,10 @@ class Workspace:
             self._last = evaluated(self.problem, self.monitor, v)
         return self._last
 
+    def forget(self) -> None:
+        """Note that the problem has changed."""
+        self._last = None
+
     def at(self, v: Array) -> Point:
         """The same for plain Python."""
         return self.point(as_vector(v))

@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 
 from gnep_toolkit import MCP, VI, ConvergenceWarning
 from gnep_toolkit.analysis import equilibria
-from gnep_toolkit.checks import best_response
 from gnep_toolkit.kkt.lock import using_casadi
+from gnep_toolkit.responses import best_responses
 from gnep_toolkit.solvers import monitor
 from tests.support.markets import cournot
 
@@ -46,10 +46,10 @@ def before_call(monkeypatch, owner, name, action, number=1):
 @pytest.mark.parametrize("action", [swallow, disguise])
 def test_a_ctrl_c_that_casadi_loses_is_raised_again(action, monkeypatch):
     game = cournot(3)
-    before_call(monkeypatch, best_response, "minimiser", action)
+    before_call(monkeypatch, best_responses, "minimiser", action)
     with pytest.warns(ConvergenceWarning):
         assert game.solve(method="jacobi").status == "interrupted"
-    before_call(monkeypatch, best_response, "minimiser", action)
+    before_call(monkeypatch, best_responses, "minimiser", action)
     with pytest.raises(KeyboardInterrupt):
         game.verify(1)
     assert game.solve().success and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -57,7 +57,7 @@ def test_a_ctrl_c_that_casadi_loses_is_raised_again(action, monkeypatch):
 
 @pytest.mark.parametrize(
     ("owner", "name"),
-    [(monitor, "Record"), (equilibria, "_neighbours"), (best_response, "minimiser")],
+    [(monitor, "Record"), (equilibria, "_neighbours"), (best_responses, "minimiser")],
 )
 def test_ctrl_c_at_any_stage_ends_a_search_for_equilibria(owner, name, monkeypatch):
     before_call(monkeypatch, owner, name, swallow)

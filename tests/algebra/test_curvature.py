@@ -106,7 +106,10 @@ def refuted_claims(seed):
     a, b, middle = (function(points).full() for points in (first, second, (first + second) / 2))
     with np.errstate(all="ignore"):
         excess = (middle - (a + b) / 2) / (1 + abs(a) + abs(b))
-    excess = np.where(np.isnan(middle).any(axis=0), np.nan, excess[0])[np.isfinite(a + b).all(axis=0)]
+    # max and min hide an operand that is undefined.
+    excess = excess[
+        0, np.isfinite(a + b).all(axis=0) & (np.isfinite(middle).all(axis=0) | np.isnan(middle[0]))
+    ]
     claims = {"nonconvex": excess <= 1e-9, "nonconcave": excess >= -1e-9}
     claims = {field: holds.all() for field, holds in claims.items() if not found[field] & 1}
     return [field for field, holds in claims.items() if not holds], len(claims)

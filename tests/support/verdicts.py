@@ -41,6 +41,11 @@ class Puzzle:
     traps: list = field(default_factory=list)  # points that look like solutions and are not
     fault: str | None = None  # "infeasible" or "unbounded", if that is true of it
     has_one_unit: bool = False
+    origin: Any = 0.0  # of the unknowns, as the model states them
+    is_best: Callable | None = None  # whether no player gains by any move; by default, wherever it is right
+
+    def deserves(self, guarantee, z):
+        return self.accepts(z) and (guarantee != "global" or self.is_best is None or bool(self.is_best(z)))
 
     def accepts(self, z):
         if self.is_right:
@@ -281,7 +286,186 @@ def jumps(random):
     return Puzzle(subsidy, 1, [top + 1], traps=[[best]])
 
 
+def shifted(random):
+    """Years, map coordinates and time stamps: the answer is of order 1, and the origin up to 2e9."""
+    kind, n = random.integers(5), random.integers(1, 5)
+    answer, origin = random.uniform(1, 3, n), 10 ** random.uniform(3, 9.3, n)
+    if kind == 0:
+        root = random.uniform(-2, 2)
+        return Puzzle(
+            lambda z: (z - root) ** 2 + 1, 1, None, -np.inf, traps=[[root - 1.08]], origin=origin[:1]
+        )
+    if kind == 1:
+        return Puzzle(
+            lambda z: z**3 + z - answer**3 - answer, n, answer, -np.inf, traps=[answer + 1], origin=origin
+        )
+    if kind == 2:  # the second must end at least 5 after the first, and cannot
+
+        def schedule(z):
+            return [Player([0], z[0] ** 2), Player([1], (z[1] - 1) ** 2, [5 - z[1] + z[0]])]
+
+        return Puzzle(
+            schedule, 2, None, [0, -3], [4, 2], traps=[[0, 2]], fault="infeasible", origin=origin[0]
+        )
+    coupling, weights = random.normal(size=(n, n)), random.uniform(0.5, 2, n)
+    coupling, price = coupling - coupling.T, random.uniform(0.5, 2)
+
+    def game(z):
+        d, used = z - answer, ca.dot(weights, z - answer)
+        slopes = coupling @ d - price * weights
+        costs = [z[k] ** 4 / 4 - answer[k] ** 3 * z[k] + d[k] ** 2 / 2 + slopes[k] * d[k] for k in range(n)]
+        rows = [used, -used] if kind == 3 else [used]
+        return (
+            [Player(list(range(n)), sum(costs) - ca.dot(coupling @ d, d), rows)]
+            if n < 3
+            else [Player([k], costs[k] + price * weights[k] * d[k]) for k in range(n)]
+        )
+
+    return Puzzle(game, n, answer, -np.inf, traps=[answer + 1], origin=origin)
+
+
+def periodic(random):
+    """Angles that start at 0, where the slope of a cosine vanishes."""
+    kind, level, far = random.integers(4), random.uniform(0.1, 0.9), [[1e10], [-3e13], [1e17]]
+    if kind == 0:
+        return Puzzle(lambda z: ca.cos(z) - 1 - level, 1, None, -np.inf, traps=far)
+    if kind == 1:
+
+        def drift(z):
+            return [Player([0], (1 + level) * z + ca.sin(z))]
+
+        return Puzzle(drift, 1, None, -np.inf, traps=far[:1], fault="unbounded")
+    if kind == 2:
+
+        def is_root(z):
+            return abs(np.cos(z[0]) - level) < 1e-6
+
+        return Puzzle(
+            lambda z: ca.cos(z) - level, 1, [np.arccos(level)], -np.inf, is_right=is_root, traps=[[0]]
+        )
+
+    def is_trough(z):
+        return abs(np.sin(z[0]) - level) < 1e-6 and np.cos(z[0]) < 0
+
+    def ripples(z):  # each trough is a local optimum, and there is a lower one to its left
+        return [Player([0], ca.cos(z) + level * z)]
+
+    return Puzzle(
+        ripples,
+        1,
+        None,
+        -np.inf,
+        is_right=is_trough,
+        traps=[[np.arcsin(level)]],
+        fault="unbounded",
+        is_best=lambda _: False,
+    )
+
+
+def corners(random):
+    """At the origin each bound holds with a multiplier of 0."""
+    kind, n = random.integers(4), random.integers(3, 14)
+    everything, origin = list(range(n)), np.zeros(n)
+    if kind == 0:  # the box of largest volume
+        n = min(n, 5)
+
+        def volume(z):
+            return [Player(list(range(n)), -np.prod(ca.vertsplit(z)), [ca.sum1(z) - n])]
+
+        return Puzzle(volume, n, np.ones(n), traps=[np.zeros(n)])
+    matrix = np.triu(random.uniform(2, 6, (n, n)), 1)
+    i, j = np.sort(random.choice(n, 2, replace=False))
+    matrix[i, j] = -1.5 if kind < 3 else -0.9  # only the last is copositive
+    matrix += matrix.T + np.eye(n)
+    answer = np.isin(everything, [i, j]) * (1.0 if kind < 3 else 0.0)
+
+    def quadratic(z):
+        return [Player(everything, ca.bilin(ca.DM(matrix), z, z))]
+
+    return Puzzle(quadratic, n, answer, upper=1.0, traps=[origin] * (kind < 3))
+
+
+def kinks(random):
+    """Kinks at the start, some of them on a bound."""
+    kind, a, b = random.integers(5), random.uniform(1.2, 3), random.uniform(2, 9)
+    if kind == 0:
+
+        def is_at_an_end(z):
+            return near(z, [b]) or near(z, [-1])
+
+        def peak(z):
+            return [Player([0], -a * ca.fabs(z))]
+
+        return Puzzle(peak, 1, [b], -1.0, b, is_at_an_end, traps=[[0]], is_best=lambda z: near(z, [b]))
+    if kind == 1:
+        return Puzzle(lambda z: [Player([0], z - a * ca.fmax(z, 0))], 1, [b], upper=b, traps=[[0]])
+    if kind == 2:  # Pang and Fukushima (2005): there is no equilibrium, not even a local one
+
+        def leaders(z):
+            y = ca.fmax(0, 1 - z[0] - z[1])
+            return [Player([0], z[0] / a + y), Player([1], -z[1] / a - y)]
+
+        return Puzzle(leaders, 2, None, upper=1.0, traps=[[1, 0], [0.5, 0.5]])
+    if kind == 3:  # a convex kink, away from the answer
+        return Puzzle(lambda z: [Player([0], ca.fabs(z) + (z - b) ** 2)], 1, [b - 0.5], -np.inf, traps=[[0]])
+
+    def ledge(z):  # flat on the right, where every point is a local optimum
+        return [Player([0], -(ca.fmax(-z, 0) ** 3))]
+
+    def is_local(z):
+        return near(z, [-a]) or z[0] > 0
+
+    return Puzzle(ledge, 1, [-a], -a, 1.0, is_local, traps=[[0]], is_best=lambda z: near(z, [-a]))
+
+
+def crowds(random):
+    """Many players at flat optima, among whom one is at a flat saddle."""
+    count, kind, a = random.integers(2, 66), random.integers(2), random.uniform(2.5, 4)
+    odd, answer = random.integers(count), np.zeros(2 * count)
+    corner = [1, (a / 4) ** (1 / 3)] if kind else [1, 1]
+    answer[2 * odd : 2 * odd + 2] = corner
+
+    def crowd(z):
+        x, y = z[::2], z[1::2]
+        costs = x**4 + y**4
+        costs[odd] -= a * (x[odd] ** 3 * y[odd] if kind else x[odd] ** 2 * y[odd] ** 2)
+        return [Player([2 * k, 2 * k + 1], costs[k]) for k in range(count)]
+
+    def is_right(z):
+        return near(np.abs(z), answer) and (not kind or z[2 * odd] * z[2 * odd + 1] > 0)
+
+    return Puzzle(crowd, 2 * count, answer, -1.0, 1.0, is_right, traps=[0 * answer])
+
+
+def rounded_data(random):
+    """A right side that should be 0 is off by a rounding error, to the side that leaves no exact solution."""
+    noise, a, b = -(10 ** random.uniform(-18, -15)), random.uniform(1, 3), random.uniform(1, 3)
+    kind = random.integers(3)
+    if kind == 0:
+
+        def blend(z):
+            rows = [z[0] - z[1], a * z[0] + z[1] - noise, ca.sum1(z) - b]
+            return [Player([0, 1, 2], z[0] + 2 * z[1] + z[2], zero=rows)]
+
+        return Puzzle(blend, 3, [0, 0, b])
+    if kind == 1:
+
+        def idle_plants(z):
+            return [Player([0, 1, 2], ca.sumsqr(z - a), [z[0] + z[1] - noise, b - ca.sum1(z)])]
+
+        return Puzzle(idle_plants, 3, [0, 0, max(a, b)])
+
+    return Puzzle(lambda z: ca.vertcat(z[0] - a, z[1] ** 2), 2, [a, 0])  # a double root on a bound
+
+
 FAMILIES = [poles, economies, flat_tails, far_roots, meshes, saddles, constant_returns, near_misses, jumps]
+LATER_FAMILIES = [shifted, periodic, corners, kinks, crowds, rounded_data]
+FIRST_MIXED_SEED = 20_000  # lower seeds name the same models as in the tests that cite them
+
+
+def family_of(seed):
+    families = FAMILIES + LATER_FAMILIES * (seed >= FIRST_MIXED_SEED)
+    return families[seed % len(families)]
 
 
 class Disguise(NamedTuple):
@@ -292,23 +476,23 @@ class Disguise(NamedTuple):
     units: np.ndarray
 
     def shown(self, z):
-        return (np.asarray(z, dtype=float) * self.units)[self.order]
+        return ((np.asarray(z, dtype=float) + self.puzzle.origin) * self.units)[self.order]
 
     def natural(self, x):
-        return x[np.argsort(self.order)] / self.units
+        return x[np.argsort(self.order)] / self.units - self.puzzle.origin
 
 
 def disguised(seed):
     random = np.random.default_rng(seed)
-    puzzle = FAMILIES[seed % len(FAMILIES)](random)
+    puzzle = family_of(seed)(random)
     n, width = puzzle.size, random.choice([0, 3, 9])
 
     def draw_units(count):
         return 10 ** random.uniform(-width, width, 1 if puzzle.has_one_unit else count) * np.ones(count)
 
     units, x = draw_units(n), ca.SX.sym("x", n)
-    lower, upper = puzzle.lower * units, puzzle.upper * units
-    stated = puzzle.state(x / units)
+    lower, upper = (np.add(bound, puzzle.origin) * units for bound in (puzzle.lower, puzzle.upper))
+    stated = puzzle.state(x / units - puzzle.origin)
     if isinstance(stated, list):
         model, order = Game(), []
         for k in random.permutation(len(stated)):
@@ -354,6 +538,7 @@ class Judgement(NamedTuple):
     is_solvable: bool
     is_solved: bool
     falsehoods: list
+    guarantee: str | None = None
 
 
 def judge(seed):
@@ -365,13 +550,13 @@ def judge(seed):
         solution = model.solve(case.start, restarts=None if puzzle.answer is not None else FEW_RESTARTS)
         is_right = puzzle.accepts(case.natural(solution.x))
         said = {
-            "solved": solution.success and not is_right,
+            "solved": solution.success and not puzzle.deserves(solution.guarantee, case.natural(solution.x)),
             "not an equilibrium": solution.status == "not_equilibrium" and is_right,
             "infeasible": solution.status == "infeasible" and puzzle.fault != "infeasible",
             "unbounded": "is unbounded" in solution.message and puzzle.fault != "unbounded",
             "ok at a trap": any(model.verify(case.shown(trap)).ok for trap in puzzle.traps),
         }
-        if solution.success and is_right:
+        if solution.success and is_right and puzzle.deserves("global", case.natural(solution.x)):
             said["not ok at the solution"] = not solution.verify().ok
         if puzzle.answer is not None:
             said["not ok at the answer"] = not model.verify(case.shown(puzzle.answer)).ok
@@ -379,5 +564,7 @@ def judge(seed):
             wrong[0] *= 1 - WRONG
             said["ok beside the answer"] = not puzzle.accepts(wrong) and model.verify(case.shown(wrong)).ok
     falsehoods = [verdict for verdict, is_false in said.items() if is_false]
-    name = FAMILIES[seed % len(FAMILIES)].__name__
-    return Judgement(name, puzzle.answer is not None, bool(solution.success and is_right), falsehoods)
+    name = family_of(seed).__name__
+    return Judgement(
+        name, puzzle.answer is not None, bool(solution.success and is_right), falsehoods, solution.guarantee
+    )

@@ -87,6 +87,12 @@ class ArrayAlgebra(Algebra):
     def depends(self, rows: Node, symbols: Node) -> Array:
         return sweeps.depends(rows, parts_of(symbols))
 
+    def used_symbols(self, rows: Node, symbols: Node) -> Array:
+        used = set(in_order([rows]))
+        return np.repeat(
+            [part in used for part in parts_of(symbols)], [part.size for part in parts_of(symbols)]
+        )
+
     def free_symbols(self, kernel: Kernel, rows: Node) -> tuple[list[str], Array]:
         assert isinstance(kernel, Tape)
         names: list[str] = []
@@ -152,8 +158,8 @@ class ArrayAlgebra(Algebra):
                 known[node] = _guarded_as_a_whole(node, operands)
         return known[rows].value
 
-    def restricted(self, rows: Node, inputs: Node, places: Array) -> Restriction:
-        return restricted(rows, inputs, places)
+    def restricted(self, rows: Node, inputs: Node, places: Array, lifts: bool) -> Restriction:
+        return restricted(rows, inputs, places, lifts)
 
     def compile(self, inputs: Node, rows: Node) -> Kernel:
         return Tape(inputs, rows)

@@ -23,7 +23,7 @@ from gnep_toolkit.algebra.arrays.nodes import (
     uniform,
 )
 from gnep_toolkit.algebra.arrays.slopes import BYTES_PER_TERM, DENSE_ADVICE
-from gnep_toolkit.algebra.base import Picked, runs
+from gnep_toolkit.algebra.base import Picked, bound_call, runs
 from gnep_toolkit.algebra.scalars.expansion import to_scalars
 
 # Scalar operations for each array operation. Below this, CasADi's work on scalars is less than Python's here.
@@ -69,6 +69,20 @@ def origins(expression: MX, symbols: Sequence[MX]) -> Array:
     ends = np.cumsum([symbol.nnz() for symbol in symbols], dtype=int)
     labels = np.split(np.arange(1.0, ends.max(initial=0) + 1), ends)[:-1]
     return nonzeros(expression, symbols, labels).astype(np.intp) - 1
+
+
+def as_written(declared: Sequence[MX], columns: Sequence[MX]) -> Callable[[Array], Array]:
+    """Return CasADi's own evaluation of the columns, as a function of the declared symbols' values."""
+    sources = ca.symvar(ca.veccat(*declared, *columns))
+    function = ca.Function("original", [ca.veccat(*sources)], [ca.densify(ca.vcat(columns))])
+    places, inputs = origins(ca.vcat(declared), sources), np.zeros(function.nnz_in(0))
+    call = bound_call(function, inputs)
+
+    def evaluate(values: Array) -> Array:
+        inputs[places] = values
+        return call()
+
+    return evaluate
 
 
 def translate(function: ca.Function, sources: Sequence[MX], declared: Sequence[MX]) -> list[Node]:

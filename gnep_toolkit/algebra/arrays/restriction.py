@@ -13,29 +13,54 @@ from gnep_toolkit.algebra.arrays.nodes import (
     Product,
     Stack,
     Symbol,
+    Total,
     in_order,
     interleave,
     parts_of,
     product,
     stack,
+    substituted,
     take,
 )
 from gnep_toolkit.algebra.arrays.sweeps import moved, operand_entries
 from gnep_toolkit.algebra.arrays.tape import Tape
 from gnep_toolkit.algebra.base import Restriction
+from gnep_toolkit.algebra.operations import linear_parts
 
 _MOST_SCALARS = 100_000  # operations, up to which IPOPT is served faster by SX
 
 
-def restricted(rows: Node, inputs: Node, places: Array) -> Restriction:
+def restricted(rows: Node, inputs: Node, places: Array, lifts: bool) -> Restriction:
     """Cut rows down to what the inputs at `places`, which are in order, can move."""
     cut = _Cut(rows, inputs, places)
     small = cut.entries(rows, np.arange(rows.size))
-    given = stack(*cut.frozen.values())
-    tape = Tape(stack(*cut.own, *cut.frozen), small)
+    totals = _inner_totals(small, stack(*cut.own)) if lifts else []
+    symbols = [Symbol("total", total.size) for total in totals]
+    definitions = stack(*(total.operands[0] for total in totals))
+    small = stack(*substituted([small, definitions], dict(zip(totals, symbols))))
+    given, count = stack(*cut.frozen.values()), definitions.size
+    tape = Tape(stack(*cut.own, *symbols, *cut.frozen), small)
     kind = ca.SX if tape.operations <= _MOST_SCALARS else ca.MX
-    symbols = [kind.sym("own", len(places)), kind.sym("given", given.size)]
-    return Restriction(ca.Function("own", symbols, [tape.written(ca.vcat(symbols))]), given, kind)
+    arguments = [kind.sym("own", len(places) + count), kind.sym("given", given.size)]
+    return Restriction(ca.Function("own", arguments, [tape.written(ca.vcat(arguments))]), given, kind, count)
+
+
+def _inner_totals(rows: Node, own: Node) -> list[Total]:
+    """List the totals of the own variables that enter a nonlinear operation."""
+    order, moving = in_order([rows]), set(parts_of(own))
+    for node in order:
+        if not moving.isdisjoint(node.operands):
+            moving.add(node)
+    inner: set[Node] = set()
+    for node in reversed(order):
+        is_linear = not isinstance(node, Elementwise | Call)
+        if isinstance(node, Elementwise):
+            is_linear = bool(
+                linear_parts(node.operation, [None if part in moving else 1.0 for part in node.operands])
+            )
+        if (node in inner and not isinstance(node, Total)) or not is_linear:
+            inner.update(node.operands)
+    return [node for node in order if isinstance(node, Total) and node in inner and node in moving]
 
 
 class _Cut:

@@ -105,6 +105,9 @@ class ScalarAlgebra(Algebra):
     def depends(self, rows: SX, symbols: SX) -> Array:
         return derivatives.depends(rows, symbols)
 
+    def used_symbols(self, rows: SX, symbols: SX) -> Array:
+        return np.array(ca.which_depends(rows, symbols, 1, False) or np.zeros(symbols.numel()), dtype=bool)
+
     def free_symbols(self, kernel: Kernel, rows: SX) -> tuple[list[str], Array]:
         if not kernel.function.has_free():
             return [], NO_INDICES
@@ -154,11 +157,15 @@ class ScalarAlgebra(Algebra):
     def guarded(self, rows: SX, variables: SX) -> SX:
         return terms.guarded(rows, variables)
 
-    def restricted(self, rows: SX, inputs: SX, places: Array) -> Restriction:
-        is_given = np.array(ca.which_depends(rows, inputs, 1, False) or np.zeros(inputs.numel()), dtype=bool)
+    def restricted(self, rows: SX, inputs: SX, places: Array, lifts: bool) -> Restriction:
+        is_given = self.used_symbols(rows, inputs)
         is_given[places] = False
-        given = self.take(inputs, np.flatnonzero(is_given))
-        return Restriction(ca.Function("own", [self.take(inputs, places), given], [rows]), given, ca.SX)
+        own, given = self.take(inputs, places), self.take(inputs, np.flatnonzero(is_given))
+        rows, totals, definitions = (
+            terms.with_inner_sums_lifted(rows, own) if lifts else self.unlifted(rows)[:3]
+        )
+        function = ca.Function("own", [self.stack(own, totals), given], [self.stack(rows, definitions)])
+        return Restriction(function, given, ca.SX, totals.numel())
 
     def compile(self, inputs: SX, rows: SX) -> Kernel:
         return ScalarKernel(inputs, rows)

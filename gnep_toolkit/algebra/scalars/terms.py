@@ -18,10 +18,11 @@ from gnep_toolkit.algebra.operations import (
     linear_parts,
     switch_argument,
 )
-from gnep_toolkit.algebra.scalars.derivatives import take
+from gnep_toolkit.algebra.scalars.derivatives import FEWEST_TO_SPLIT, take, wide_rows
 
 MOST_NODES = 300_000  # visited from Python
 _MOST_SCANNED = 2000
+_LONG_SUM = 16  # terms
 _LINEAR = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV}
 
 
@@ -109,6 +110,37 @@ def guarded(rows: SX, variables: SX) -> SX:
                 apply, node.op(), [twin(operand) for operand in _operands(node)]
             )
     return ca.vcat([twin(row).value for row in rows.nonzeros()])
+
+
+def with_inner_sums_lifted(rows: SX, variables: SX) -> tuple[SX, SX, SX]:
+    """Replace each long sum inside a nonlinear function by a symbol. Also return those, and the sums."""
+    unlifted = rows, ca.SX(0, 1), ca.SX(0, 1)
+    if variables.numel() < FEWEST_TO_SPLIT:
+        return unlifted
+    gradient = ca.gradient(ca.dot(ca.SX.sym("weights", rows.numel()), rows), variables)
+    if wide_rows(ca.densify(gradient), variables).sum() < _LONG_SUM:  # the Hessian is sparse as it is
+        return unlifted
+    counts = dict.fromkeys((symbol.element_hash() for symbol in variables.nonzeros()), 1)  # of moving terms
+    rebuilt: dict[int, SX] = {}
+    totals: dict[int, tuple[SX, SX]] = {}
+    for node in _nodes(_function_of(rows)):
+        operation, operands = node.op(), _operands(node)
+        keys = [operand.element_hash() for operand in operands]
+        terms = [counts.get(key, 0) for key in keys]
+        if operation in (ca.OP_CALL, -1) or not any(terms):
+            continue
+        is_linear = bool(linear_parts(operation, [None if count else 1.0 for count in terms]))
+        counts[node.element_hash()] = sum(terms) if is_linear else 1
+        new = [rebuilt.get(key, operand) for key, operand in zip(keys, operands)]
+        for k, key in enumerate(keys):
+            if terms[k] >= _LONG_SUM and not is_linear:
+                new[k] = totals.setdefault(key, (ca.SX.sym("total"), new[k]))[0]
+        if any(a is not b for a, b in zip(new, operands)):
+            rebuilt[node.element_hash()] = apply(operation, *new)
+    if not totals:
+        return unlifted
+    symbols, definitions = map(ca.vcat, zip(*totals.values()))
+    return ca.vcat([rebuilt.get(row.element_hash(), row) for row in rows.nonzeros()]), symbols, definitions
 
 
 def sums(rows: SX) -> Terms:

@@ -1,0 +1,76 @@
+"""Constants such as -2.8e-17 where 0 is meant, which can leave a model without an exact solution.
+
+Unlike the residues of `presolve`, they were rounded before the model was written. So only the other data of
+their linear system can show that they are noise.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from gnep_toolkit._support.types import Array
+from gnep_toolkit.kkt.assembly import SymbolicInstance
+from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.probes import finite_magnitudes
+from gnep_toolkit.solvers.scaling import equilibrated
+
+_LOST = 1e-12  # of the largest datum in the equilibrated, connected system
+_UNEQUAL = 1e-6  # unless some constant is below this share of another datum, no scaling is worth trying
+
+
+class RoundedZeros:
+    """The `rows` of G whose constants may be such."""
+
+    def __init__(self, instance: SymbolicInstance, v: Array, constants: Array, bounds: Array) -> None:
+        self._instance, self._constants = instance, constants
+        jacobian = instance.functions.jacobian(v).finite()
+        scales = equilibrated(jacobian, True)
+        self._units, self._sizes = scales.unknowns, np.abs(constants) / scales.rows
+        links = sp.diags_array(1.0 * instance.affine_rows()) @ sp.csr_array(jacobian.matrix())
+        graph = sp.block_array([[None, links], [links.T, None]], format="csr")
+        graph.eliminate_zeros()
+        self._of_rows, self._of_unknowns = np.split(connected_components(graph, directed=False)[1], 2)
+        largest = np.maximum(
+            self._largest(self._of_rows, self._sizes), self._largest(self._of_unknowns, bounds / self._units)
+        )
+        self.rows = np.flatnonzero((constants != 0) & (self._sizes <= _LOST * largest))
+
+    @classmethod
+    def of(cls, instance: Instance, v: Array) -> "RoundedZeros | None":
+        """Return None if there are none. The slopes are taken at v."""
+        if not isinstance(instance, SymbolicInstance):
+            return None
+        constants = np.where(instance.affine_rows(), np.nan_to_num(instance.probe(np.zeros(len(v)))), 0.0)
+        bounds = np.maximum(finite_magnitudes(instance.lower), finite_magnitudes(instance.upper))
+        if not (
+            (constants != 0) & (np.abs(constants) < _UNEQUAL * max(np.abs(constants).max(), bounds.max()))
+        ).any():
+            return None
+        zeros = cls(instance, v, constants, bounds)
+        return zeros if len(zeros.rows) else None
+
+    def _largest(self, systems: Array, values: Array) -> Array:
+        """Return for each row the largest of the values in its system."""
+        largest = np.zeros(2 * len(values))
+        np.maximum.at(largest, systems, values)
+        return largest[self._of_rows]
+
+    def are_lost_at(self, v: Array) -> bool:
+        """Tell whether they are as small beside a solution. A huge limit that does not bind makes none so."""
+        largest = self._largest(self._of_unknowns, np.abs(v) / self._units)
+        return bool((self._sizes <= _LOST * largest)[self.rows].all())
+
+    @contextmanager
+    def dropped(self) -> Iterator[None]:
+        """Read them as 0 for a while."""
+        functions = self._instance.functions
+        residues = functions.residues
+        more = np.bincount(self.rows, self._constants[self.rows], len(self._constants))
+        functions.residues = more + np.asarray(residues) if len(residues) else more
+        try:
+            yield
+        finally:
+            functions.residues = residues
