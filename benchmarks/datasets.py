@@ -132,7 +132,7 @@ def read_quadratic(path):
     """Read one of Maros and Mészáros's programs, as converted for OSQP. The last rows are the bounds."""
     data = loadmat(io.BytesIO(gzip.decompress(Path(path).read_bytes())))
     limits = np.column_stack([data["l"], data["u"]]).astype(float)
-    limits[np.abs(limits) >= 1e20] *= np.inf
+    limits[np.abs(limits) >= 1e19] *= np.inf  # some of the 1e20 were rounded
     q = data["q"].ravel().astype(float)
     P, matrix = (sp.csr_array(data[key], dtype=float) for key in "PA")
     return Quadratic(P, q, matrix[: -len(q)], limits[: -len(q)], limits[-len(q) :])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from time import perf_counter
 
 import numpy as np
@@ -93,6 +92,10 @@ class _CheckedSolve:
     def run(self) -> Verdict:
         if complaint := messages.indeterminate(self.instance, self.first):
             return Verdict(Status.EVALUATION_ERROR, complaint)
+        return self._search(may_drop_zeros=True)
+
+    def _search(self, may_drop_zeros: bool) -> Verdict:
+        """Make attempts until one ends in an equilibrium, or something is shown about the model."""
         failures = rejections = 0
         for found in self._attempts():
             if found is not None:
@@ -100,12 +103,10 @@ class _CheckedSolve:
                 rejections += 1
             else:
                 failures += 1
-                verdict = self._without_rounded_zeros() if failures == 1 else None
-                if (
-                    verdict is None
-                    and failures == self._failures_before_conflict()
-                    and not self._has_a_point()
-                ):
+                if may_drop_zeros and failures == 1 and (verdict := self._without_rounded_zeros()):
+                    return verdict
+                verdict = None
+                if failures == self._failures_before_conflict() and not self._has_a_point():
                     verdict = find_conflict(self.instance, self.work)
             if verdict is not None and (verdict.is_final or verdict.status == Status.SOLVED):
                 return verdict
@@ -137,16 +138,16 @@ class _CheckedSolve:
 
     def _without_rounded_zeros(self) -> Verdict | None:
         """Solve with the constants that are only rounding read as 0. Prefer the exact model's answer nearby."""
-        zeros = RoundedZeros.of(self.instance, self.first)
+        zeros = RoundedZeros.of(self.instance, np.asarray(self.work.monitor.best))
         if zeros is None:
             return None
         with zeros.dropped():
             self.work.forget()
-            attempts = islice(self._auto.attempts(self.first, is_warm=False), _FAILURES_FIRST)
-            found = next(filter(None, attempts), None)
-            verdict = self._followed(found) if found is not None and zeros.are_lost_at(found.v) else None
+            verdict = self._search(may_drop_zeros=False)
         self.work.forget()
-        if verdict is None or verdict.point is None or verdict.status != Status.SOLVED:
+        if verdict.point is None or verdict.status != Status.SOLVED:
+            return verdict
+        if not zeros.are_lost_at(verdict.point.v):
             return None
         if (exact := self._auto.refine(verdict.point.v)) is not None:
             return self._followed(exact)

@@ -13,6 +13,8 @@ cdef class Finish:
     cdef readonly bint is_exhausted
     cdef Scaled _scaled
     cdef NewtonSystem _system
+    cdef Vector _held
+    cdef NewtonSystem _factor(self, Point point, Vector held)
     cdef Point _factored, _point
     cdef Vector _u, _bounds, _residual, _last_step, _last_ratio
     cdef double _tol, _exact, _error

@@ -15,6 +15,7 @@ if not cython.compiled:
         NAN,
         Index,
         Vector,
+        are_equal,
         as_array,
         copied,
         filled,
@@ -190,16 +191,25 @@ class Finish:
         for i in range(len(b)):
             held[i] = 1.0 if isfinite(self._bounds[i]) else 0.0
             b[i] = -self._residual[i] if held[i] else -b[i]
-        self._system, self._factored = (
-            self._scaled.factor(self._point, filled(len(b), 0.0), held),
-            self._point,
-        )
-        return self._system.solve(b, 0.0)
+        return self._factor(self._point, held).solve(b, 0.0)
+
+    def _factor(self, point: Point, held: Vector) -> NewtonSystem:
+        self._system = self._scaled.factor(point, filled(len(held), 0.0), held)
+        self._factored, self._held = point, held
+        return self._system
 
     def _is_regular(self, found: Point) -> bool:
         """Tell whether the factors that have led to a solution recover an arbitrary move from its effect."""
-        if self._system is None or self._factored.derivative() is not found.measured_by():
-            self._newton_step()
+        problem = self._scaled.problem
+        held: Vector = vector(len(found.x))
+        for j in range(len(held)):
+            held[j] = found.x[j] == problem.least[j] or found.x[j] == problem.most[j]
+        if (
+            self._system is None
+            or self._factored.derivative() is not found.measured_by()
+            or not are_equal(held, self._held)
+        ):
+            self._factor(found, held)
         assert self._system is not None
         return self._system.recovers_a_move()
 

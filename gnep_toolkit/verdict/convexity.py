@@ -160,7 +160,9 @@ class Convexity:
         v = point.v
         is_kinked = composition.kinked.of_lagrangians(v)
         if self._has_kinks:  # where a kink lies on a bound, CasADi's slope is not the one inside
-            is_tied = self.kinked_players(point, v[: self._instance.variables], v[: self._instance.variables])
+            (lower, upper), x = self._instance.variable_bounds, v[: self._instance.variables]
+            radius = ROUNDING * np.maximum(np.abs(x), scales.unknowns[: len(x)])
+            is_tied = self.kinked_players(point, np.maximum(x - radius, lower), np.minimum(x + radius, upper))
             is_kinked, is_open = is_kinked | is_tied, is_open | is_tied
         if composition.nonconvex.has_rows:
             is_open = self._with_rows(point, is_open, composition.nonconvex.of_rows(v), is_kinked)

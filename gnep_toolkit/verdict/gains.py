@@ -16,6 +16,7 @@ from gnep_toolkit.responses.best_responses import BestResponses
 from gnep_toolkit.responses.jumps import Finding, Jumps
 from gnep_toolkit.responses.moves import Moves, Response
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.solvers.tolerances import ROUNDING
 from gnep_toolkit.verdict.verdict import Verdict
 
 Players = str | Iterable[str] | None  # whose best responses to compute; "all" is everyone
@@ -25,6 +26,7 @@ _WIDE = 10.0  # sizes: the spread of the starts from anywhere
 _NUDGE = 1e-3  # of the local start: IPOPT would stay on a saddle
 _FRACTIONS = 0.5 ** np.arange(1, 21)
 _DIAGONAL_POINTS = 9
+_EXACT = 1e-12  # sizes, from a KKT point: IPOPT could not resolve a gain
 
 
 class Settings(NamedTuple):
@@ -59,13 +61,20 @@ def search_players(
     if settings.players is None:
         movers = declaration.owner[np.abs(suggested - x) > moves.tol**0.5 * moves.yardsticks.sizes]
         chosen = np.union1d(chosen, movers[declaration.is_chooser[movers]][:1])
+    # A player who is shown to be at a global optimum needs no distant starts, and no search at the very point.
+    is_shown, is_exact = np.zeros(len(declaration.sense), dtype=bool), False
+    if nearby is not None and nearby.point is not None and nearby.doubtful is not None:
+        is_shown[np.setdiff1d(declaration.choosers, nearby.doubtful)] = True
+        distances = np.abs(nearby.point.v[: len(x)] - x)
+        is_exact = (distances <= _EXACT * moves.yardsticks.sizes + ROUNDING * np.abs(x)).all()
     findings: list[Finding] = []
     done = 0
     try:
         for player in chosen:
-            findings += _findings(
-                instance, moves, player, x, settings._replace(starts=0) if is_global else settings, random
-            )
+            if not is_shown[player]:
+                findings += _findings(instance, moves, player, x, settings, random)
+            elif not is_exact:
+                findings += _findings(instance, moves, player, x, settings._replace(starts=0), random)
             findings += _suggested(moves, player, x, suggested, settings.monitor)
             done += 1
         with using_casadi():

@@ -57,11 +57,12 @@ class Judge:
             point = outcome
         if not self._instance.has_objectives:
             return self._solves_the_inequality(point)
-        guarantee, players, deviation = self._optimality.run(work, point, is_thorough)
+        guarantee, not_global, not_local, deviation = self._optimality.run(work, point, is_thorough)
         if deviation is not None:
-            return self._refuted(point, deviation)
+            return self._refuted(point, deviation)._replace(doubtful=not_global)
         assert guarantee is not None
-        return Verdict(Status.SOLVED, self._success.of_game(guarantee, players, point), point, guarantee)
+        message = self._success.of_game(guarantee, not_local if len(not_local) else not_global, point)
+        return Verdict(Status.SOLVED, message, point, guarantee, None, False, not_global)
 
     def complaint(self, x: Array, tol: float) -> Verdict | None:
         """Test what is no part of G: side conditions, numeraires, and the user's own expressions."""

@@ -14,6 +14,7 @@ from gnep_toolkit.responses.deviations import Deviation, Deviations
 from gnep_toolkit.responses.jumps import Finding
 from gnep_toolkit.responses.sizes import local_scales
 from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.scaling import Scales
 from gnep_toolkit.solvers.workspace import Workspace
 from gnep_toolkit.verdict.convexity import Convexity
 from gnep_toolkit.verdict.second_order.descents import descents
@@ -28,10 +29,11 @@ _FLAT_RADIUS = 1e-3
 
 
 class Optimality(NamedTuple):
-    """The guarantee, with the players who keep it from being higher; or a move that refutes the point."""
+    """The guarantee, or a move that refutes the point; and the players who are not shown at either optimum."""
 
     guarantee: Guarantee | None
-    players: Array = NO_INDICES
+    not_global: Array = NO_INDICES
+    not_local: Array = NO_INDICES
     deviation: Deviation | None = None
 
 
@@ -50,6 +52,7 @@ class OptimalityTests:
         is_doubtful = self._convexity.doubtful_players(point, work.scales)
         if is_doubtful is None:
             return _GLOBAL
+        doubtful = np.flatnonzero(is_doubtful)
         is_open, corners = self._not_shown_local(work, point, is_doubtful)
         with using_casadi():
             has_jumps = self._instance.formulation.switches is not None
@@ -57,32 +60,32 @@ class OptimalityTests:
             deviations = Deviations(self._instance, point, work.monitor, is_thorough)
             findings = chain(
                 self._at_the_point(work, point, is_open, corners, deviations),
-                deviations.across_jumps(np.flatnonzero(is_doubtful)),
+                deviations.across_jumps(doubtful),
             )
             if deviation := deviations.joined(findings):
-                return Optimality(None, deviation=deviation)
+                return Optimality(None, doubtful, deviation=deviation)
         return (
-            Optimality("stationary", np.flatnonzero(is_open))
+            Optimality("stationary", doubtful, np.flatnonzero(is_open))
             if is_open.any()
-            else Optimality("local", np.flatnonzero(is_doubtful))
+            else Optimality("local", doubtful)
         )
 
     def _neighbourhood(
-        self, work: Workspace, point: Point, margin: float, prefers_diagonal: bool
+        self, point: Point, scales: Scales, margin: float, prefers_diagonal: bool
     ) -> Neighbourhood:
         """This leaves the Jacobian at the point in the blocks."""
         blocks = self._convexity.blocks
         blocks.load(self._instance.slopes_at(point))
-        return Neighbourhood(blocks, self._instance, point, work.scales, margin, prefers_diagonal)
+        return Neighbourhood(blocks, self._instance, point, scales, margin, prefers_diagonal)
 
     def _not_shown_local(
         self, work: Workspace, point: Point, is_open: Array
     ) -> tuple[Array, dict[int, Array]]:
         """Flag those of some players who pass no local test. Also return the ways down from their corners."""
         instance, convexity, n = self._instance, self._convexity, self._instance.variables
-        corners = {}
+        corners, scales = {}, work.scales
         for margin, prefers_diagonal in _SUFFICIENT:
-            near = self._neighbourhood(work, point, margin, prefers_diagonal)
+            near = self._neighbourhood(point, scales, margin, prefers_diagonal)
             lower, upper = near.box.lower[:n], near.box.upper[:n]
             if not instance.is_linear:
                 convexity.blocks.load(instance.slopes_over(near.box, point.v[instance.primal :]))
@@ -90,6 +93,10 @@ class OptimalityTests:
             is_open = is_open & ~near.strict_players(is_open & is_smooth)
             if not is_open.any():
                 return is_open, {}
+            if (
+                scales is work.scales
+            ):  # those of the start were at hand, but those of the point suit it better
+                scales = local_scales(instance, point.v)
             if not prefers_diagonal:
                 for player in np.flatnonzero(is_open & is_smooth & self._has_corner(point, near)).tolist():
                     work.monitor.check_time()
@@ -101,7 +108,7 @@ class OptimalityTests:
                     is_open[player] = not is_copositive
                     if direction is not None:
                         corners[player] = direction
-        return is_open & ~self._convex_nearby(work, point), corners
+        return is_open & ~self._convex_nearby(point, scales), corners
 
     def _has_corner(self, point: Point, near: Neighbourhood) -> Array:
         """Flag the players for whom a bound, or any constraint, holds without being pressed."""
@@ -116,13 +123,14 @@ class OptimalityTests:
             (np.bincount(players, is_weak, len(near.errors)) > 0) | is_met[instance.primal :].any()
         )
 
-    def _convex_nearby(self, work: Workspace, point: Point) -> Array:
+    def _convex_nearby(self, point: Point, scales: Scales) -> Array:
         """A flat or kinked player is at a local optimum if it is convex around the point."""
         instance, n = self._instance, self._instance.variables
-        near = self._neighbourhood(work, point, *_SUFFICIENT[0])
+        near = self._neighbourhood(point, scales, *_SUFFICIENT[0])
         x, (lower, upper), is_held = point.v[:n], instance.variable_bounds, np.asarray(near.is_held)
-        radius = np.maximum(np.asarray(near.radius)[:n], _FLAT_RADIUS * work.scales.unknowns[:n])
-        radius[self._convexity.blocks.structure.choices.variables[is_held != 0]] = 0.0
+        least = _FLAT_RADIUS * scales.unknowns[:n]
+        least[self._convexity.blocks.structure.choices.variables[is_held != 0]] = 0.0
+        radius = np.maximum(np.asarray(near.radius)[:n], least)
         return self._convexity.convex_within(
             point, np.maximum(x - radius, lower), np.minimum(x + radius, upper), is_held
         )

@@ -20,3 +20,4 @@ class Verdict(NamedTuple):
     guarantee: Guarantee | None = None
     better: Array | None = None
     is_final: bool = False
+    doubtful: Array | None = None  # of a game: all other players are shown to be at global optima

@@ -13,6 +13,7 @@ from gnep_toolkit._support.types import Array, Fields
 from gnep_toolkit.kkt.compiled import Compiled
 from gnep_toolkit.kkt.declared import DeclaredModel
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.kkt.rounded_zeros import RoundedZeros
 from gnep_toolkit.responses.moves import Moves
 from gnep_toolkit.responses.sizes import sizes_without_origin
 from gnep_toolkit.responses.yardsticks import yardsticks_of
@@ -100,10 +101,13 @@ def verify(
     model = DeclaredModel(declaration, None if declaration.callbacks else compiled.expressions, parameters)
     with np.errstate(all="ignore"):
         instance = compiled.formulation().instance(parameters)
-        sizes = sizes_without_origin(instance, instance.point(np.clip(x, model.lower, model.upper))).unknowns[
-            : len(x)
-        ]
+        inside = instance.point(np.clip(x, model.lower, model.upper))
+        sizes = sizes_without_origin(instance, inside).unknowns[: len(x)]
         verdict = _verify(compiled, instance, model, x, sizes, settings)
+        if not verdict.ok and (zeros := RoundedZeros.of(instance, inside)) and zeros.are_lost_at(inside):
+            with zeros.dropped():
+                sizes = sizes_without_origin(instance, inside).unknowns[: len(x)]
+                verdict = _verify(compiled, instance, model, x, sizes, settings)
         if complaint := broken_side_conditions(declaration, x, settings.tol):
             return replace(
                 verdict, ok=False, guarantee=None, message=complaint if verdict.ok else verdict.message

@@ -382,7 +382,7 @@ def corners(random):
     def quadratic(z):
         return [Player(everything, ca.bilin(ca.DM(matrix), z, z))]
 
-    return Puzzle(quadratic, n, answer, upper=1.0, traps=[origin] * (kind < 3))
+    return Puzzle(quadratic, n, answer, upper=1.0, traps=[origin] if kind < 3 else [])
 
 
 def kinks(random):

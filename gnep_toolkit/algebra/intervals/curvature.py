@@ -173,7 +173,8 @@ class _Composition:
             bits[k, _MOVED] = -1
             self._break(k, -1)
             return
-        if low == high or not bits[k, _MOVED]:
+        is_tied: bool = self._counts_ties and (bits[k, _KINK_DOWN] | bits[k, _KINK_UP]) != 0
+        if (low == high and not is_tied) or not bits[k, _MOVED]:
             for field in range(_MOVED, _LOGARITHM + 1):
                 bits[k, field] = 0
             numbers[k, _CONCAVE_ROOT] = 0.0 if low >= 0 else INFINITY

@@ -1,6 +1,7 @@
 """Probing the doubtful directions of players for a way down. This can only refute that they are at optima."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +17,7 @@ _MOST_DESCENTS = 4  # for one player
 _MIXTURES, _MOST_AXES = 4, 8
 # In sizes. The flatter the point, the further a gain shows, and a size may be far too large.
 _LENGTHS = (1e-20, 1e-16, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1)
+_SPHERE, _TURNS = 1e-2, (0.4, 0.4, 0.3, 0.3, 0.2, 0.2, 0.1, 0.1)  # a radius in sizes, and steps in radians
 _ROUNDING = 1e-13  # of the terms of a gradient
 
 
@@ -90,6 +92,10 @@ class _Probe:
         own = np.concatenate([np.arange(suspect.choices.start, suspect.choices.stop) for suspect in group])
         self._rows, self._places = structure.choices.rows[own], structure.choices.variables[own]
         self._starts = np.cumsum([0] + [len(suspect.inward) for suspect in group])
+        self._sizes, self._is_free = (
+            sizes[self._places],
+            np.concatenate([suspect.is_free for suspect in group]),
+        )
         self._noise = (point.misses + _ROUNDING * np.nan_to_num(point.terms, posinf=0.0))[self._rows]
         trials = [
             _trials(suspect, part)
@@ -124,10 +130,28 @@ class _Probe:
         )
         return np.asarray(np.fmin(here, there) < 0)
 
+    def _turned(self, direction: Array) -> Array:
+        """Follow the gradient along a sphere round the point. A form of high order may fall in a narrow sector."""
+        sizes, counts = self._sizes, np.diff(self._starts)
+
+        def per_player(values: Array) -> Array:
+            return np.repeat(np.add.reduceat(values, self._starts[:-1]), counts)
+
+        def normalised(values: Array) -> Array:
+            return np.asarray(values / np.maximum(np.sqrt(per_player(values**2)), 1e-300))
+
+        u = normalised(direction / sizes)
+        for step in _TURNS:
+            slopes = normalised(
+                np.nan_to_num(self._after(_SPHERE * u * sizes)[1] * sizes * self._is_free, posinf=0, neginf=0)
+            )
+            u = normalised(u - step * (slopes - u * per_player(slopes * u)))
+        return np.asarray(u * sizes)
+
     def descents(self, monitor: Monitor) -> Iterator[tuple[int, list[Array]]]:
         """Along each direction, take the longest move up to which the first fall goes on."""
         found: list[list[Array]] = [[] for _ in self._group]
-        for direction in self._trials:
+        for direction in chain(self._trials, map(self._turned, self._trials[: 2 * _MIXTURES])):
             monitor.check_time()
             reach, has_ended = (
                 np.zeros(len(found)),

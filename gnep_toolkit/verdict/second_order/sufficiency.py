@@ -62,8 +62,6 @@ class Neighbourhood:
             self.reach[row] += _SAFETY * self._error(row)
         for choice in range(len(blocks.rows)):
             self.is_held[choice] = self._is_pressed(choice, self.reach[blocks.rows[choice]])
-            if self.is_held[choice]:
-                self.radius[blocks.variables[choice]] = 0.0
         for j in range(problem.primal, len(point.x)):
             blocks.forces[j] = INFINITY if problem.least[j] < 0 else point.x[j]
         self.box = around(point.x, self.radius, problem.least, problem.most)
