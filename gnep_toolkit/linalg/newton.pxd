@@ -11,6 +11,7 @@ cdef class NewtonSystem
 @cython.final
 cdef class NewtonSolver:
     cdef readonly Index factorizations
+    cdef public bint is_fine
     cdef Factorization _factors
     cdef Csc _factored
     cdef Vector _pivots, _held

@@ -55,6 +55,8 @@ _DENSE_REMEDIES: tuple[_Remedy, ...] = (_Remedy(0.0, 1e-10, True),)
 # These are tried in turn until the factors work. Two small pivots multiply in the elimination, so without
 # pivoting their product must exceed the machine precision.
 _SPARSE_REMEDIES = (_Remedy(1e-7, 0.0, False), _Remedy(1e-6, 1e-8, False), *_DENSE_REMEDIES)
+# Smaller pivots fail more often, but they let the steps feel reduced costs of 1e-9.
+_FINE_REMEDIES = (_Remedy(1e-10, 0.0, False), *_SPARSE_REMEDIES)
 
 
 class NewtonSolver:
@@ -62,6 +64,7 @@ class NewtonSolver:
 
     def __init__(self) -> None:
         self.factorizations = 0
+        self.is_fine = False  # whether sparse factors try the smallest pivots first
         self._factors: Factorization | None = None
         self._factored: Csc | None = None
         self._is_pivoting = False
@@ -125,7 +128,9 @@ class NewtonSystem:
         for i in range(len(stiffness)):
             self._diagonal[i] = 1.0 if system.held[i] else self._diagonal[i] + system.added[i]
             self._holds_any |= system.held[i] != 0
-        self._remedies = _DENSE_REMEDIES if system.matrix.pattern.is_dense else _SPARSE_REMEDIES
+        self._remedies = _FINE_REMEDIES if solver.is_fine else _SPARSE_REMEDIES
+        if system.matrix.pattern.is_dense:
+            self._remedies = _DENSE_REMEDIES
         self._apply_remedy()
         return self
 

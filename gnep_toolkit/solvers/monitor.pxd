@@ -3,6 +3,7 @@ from gnep_toolkit.linalg.vectors cimport *
 
 @cython.final
 cdef class Monitor:
+    cdef public bint keeps_best
     cdef public double max_iter, max_evaluations
     cdef readonly double began, deadline, best_residual
     cdef readonly Index nfev, njev

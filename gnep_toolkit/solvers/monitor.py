@@ -40,6 +40,7 @@ class Monitor:
         self.history: list[Record] = []
         self.nfev = self.njev = 0
         self.best_residual = INFINITY
+        self.keeps_best = True  # False while the iterates are those of another problem
 
     @property
     def best(self) -> Array | None:
@@ -85,7 +86,7 @@ class Monitor:
         """Add an iterate."""
         self.check_iterations()
         self._last = point
-        if residual < self.best_residual or not self.history:
+        if (residual < self.best_residual and self.keeps_best) or not self.history:
             self._best, self.best_residual = point, residual
         record = Record(len(self.history), residual, float(radius), phase, perf_counter() - self.began)
         self.history.append(record)

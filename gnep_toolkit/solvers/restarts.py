@@ -3,25 +3,28 @@
 Each restart answers one cause of failure. docs/method.md names models that need it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.types import Array
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.attempt import Attempt
 from gnep_toolkit.solvers.guess import Guess, guess_at
 from gnep_toolkit.solvers.problem import Problem, largest, project
 from gnep_toolkit.solvers.proximal import proximal
 from gnep_toolkit.solvers.runs import Outcomes, Runs
 from gnep_toolkit.solvers.starts import close_start, sized_start
-from gnep_toolkit.solvers.workspace import Scaled
+from gnep_toolkit.solvers.workspace import Scaled, Workspace
 
 _NEARLY_LINEAR = 0.01  # the sized start goes first if the linear model predicts G there to this share
 _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR = 1e6  # typical sizes: a leap this long may have been cut short by the shift of its linear solve
 _MOST_LEAPS = 4
+_WIDER = 1e-6  # typical sizes, by which bounds are moved to make an interior
 _LOOK_BACK, _FOLLOWED = (
     0.01,
     0.1,
@@ -50,6 +53,18 @@ class ColdStart:
     def resume(self) -> Outcomes:
         """Let the first run go on through its jams."""
         yield self._first.to_the_end()
+
+    def refactor(self) -> Outcomes:
+        """Run again with smaller pivots, and then within slightly wider bounds."""
+        runs, work = self.runs, self.runs.work
+        with _fine_pivots(work.problem):
+            found = runs.restart_at(self.guess.variables)
+        yield found
+        with _fine_pivots(work.problem):
+            with _widened(work):
+                relaxed = runs.restart_at(self.guess.variables)
+            found = relaxed and next(runs.warm(work.problem.settled(relaxed.v)), None)
+        yield found
 
     def other_start(self) -> Outcomes:
         """Run from the start that was not chosen."""
@@ -93,6 +108,11 @@ RESTARTS = (
         ColdStart.resume,
         lambda problem: problem.is_linear,
     ),
+    Restart(
+        "A sparse linear model is nearly degenerate, or its rows leave no interior and its multipliers run off.",
+        ColdStart.refactor,
+        lambda problem: problem.is_linear and len(problem.lower) > size_rules.ALWAYS_DENSE,
+    ),
     Restart("The first multipliers and slacks were far too small, or far too large.", ColdStart.other_start),
     Restart("The answer lies orders of magnitude away from the start.", ColdStart.leap),
     Restart(
@@ -118,6 +138,31 @@ RESTARTS = (
         lambda problem: not problem.is_equation,
     ),
 )
+
+
+@contextmanager
+def _fine_pivots(problem: Problem) -> Iterator[None]:
+    problem.newton.is_fine = True
+    try:
+        yield
+    finally:
+        problem.newton.is_fine = False
+
+
+@contextmanager
+def _widened(work: Workspace) -> Iterator[None]:
+    """Unequal amounts also break ties. A point outside the true bounds must not become the best one."""
+    problem = work.problem
+    lower, upper = problem.lower, problem.upper
+    room = _WIDER * work.scales.unknowns * np.abs(patterns(len(lower))[0]) * (lower < upper)
+    problem.set_bounds(lower - room, upper + room)
+    work.monitor.keeps_best = False
+    try:
+        yield
+    finally:
+        problem.set_bounds(lower, upper)
+        work.monitor.keeps_best = True
+        work.forget()
 
 
 def _after_leaps(guess: Guess) -> Guess | None:

@@ -15,8 +15,9 @@ from gnep_toolkit.responses.best_responses import BestResponses
 from gnep_toolkit.responses.moves import Moves
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.settings import AUTO_SETTINGS
-from gnep_toolkit.solvers.spurious import is_flat_by_rounding
+from gnep_toolkit.solvers.spurious import is_flat_by_rounding, is_too_rough
 from gnep_toolkit.solvers.tolerances import NOISE_BAND, ROUNDING
 from gnep_toolkit.solvers.workspace import Workspace
 from gnep_toolkit.verdict.fine_meshes import is_decided_by_rounding
@@ -70,6 +71,13 @@ def _gap(instance: Instance, moves: Moves, x: Array, monitor: Monitor) -> Gap:
         point.is_enclosed(ROUNDING)  # for the rounding of the rows
     if is_flat_by_rounding(instance, point):
         return Gap(gap.size, "F vanishes there only by rounding")
+    if (
+        is_box
+        and not moves.model.has_rules
+        and largest(point.misses) > moves.tol
+        and is_too_rough(instance, point)
+    ):
+        return Gap(gap.size, "F is not small there, and changes too fast for its slopes to say more")
     if is_decided_by_rounding(work, point):
         return Gap(gap.size, failure="the loads are lost in rounding")
     is_exact = gap.relative <= _EXACT and is_box

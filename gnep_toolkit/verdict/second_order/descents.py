@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.formulation import Instance
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.monitor import Monitor
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.verdict.second_order.structure import Structure
@@ -17,6 +18,7 @@ _MOST_DESCENTS = 4  # for one player
 _MIXTURES, _MOST_AXES = 4, 8
 # In sizes. The flatter the point, the further a gain shows, and a size may be far too large.
 _LENGTHS = (1e-20, 1e-16, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1)
+_NUDGE = 1e-6  # sizes
 _SPHERE, _TURNS = 1e-2, (0.4, 0.4, 0.3, 0.3, 0.2, 0.2, 0.1, 0.1)  # a radius in sizes, and steps in radians
 _ROUNDING = 1e-13  # of the terms of a gradient
 
@@ -130,6 +132,15 @@ class _Probe:
         )
         return np.asarray(np.fmin(here, there) < 0)
 
+    def _downhill(self, side: float) -> Array:
+        """Nudge all choices, the held ones too, and keep those that fall. At a kink the slope is only a mean."""
+        instance, x = self._instance, self._v[self._places]
+        signs = np.where(
+            x == instance.lower[self._places], 1.0, np.where(x == instance.upper[self._places], -1.0, side)
+        )
+        move, slopes = self._after(_NUDGE * signs * self._sizes * np.abs(patterns(len(x))[0]))
+        return np.asarray(move / _NUDGE * (slopes * move + self._noise * np.abs(move) < 0))
+
     def _turned(self, direction: Array) -> Array:
         """Follow the gradient along a sphere round the point. A form of high order may fall in a narrow sector."""
         sizes, counts = self._sizes, np.diff(self._starts)
@@ -151,14 +162,16 @@ class _Probe:
     def descents(self, monitor: Monitor) -> Iterator[tuple[int, list[Array]]]:
         """Along each direction, take the longest move up to which the first fall goes on."""
         found: list[list[Array]] = [[] for _ in self._group]
-        for direction in chain(self._trials, map(self._turned, self._trials[: 2 * _MIXTURES])):
+        for direction in chain(
+            self._trials, map(self._downhill, (1.0, -1.0)), map(self._turned, self._trials[: 2 * _MIXTURES])
+        ):
             monitor.check_time()
             reach, has_ended = (
                 np.zeros(len(found)),
                 np.array([len(moves) == _MOST_DESCENTS for moves in found]),
             )
             for length in _LENGTHS:
-                if has_ended.all():
+                if has_ended.all() or not direction.any():
                     break
                 falls = self._falls(length * direction)
                 has_ended |= (reach > 0) & ~falls

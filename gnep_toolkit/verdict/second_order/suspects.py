@@ -87,19 +87,21 @@ class OwnHessian:
         weights, n = self._weights, len(self._weights)
         inverse: Array | Callable[[Array], Array] = np.zeros((n, n)) if self._is_dense else np.zeros_like
         directions = np.zeros((n, 0))
-        if (assembled := self._assembled(0.0)) is not None and self._is_dense:
+        assembled = self._assembled(0.0)
+        # A choice that nothing involves here has a row of the identity, though it is flat.
+        is_flat = (weights > 0) & (np.asarray(self._blocks.diagonal)[self._own] == 0)
+        if assembled is not None:
+            is_flat &= abs(assembled[0]).sum(axis=1)[:n] == 1
+        if assembled is not None and self._is_dense:
             values, vectors = np.linalg.eigh(assembled[0])
-            axes, is_curved = weights[:, None] * vectors, values >= _CURVED
+            axes, is_curved = (weights * ~is_flat)[:, None] * vectors, values >= _CURVED
             directions, inverse = (
                 axes[:, ~is_curved],
                 axes[:, is_curved] / values[is_curved] @ axes[:, is_curved].T,
             )
         elif assembled is not None:
-            directions, inverse = _least_curvatures(*assembled, weights)
-        # A choice that nothing involves here has no eigenvector, but it is flat.
-        idle = np.flatnonzero((weights > 0) & (np.asarray(self._blocks.diagonal)[self._own] == 0))[
-            :_MOST_FLAT
-        ]
+            directions, inverse = _least_curvatures(*assembled, weights * ~is_flat)
+        idle = np.flatnonzero(is_flat)[:_MOST_FLAT]
         flat = np.zeros((n, len(idle)))
         flat[idle, np.arange(len(idle))] = sizes[self._places[idle]]
         directions = np.column_stack([*([] if first is None else [first]), directions, flat])
