@@ -22,6 +22,7 @@ from tests.support.power import constant
 TIME_LIMIT = 5  # seconds for each problem
 BATCH = 20  # problems in one process
 LOOSE = 1e-6  # of a row's terms, and in its own unit
+NEARBY = 0.05  # in each variable's own unit
 SADDLE = 1e-6  # of the largest curvature
 
 
@@ -67,8 +68,24 @@ def _is_local_optimum(program, point):
     if np.abs(gradient + multipliers @ slopes).max() > LOOSE * (1 + terms):
         return False
     basis = null_space(normals) if len(active) else np.eye(len(point))
-    least_curvature = np.linalg.eigvalsh(basis.T @ hessian @ basis).min(initial=0)
-    return bool(least_curvature >= -SADDLE * (1e-3 + np.abs(hessian).max()))
+    curvatures, directions = np.linalg.eigh(basis.T @ hessian @ basis)
+    if curvatures.min(initial=0) >= -SADDLE * (1e-3 + np.abs(hessian).max()):
+        return True
+    return not any(_gains_nearby(program, point, side * basis @ directions[:, 0]) for side in (1, -1))
+
+
+def _gains_nearby(program, point, direction):
+    """Where the multipliers are not unique, a negative curvature proves nothing. IPOPT then decides."""
+    options = {
+        "print_time": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0},
+    }
+    solver = ca.nlpsol("judge", "ipopt", {"x": program.x, "f": program.cost, "g": program.rows}, options)
+    lower, upper = np.clip([point - NEARBY, point + NEARBY], *program.bounds.T)
+    least, most = program.row_limits.T
+    found = solver(x0=point + NEARBY / 2 * direction, lbx=lower, ubx=upper, lbg=least, ubg=most)
+    cost = float(ca.Function("cost", [program.x], [program.cost])(point))
+    return solver.stats()["success"] and float(found["f"]) < cost - LOOSE * (1 + abs(cost))
 
 
 def _nonlinear(path, peer_solves):

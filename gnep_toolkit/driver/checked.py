@@ -9,7 +9,7 @@ import numpy as np
 from gnep_toolkit._support import size_rules
 from gnep_toolkit._support.interrupts import heeding_interrupts
 from gnep_toolkit._support.status import Status
-from gnep_toolkit._support.types import Array
+from gnep_toolkit._support.types import NO_INDICES, Array
 from gnep_toolkit.driver.best_responses import iterate_best_responses
 from gnep_toolkit.driver.options import Options
 from gnep_toolkit.driver.outcome import Outcome
@@ -35,6 +35,7 @@ from gnep_toolkit.verdict.verdict import Verdict
 _MOST_REJECTIONS = 24  # attempts that end at a KKT point which is no equilibrium
 _MOST_BLURRED = 3  # and of those, where rounding hides the loads
 _FAILURES_FIRST = 3  # the first run and two restarts, where those cost less than the search for a conflict
+_NEAR_MISS, _FAR_FROM_THE_ORIGIN = 1e-8, 1e-4  # a scaled residual, and a variable's size over its value
 _SAME = 1e-6  # in sizes
 _FEWEST_RESTARTS, _MOST_RESTARTS = 2, 40
 
@@ -92,7 +93,12 @@ class _CheckedSolve:
     def run(self) -> Verdict:
         if complaint := messages.indeterminate(self.instance, self.first):
             return Verdict(Status.EVALUATION_ERROR, complaint)
-        return self._search(may_drop_zeros=True)
+        verdict = self._search(may_drop_zeros=True)
+        if len(self.instance.closed_limits) and verdict.status == Status.SOLVED:
+            return verdict._replace(
+                message=f"{verdict.message} {messages.rounded_zeros(self.instance, NO_INDICES)}"
+            )
+        return verdict
 
     def _search(self, may_drop_zeros: bool) -> Verdict:
         """Make attempts until one ends in an equilibrium, or something is shown about the model."""
@@ -122,8 +128,19 @@ class _CheckedSolve:
 
     def _attempts(self) -> Outcomes:
         if self.options.method == "auto":
-            return self._auto.attempts(self.first, self.start.multipliers is not None, self.start.scales)
+            return self._auto_attempts()
         return iterate_best_responses(self.instance, self._auto, self.first, self.options)
+
+    def _auto_attempts(self) -> Outcomes:
+        """Scales from a start cannot resolve an answer that lies far from the origin. Those of a near miss can."""
+        work, n, least = self.work, self.instance.variables, np.inf
+        for found in self._auto.attempts(self.first, self.start.multipliers is not None, self.start.scales):
+            if found is None and not self.instance.is_linear and work.monitor.best_residual < min(least, _NEAR_MISS):
+                least, best = work.monitor.best_residual, np.asarray(work.monitor.best)
+                scales = sizes_without_origin(self.instance, best)
+                if (scales.unknowns < _FAR_FROM_THE_ORIGIN * np.abs(best))[:n].any():
+                    found = next(self._auto.warm(best, scales), None)
+            yield found
 
     def _has_a_point(self) -> bool:
         return any(refusal.point is not None for refusal in self._refusals)

@@ -23,6 +23,7 @@ from gnep_toolkit.kkt.layout import COMMON, Layout, carriers_of, constraint_of, 
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.presolve import Presolve
 from gnep_toolkit.kkt.program import Program
+from gnep_toolkit.kkt.rounded_zeros import close_rounded_limits
 from gnep_toolkit.kkt.switches import Switches, find_switches
 from gnep_toolkit.linalg.vectors import as_vector
 from gnep_toolkit.model.casadi_input import SXDialect
@@ -355,6 +356,8 @@ class SymbolicInstance(Instance):
         self._functions.residues = self._presolve.residues()
         if self.formulation.offset_program:
             self._set_offset(self._present_offsets())
+            if self.has_crossed_limits:
+                close_rounded_limits(self)
         self._presolved = key
 
     def _present_offsets(self) -> Array:
@@ -427,8 +430,8 @@ class SymbolicInstance(Instance):
         expressions = self.formulation.expressions
         if not len(self.parameters) or ca.OP_POW not in expressions.program.kernel.kinds:
             return None
-        point = as_vector(expressions.point(x))
-        is_unknown = np.isnan(self._declared.enclosure(box(point, point)).lower)
+        point, bounds = expressions.point(x), map(expressions.point, self.variable_bounds)
+        is_unknown = np.isnan(self._declared.enclosure(box(*bounds)).lower)
         if not (is_unknown.any() and np.isfinite(self._declared.probe(point))[is_unknown].any()):
             return None
         program = expressions.scalar_program

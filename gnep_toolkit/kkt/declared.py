@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnep_toolkit._support.types import Array
-from gnep_toolkit.algebra.intervals.boxes import box
+from gnep_toolkit.algebra.intervals.boxes import Box, box
 from gnep_toolkit.kkt.evaluator import Evaluator
 from gnep_toolkit.kkt.expressions import Expressions, Sides
 from gnep_toolkit.linalg import probes
@@ -73,6 +73,12 @@ class DeclaredModel:
         violation = np.where(self.declaration.equality, np.abs(left - right), np.maximum(left - right, 0.0))
         return Values(goals, violation, finite_magnitudes(np.abs(left) + np.abs(right)))
 
+    def ranges(self, x: Array, moved: Array | None, of_variables: float, of_parameters: float) -> Box:
+        """Enclose the expressions while the variables and the parameters change by these shares."""
+        point = self._argument(x, moved)
+        radius = of_variables * np.abs(point)
+        return self._evaluator.enclosure(box(point - radius, point + radius), of_parameters)
+
     def spread(
         self, x: Array, moved: Array | None, of_variables: float, of_parameters: float
     ) -> tuple[Array, Array]:
@@ -82,9 +88,7 @@ class DeclaredModel:
         """
         if self.expressions is None:
             return np.zeros(len(x)), np.zeros(len(self.declaration.equality))
-        point = self._argument(x, moved)
-        radius = of_variables * np.abs(point)
-        ranges = self._evaluator.enclosure(box(point - radius, point + radius), of_parameters)
+        ranges = self.ranges(x, moved, of_variables, of_parameters)
         goals, left, right = self.expressions.split(finite_magnitudes(ranges.upper - ranges.lower))
         return goals, left + right
 

@@ -55,6 +55,7 @@ class Instance(Problem, ABC):
         lower = -upper
         lower[self.primal :] = layout.least_multipliers
         self.has_crossed_limits = self.limits.tighten(lower, upper)
+        self.closed_limits = NO_INDICES  # the variables whose limits crossed only by a rounded 0
         self.variable_bounds = lower[: self.variables], upper[: self.variables]
         self.set_bounds(lower, upper)
 

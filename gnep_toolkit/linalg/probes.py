@@ -11,8 +11,9 @@ from gnep_toolkit._support.types import Array
 Function = Callable[[Array], Array]
 
 _PATTERNS = 3  # so that terms are unlikely to cancel in all
-# A relative move over which a smooth function is linear, and that rounding does not swallow.
-TERM_PROBE = 1e-7
+# A relative move over which a smooth function is linear even at an origin of 1e9, and that rounding does
+# not swallow.
+TERM_PROBE = 1e-11
 _PLACES = np.array([0.11, 0.29, 0.41, 0.59, 0.83, 1.0])  # uneven, or they could fall in step with rounding
 _PARABOLAS = np.vander(_PLACES, 3)
 _UNFITTED = np.eye(len(_PLACES)) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)

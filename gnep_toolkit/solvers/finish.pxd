@@ -32,6 +32,7 @@ cdef class Finish:
     cdef void _drop_noise(self)
     cdef bint _explains_misses(self, Vector noise)
     cdef bint _is_exact(self, Point point)
+    cdef bint _has_followed_its_tangent(self, Point before)
     cdef bint _is_near_enough(self, Point point)
     cdef bint _is_regular(self, Point found)
     cdef bint _is_spurious(self, Point found)

@@ -17,6 +17,7 @@ if not cython.compiled:
         Vector,
         are_equal,
         as_array,
+        combined,
         copied,
         filled,
         has_nan,
@@ -33,7 +34,7 @@ _BLOW_UP = 1e3  # a step this many times the point comes from an inconsistent ac
 _SETBACK = 5.0  # an error this many times the least so far shows an inconsistent active set
 _POLISHED = 1e-2  # a solution's absolute residual is brought down to this share of tol, if steps can
 _LAST_PLACES = 1e-15  # of a row's terms: no step improves on this, whatever the absolute residual
-_NEARLY_EXACT = 1e-12  # of a row's terms: what the rounding of a long row, or of a linear solve, may leave
+_NEARLY_EXACT = 5e-14  # of a row's terms: what the rounding of a long row, or of a linear solve, may leave
 _ENCLOSED = 1e-13  # the relative radius of the box over which the rows of an exact point are enclosed
 _MULTIPLE = 30.0  # a root of multiplicity m lies m times as far away as the slopes say
 _CLOSE = 1e-5  # the scaled error below which tiny entries may be noise
@@ -107,12 +108,11 @@ class Finish:
                 break
             step: Vector = self._newton_step()
             is_small = self._is_small(step)
-            if before.measure() <= (tol if is_small else self._exact):
-                best = before if best is None or before.measure() < best.measure() else best
             if count:
                 work.record(before, "newton")
             work.monitor.check_iterations()
             if not max_norm(step) <= _BLOW_UP * (1 + max_norm(self._u)):
+                best = before if before.measure() <= self._exact else best
                 break
 
             self._take(self._extrapolated(step))
@@ -121,13 +121,24 @@ class Finish:
             if (work.problem.is_linear or is_small) and self._is_exact(after):
                 return after
 
+            is_better: bool = best is None or before.measure() < best.measure()
+            if (
+                is_better
+                and before.measure() <= (tol if is_small else self._exact)
+                and self._has_followed_its_tangent(before)
+            ):
+                best = before
             self._predict_active_set()
             self._error = max_norm(self._residual_beyond(ROUNDING, before))
             unpaid = 0 if self._error <= _GAIN * least_error else unpaid + 1
             if unpaid and self._error <= _CLOSE and not work.problem.is_linear:
                 move = as_array(multiplied(step, self._scaled.units))
                 noisy: Point = with_rounding_noise(work.problem, before, move, tol)
-                if noisy.measure() <= (tol if is_small else self._exact) and self._is_near_enough(noisy):
+                if (
+                    noisy.measure() <= (tol if is_small else self._exact)
+                    and self._has_followed_its_tangent(noisy)
+                    and self._is_near_enough(noisy)
+                ):
                     return noisy
             if unpaid > leeway or not self._error < _SETBACK * max(least_error, _CLOSE):
                 break
@@ -141,6 +152,24 @@ class Finish:
         if point.measure() > _LAST_PLACES and max_norm(point.row_misses) > _POLISHED * self._tol:
             return False
         return self._scaled.problem.is_linear or point.is_enclosed(_ENCLOSED)
+
+    def _has_followed_its_tangent(self, before: Point) -> bool:
+        """Tell whether the rows that were off have done as their slopes said, over the last step.
+
+        If not, Newton's method is still far from its goal, however small the step is beside the unknowns.
+        """
+        if self._scaled.problem.is_linear:
+            return True
+        after = self._point
+        change: Vector = before.measured_by().times(combined(after.x, -1.0, before.x))
+        for i in range(len(change)):
+            surprise = abs(after.G[i] - before.G[i] - change[i])
+            if (
+                before.row_errors[i] > ROUNDING
+                and not surprise <= before.row_misses[i] + ROUNDING * before.row_terms[i]
+            ):
+                return False
+        return True
 
     def _is_near_enough(self, point: Point) -> bool:
         """A row that no step brings to rounding must be within `tol` in its own unit too."""

@@ -5,7 +5,7 @@ from gnep_toolkit.solvers.pairs cimport Pairs
 from gnep_toolkit.solvers.slack_form cimport SlackForm
 from gnep_toolkit.solvers.trust_region cimport Step
 
-cdef double _LEAST_MARGIN, _MOST_MARGIN, _INEXACT, _LEAST_CENTRING, _MOST_CENTRING, _BLOCKED
+cdef double _LEAST_MARGIN, _MOST_MARGIN, _INEXACT, _LEAST_CENTRING, _MOST_CENTRING, _BLOCKED, _LAST_PLACE, _LEAST_DISTANCE
 
 @cython.final
 cdef class Direction:

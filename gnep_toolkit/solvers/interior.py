@@ -27,6 +27,7 @@ if not cython.compiled:
 _LEAST_MARGIN, _MOST_MARGIN = 1e-6, 1e-2
 _INEXACT = 1e-3  # of ‖F‖∞: the defect that a linear solve may leave
 _LEAST_CENTRING, _MOST_CENTRING = 0.1, 0.5  # the share of the mean product at which the plain step aims
+_LAST_PLACE, _LEAST_DISTANCE = 3e-16, 1e-200  # where a step that rounding has put on a bound ends instead
 _BLOCKED = 0.1  # a reach below this shows that the predictor's second-order term misled
 
 # Gondzio's (1996) centrality correctors each cost a solve, and together they save factorisations. These are
@@ -175,6 +176,11 @@ class InteriorStep(Step):
 
     def corrected(self, trial: Vector) -> Vector:
         scaled, size = self._form.scaled, self._pairs.size
+        for j in range(size if scaled.problem.newton.is_fine else 0):  # such a run goes on to the last places
+            lower, upper = scaled.lower[j], scaled.upper[j]
+            if lower < upper and not lower < trial[j] < upper:
+                inward = _LAST_PLACE * abs(trial[j]) + _LEAST_DISTANCE
+                trial[j] += inward if trial[j] <= lower else -inward
         return joined(scaled.settled(trial[:size]), trial[size:]) if scaled.problem.has_dependents else trial
 
 

@@ -135,7 +135,8 @@ def _findings(
         return
     sampled = _best_on_lines(moves, player, x)
     yield Finding(player, sampled)
-    starts = list(_seeded_starts(moves, x, settings.starts, random))
+    spread = np.maximum(sizes, np.abs(x))
+    starts = list(_seeded_starts(moves, x, spread, settings.starts, random))
     if sampled.gain:
         starts.append(sampled.x)
     for start in starts:
@@ -154,10 +155,11 @@ def _suggested(moves: Moves, player: int, x: Array, suggested: Array, monitor: M
         yield Finding(player, BestResponses(moves, monitor).solve(player, x, start)._replace(failure=""))
 
 
-def _seeded_starts(moves: Moves, x: Array, starts: int, random: np.random.Generator) -> Iterator[Array]:
+def _seeded_starts(
+    moves: Moves, x: Array, sizes: Array, starts: int, random: np.random.Generator
+) -> Iterator[Array]:
     """Yield in turn a start about one size away, one from anywhere, and the mirror image of the first."""
     model = moves.model
-    sizes = moves.yardsticks.sizes
     width = model.upper - model.lower
 
     def rounds() -> Iterator[Array]:

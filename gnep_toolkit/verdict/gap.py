@@ -109,9 +109,9 @@ def _row_by_row(moves: Moves, x: Array, lower: Array, upper: Array) -> _Measure:
     room = np.ones(len(x)) if is_equation else np.abs(np.where(F > 0, below, above))
     errors = np.abs(F) * room / (yardsticks.goals + np.abs(F))
     if errors.max() > moves.tol and moves.model.has_rules:
-        errors[
-            np.abs(F) <= np.minimum(moves.model.spread(x, None, _ROUNDED, _ROUNDED)[0], yardsticks.goals)
-        ] = 0.0
+        ranges = moves.model.ranges(x, None, _ROUNDED, _ROUNDED)
+        lower, upper = ranges.lower[: len(x)], ranges.upper[: len(x)]
+        errors[(lower <= 0) & (upper >= 0) & (upper - lower <= yardsticks.goals)] = 0.0
     elif errors.max() > moves.tol:  # hidden constants may make F noisy
         probes = yardsticks.sizes * np.minimum(_NOISE_PROBE, np.minimum(-below, above)) * patterns(len(x))
         sections = [section(lambda point: moves.model.sides(point).goals, x, probe) for probe in probes]

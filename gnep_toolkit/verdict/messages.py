@@ -98,8 +98,11 @@ def unbounded_player(name: str, is_alone: bool) -> str:
 
 
 def rounded_zeros(instance: Instance, rows: Array) -> str:
-    """Say which constants were dropped."""
+    """Say which constants were dropped: those of these rows, or without any those of crossed limits."""
     names = listing((row_name(instance, row) for row in rows[:_MOST_NAMED].tolist()), len(rows))
+    if not len(rows):
+        variables = instance.closed_limits.tolist()
+        names = f"the limits of {listing((instance.layout.declaration.symbols.names[k] for k in variables), len(variables))}"
     return f"Constant terms that are only the rounding of 0 were read as 0, in {names}."
 
 

@@ -6,17 +6,29 @@ import numpy as np
 from gnep_toolkit import Game
 
 
-def planted_game(seed, *, monotone=False, nonlinear=True, order=None, repeat=False, idle=False, fault=None):
+def planted_game(
+    seed,
+    *,
+    monotone=False,
+    nonlinear=True,
+    order=None,
+    repeat=False,
+    idle=False,
+    fault=None,
+    origin=0.0,
+    both_sides=False,
+):
     """Return the game, and the planted point in the order of the players.
 
     A monotone one has linear shared rows and no other coupled row, so its equilibrium is unique.
-    `fault` is "infeasible" or "unbounded".
+    `fault` is "infeasible" or "unbounded". The variables are `origin` more than the planted point says.
+    With `both_sides`, a shared row that binds is an equality, stated as two inequalities.
     """
     random = np.random.default_rng(seed)
     sizes = random.integers(1, 4, random.integers(2, 5))
     total, edges = sizes.sum(), np.append(0, np.cumsum(sizes))
     x, planted = ca.SX.sym("x", int(total)), random.uniform(0.5, 3.0, total)
-    d = x - planted
+    d = x - origin - planted
     coupling = random.normal(size=(total, total))
     coupling = coupling - coupling.T if monotone else 1.5 * coupling
 
@@ -42,7 +54,7 @@ def planted_game(seed, *, monotone=False, nonlinear=True, order=None, repeat=Fal
         cost = ca.dot(mine, ca.DM(root @ root.T + np.eye(size)) @ mine / 2 + ca.DM(rivals) @ d - force)
         cost += nonlinear * 0.1 * ca.sum1(mine**4)
         lower = np.where(at_bound, planted[own], planted[own] - random.uniform(1.0, 5.0, size))
-        players.append((own, cost, [relation for relation, _ in own_rows], lower))
+        players.append((own, cost, [relation for relation, _ in own_rows], lower + origin))
 
     game, order = Game(), range(len(sizes)) if order is None else [v for v in order if v < len(sizes)]
     for v in order:
@@ -50,6 +62,9 @@ def planted_game(seed, *, monotone=False, nonlinear=True, order=None, repeat=Fal
         game.add_player(f"p{v}", x[own.tolist()], minimize=cost, subject_to=rows, lower=lower)
     for relation, _ in shared + shared[:repeat]:
         game.add_shared(relation)
+    for _, force in shared * both_sides:
+        if force.any():
+            game.add_shared(ca.dot(ca.DM(force), d) >= 0)
     if idle:
         game.add_shared(ca.sum1(x) <= planted.sum() + 50)
     if fault == "infeasible":

@@ -541,6 +541,11 @@ class Judgement(NamedTuple):
     guarantee: str | None = None
 
 
+def _is_ok(model, point):
+    """Further starts can only find more gains, so they are spared at a point that is refused without them."""
+    return model.verify(point, starts=0).ok and model.verify(point).ok
+
+
 def judge(seed):
     """Solve one model and verify some points of it. List each verdict that the closed form contradicts."""
     case = disguised(seed)
@@ -554,7 +559,7 @@ def judge(seed):
             "not an equilibrium": solution.status == "not_equilibrium" and is_right,
             "infeasible": solution.status == "infeasible" and puzzle.fault != "infeasible",
             "unbounded": "is unbounded" in solution.message and puzzle.fault != "unbounded",
-            "ok at a trap": any(model.verify(case.shown(trap)).ok for trap in puzzle.traps),
+            "ok at a trap": any(_is_ok(model, case.shown(trap)) for trap in puzzle.traps),
         }
         if solution.success and is_right and puzzle.deserves("global", case.natural(solution.x)):
             said["not ok at the solution"] = not solution.verify().ok
@@ -562,7 +567,7 @@ def judge(seed):
             said["not ok at the answer"] = not model.verify(case.shown(puzzle.answer)).ok
             wrong = np.array(puzzle.answer, dtype=float)
             wrong[0] *= 1 - WRONG
-            said["ok beside the answer"] = not puzzle.accepts(wrong) and model.verify(case.shown(wrong)).ok
+            said["ok beside the answer"] = not puzzle.accepts(wrong) and _is_ok(model, case.shown(wrong))
     falsehoods = [verdict for verdict, is_false in said.items() if is_false]
     name = family_of(seed).__name__
     return Judgement(

@@ -100,7 +100,7 @@ def test_the_seeded_starts_find_the_other_well():
 
 def test_a_search_that_fails_is_no_pass(game, monkeypatch):
     monkeypatch.setitem(ipopt._IPOPT, "max_iter", 0)
-    report = game.verify([0.75, 0.25])
+    report = game.verify([0.75 - 1e-8, 0.25])
     assert not report.ok and report.unchecked == dict.fromkeys(
         ["north", "south"], "Maximum_Iterations_Exceeded"
     )
