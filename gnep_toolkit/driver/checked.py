@@ -135,7 +135,11 @@ class _CheckedSolve:
         """Scales from a start cannot resolve an answer that lies far from the origin. Those of a near miss can."""
         work, n, least = self.work, self.instance.variables, np.inf
         for found in self._auto.attempts(self.first, self.start.multipliers is not None, self.start.scales):
-            if found is None and not self.instance.is_linear and work.monitor.best_residual < min(least, _NEAR_MISS):
+            if (
+                found is None
+                and not self.instance.is_linear
+                and work.monitor.best_residual < min(least, _NEAR_MISS)
+            ):
                 least, best = work.monitor.best_residual, np.asarray(work.monitor.best)
                 scales = sizes_without_origin(self.instance, best)
                 if (scales.unknowns < _FAR_FROM_THE_ORIGIN * np.abs(best))[:n].any():

@@ -1,7 +1,7 @@
 """From a way down at a KKT point to a feasible move that gains, which is the proof that it is no equilibrium."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, tee
 from typing import NamedTuple
 
 import numpy as np
@@ -53,15 +53,13 @@ class Deviations:
     def _is_large(self, player: int, move: Response) -> bool:
         return bool(move.gain > _GAIN * self._responses.moves.yardsticks.goals[player])
 
-    def along(self, player: int, ways_down: list[Array]) -> Finding:
+    def along(self, player: int, ways_down: Iterator[Array]) -> Finding:
         """Return the first gain; failing that, a search that has finished; failing that, one that has not."""
-        responses, x = self._responses, self._x
-        starts = np.tile(x, (len(ways_down), 1))
-        starts[:, self._instance.layout.declaration.moved_by(player)] += ways_down
-        starts = responses.moves.inside(starts)
-        straight = self._straight_moves(player, starts)
-        searched = (responses.solve(player, x, start) for start in starts)
-        nearest = (responses.nearest(player, x, start)._replace(failure=_NO_SOLVE) for start in starts)
+        responses, x, own = self._responses, self._x, self._instance.layout.declaration.moved_by(player)
+        starts = tee((responses.moves.inside(x + np.bincount(own, move, len(x))) for move in ways_down), 3)
+        straight = self._straight_moves(player, starts[0])
+        searched = (responses.solve(player, x, start) for start in starts[1])
+        nearest = (responses.nearest(player, x, start)._replace(failure=_NO_SOLVE) for start in starts[2])
         tries = []
         for move in (
             chain(searched, straight, nearest) if self._is_thorough else chain(straight, searched, nearest)
@@ -72,9 +70,16 @@ class Deviations:
             ):
                 return Finding(player, move)
             tries.append(move._replace(gain=0.0))
-        return Finding(player, min(tries, key=lambda move: (bool(move.failure), move.failure == _NO_SOLVE)))
+        return Finding(
+            player,
+            min(
+                tries,
+                key=lambda move: (bool(move.failure), move.failure == _NO_SOLVE),
+                default=Response(x, 0.0, x[:0]),
+            ),
+        )
 
-    def _straight_moves(self, player: int, starts: Array) -> Iterator[Response]:
+    def _straight_moves(self, player: int, starts: Iterator[Array]) -> Iterator[Response]:
         """Yield the best point on the line through each start, if it gains."""
         moves, x = self._responses.moves, self._x
         for start in starts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -117,12 +118,16 @@ class Moves:
 
     def best_of(self, player: int, x: Array, points: Iterable[Array]) -> Response:
         """Return the move to the best of some points, or no move if none gains."""
-        best = Response(x, 0.0, np.zeros(len(self.declaration.equality)))
-        for point in map(self.inside, points):
-            gain = min(self.gain(player, x, point), LARGEST_GAIN)
-            if gain > best.gain:
-                best = best._replace(x=point, gain=gain)
-        return best
+        candidates, before = list(map(self.inside, points)), self.model.sides(x).goals
+        advantages = [
+            self._advantage(player, before, self.model.sides(x, point).goals, point - x)
+            for point in candidates
+        ]
+        no_multipliers = np.zeros(len(self.declaration.equality))
+        for k in np.argsort(-np.nan_to_num(advantages), kind="stable"):
+            if advantages[k] > 0 and (gain := self.gain(player, x, candidates[k])):
+                return Response(candidates[k], min(gain, LARGEST_GAIN), no_multipliers)
+        return Response(x, 0.0, no_multipliers)
 
     def _advantage(self, player: int, before: Array, after: Array, move: Array) -> float:
         if self.declaration.is_game:
@@ -141,10 +146,11 @@ class Moves:
         lengths = np.abs(move / self.yardsticks.sizes) * is_open
         for share in _RAY_SHARES:
             direction = np.where(lengths > share * lengths.max(), move, 0.0)
-            gains = np.array([self.gain(player, x, moved + far * direction) for far in (0, *_RAY)])
+            reached = (self.gain(player, x, moved + far * direction) for far in (0, *_RAY) if direction.any())
+            gains = np.array(list(takewhile(bool, reached)))
             steps = np.diff(gains[np.isfinite(gains)])
-            if gains.all() and (steps > 0).all() and (steps[1:] >= _SUSTAINED * steps[:-1]).all():
-                return direction if direction.any() else None
+            if len(gains) > len(_RAY) and (steps > 0).all() and (steps[1:] >= _SUSTAINED * steps[:-1]).all():
+                return direction
         return None
 
     def shows_distance(self, player: int, x: Array, moved: Array) -> bool:

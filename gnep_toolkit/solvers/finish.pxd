@@ -5,7 +5,7 @@ from gnep_toolkit.solvers.point cimport Point
 from gnep_toolkit.solvers.workspace cimport Scaled
 
 cdef Index _MOST_STEPS
-cdef double ONE_ROUNDING, ROUNDING, _GAIN, _BLOW_UP, _SETBACK, _POLISHED, _LAST_PLACES, _NEARLY_EXACT, _ENCLOSED, _MULTIPLE, _CLOSE, _LOUDEST, _NEGLIGIBLE
+cdef double ONE_ROUNDING, ROUNDING, _GAIN, _BLOW_UP, _SETBACK, _POLISHED, _LAST_PLACES, _TIED, _SHORT_ROW, _NEARLY_EXACT, _ENCLOSED, _MULTIPLE, _CLOSE, _LOUDEST, _NEGLIGIBLE
 cdef double _LEAST_RATIO, _MOST_RATIO, _STEADY, _EXTRAPOLATED
 
 @cython.final
@@ -33,6 +33,7 @@ cdef class Finish:
     cdef bint _explains_misses(self, Vector noise)
     cdef bint _is_exact(self, Point point)
     cdef bint _has_followed_its_tangent(self, Point before)
+    cdef bint _has_settled(self, Point point)
     cdef bint _is_near_enough(self, Point point)
     cdef bint _is_regular(self, Point found)
     cdef bint _is_spurious(self, Point found)

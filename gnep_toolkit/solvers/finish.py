@@ -34,6 +34,8 @@ _BLOW_UP = 1e3  # a step this many times the point comes from an inconsistent ac
 _SETBACK = 5.0  # an error this many times the least so far shows an inconsistent active set
 _POLISHED = 1e-2  # a solution's absolute residual is brought down to this share of tol, if steps can
 _LAST_PLACES = 1e-15  # of a row's terms: no step improves on this, whatever the absolute residual
+_SHORT_ROW = 100.0  # terms, beyond which the rounding of a sum grows with their root
+_TIED = 1e-12  # a scaled residual with which an unknown may as well be held as free
 _NEARLY_EXACT = 5e-14  # of a row's terms: what the rounding of a long row, or of a linear solve, may leave
 _ENCLOSED = 1e-13  # the relative radius of the box over which the rows of an exact point are enclosed
 _MULTIPLE = 30.0  # a root of multiplicity m lies m times as far away as the slopes say
@@ -129,6 +131,10 @@ class Finish:
             ):
                 best = before
             self._predict_active_set()
+            if work.problem.is_linear and is_small:
+                nearest = before if count and before.measure() < after.measure() else after
+                if self._has_settled(nearest):
+                    return nearest
             self._error = max_norm(self._residual_beyond(ROUNDING, before))
             unpaid = 0 if self._error <= _GAIN * least_error else unpaid + 1
             if unpaid and self._error <= _CLOSE and not work.problem.is_linear:
@@ -149,9 +155,17 @@ class Finish:
         """Tell whether the rows hold to rounding, and no step is worth taking."""
         if not point.measure() <= self._exact:
             return False
-        if point.measure() > _LAST_PLACES and max_norm(point.row_misses) > _POLISHED * self._tol:
+        last_places = _LAST_PLACES * max(1.0, sqrt(len(point.x) / _SHORT_ROW))
+        if point.measure() > last_places and max_norm(point.row_misses) > _POLISHED * self._tol:
             return False
         return self._scaled.problem.is_linear or point.is_enclosed(_ENCLOSED)
+
+    def _has_settled(self, point: Point) -> bool:
+        """In a linear model, a step that keeps its active set leaves only the error of its linear solve."""
+        for i in range(len(self._held)):
+            if isfinite(self._bounds[i]) != (self._held[i] != 0) and abs(self._residual[i]) > _TIED:
+                return False
+        return point.measure() <= self._tol and max_norm(point.row_misses) <= self._tol
 
     def _has_followed_its_tangent(self, before: Point) -> bool:
         """Tell whether the rows that were off have done as their slopes said, over the last step.

@@ -35,6 +35,7 @@ class Blame:
         masks[1, ~layout.equality] = 0
         chosen = np.flatnonzero(masks.any(axis=0))
         self.has_rows = bool(len(chosen))
+        self.is_anyone = self.has_rows or bool(self.of_costs.any())
         self._places = layout.declaration.size + formulation.aggregates + chosen
         self._masks, self._holders = masks[:, chosen], holders[chosen]
 

@@ -157,6 +157,26 @@ class Convexity:
         if composition is None:
             is_open = is_open & ~self._on_equations(point, is_open)
             return is_open if is_open.any() else None
+        if self._has_kinks or composition.kinked.is_anyone or composition.nonconvex.has_rows:
+            is_open, is_kinked = self._at_these_multipliers(point, scales, is_open, composition)
+            if not is_open.any():
+                return None
+            is_smooth = not (is_open & is_kinked).any()
+        else:
+            is_smooth = True
+        if (
+            is_smooth
+            and self._bisection
+            and self._bisection.holds_for_all(is_open, point, self._instance.parameters, scales)
+        ):
+            return None
+        is_open = is_open & ~self._at_their_least(point, composition.least_cost, is_open)
+        return is_open if is_open.any() else None
+
+    def _at_these_multipliers(
+        self, point: Point, scales: Scales, is_open: Array, composition: Composition
+    ) -> tuple[Array, Array]:
+        """Flag the players who are not shown to be convex at this point, and those who may have kinks down."""
         v = point.v
         is_kinked = composition.kinked.of_lagrangians(v)
         if self._has_kinks:  # where a kink lies on a bound, CasADi's slope is not the one inside
@@ -166,16 +186,7 @@ class Convexity:
             is_kinked, is_open = is_kinked | is_tied, is_open | is_tied
         if composition.nonconvex.has_rows:
             is_open = self._with_rows(point, is_open, composition.nonconvex.of_rows(v), is_kinked)
-        if not is_open.any():
-            return None
-        if (
-            self._bisection
-            and not (is_open & is_kinked).any()
-            and self._bisection.holds_for_all(is_open, point, self._instance.parameters, scales)
-        ):
-            return None
-        is_open = is_open & ~self._at_their_least(point, composition.least_cost, is_open)
-        return is_open if is_open.any() else None
+        return is_open, is_kinked
 
     def _with_rows(self, point: Point, is_open: Array, has_bent_row: Array, is_kinked: Array) -> Array:
         """Where a constraint is not convex by itself, try the Hessian at the present multipliers."""

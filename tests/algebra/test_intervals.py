@@ -10,6 +10,7 @@ import pytest
 from gnep_toolkit.algebra.arrays.algebra import ARRAYS
 from gnep_toolkit.algebra.arrays.functions import FUNCTIONS
 from gnep_toolkit.algebra.intervals.boxes import box
+from gnep_toolkit.algebra.intervals.listing import from_text, step_by_step
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
 
 ALGEBRAS = pytest.mark.parametrize("algebra", [SCALARS, ARRAYS], ids=["scalars", "arrays"])
@@ -162,3 +163,15 @@ def test_sums_and_gathers(algebra):
     np.testing.assert_allclose(
         [result.lower, result.upper], [np.bincount(targets, ends, 5) for ends in terms]
     )
+
+
+def test_the_printed_algorithm_reads_as_casadi_lists_it():
+    x = ca.SX.sym("x", 12)
+    rows = [
+        SCALARS.apply(code(name), *[x[11], x[k % 11] - 3.5e-7][: 1 + (name in BINARY)])
+        for k, name in enumerate(EXACT)
+    ]
+    function = ca.Function("rows", [x], [ca.vertcat(*rows, 2 * x[0], 1 / x[1], ca.inf, x[2])])
+    scanned, listed = from_text(function), step_by_step(function)
+    for ours, theirs in zip(scanned, listed):
+        np.testing.assert_array_equal(ours, theirs)

@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 # From a rule for nodes and a way to cut the inputs into symbols, to the value of the rows.
 Walk = Callable[[Callable[..., Value], Callable[[slice], Value]], Value]
 
-_CHUNK = 20_000  # entries whose shapes are composed at once, so that their table stays in the cache
+_CHUNK = 2000  # entries whose shapes are composed at once, so that their table stays in the cache
 
 
 class ArrayEnclosure(Enclosure):
@@ -57,17 +57,17 @@ class Shapes:
         self._counts_ties, self._label = counts_ties, first_label
 
     def __call__(self, node: Node, *operands: Array) -> Array:
-        """Return the shapes of a node's entries."""
+        """Return the shapes of a node's entries, as plain records."""
         if isinstance(node, Constant):
             values = node.values if node.level is None else node.values[:1]
-            return np.broadcast_to(curvature.leaves(values, values, 0, 0), node.size)
+            return np.broadcast_to(curvature.leaves(values, values, 0, 0).view(curvature.RECORD), node.size)
         if isinstance(node, Call):
             return self._composed(node.instructions, operands[0])
         if isinstance(node, Product):
             return self._composed(_of_product(node), operands[0])
         if not isinstance(node, Elementwise):
             return node.compute(*operands)
-        shapes = np.empty(node.size, dtype=curvature.SHAPE)
+        shapes = np.empty(node.size, dtype=curvature.RECORD)
         for first in range(0, node.size, _CHUNK):
             inputs = np.concatenate([operand[first : first + _CHUNK] for operand in operands])
             every = np.arange(len(inputs) // len(operands))

@@ -11,6 +11,7 @@ from gnep_toolkit._support.types import SX, Array, Matrix
 from gnep_toolkit.algebra.arrays.functions import FUNCTIONS
 from gnep_toolkit.algebra.base import Picked, bound_call
 from gnep_toolkit.algebra.intervals.instructions import Instructions, instructions_of
+from gnep_toolkit.algebra.intervals.listing import Listing, listing_of
 from gnep_toolkit.algebra.scalars import derivatives
 
 LONG_SUM = 16  # terms, from which a sum is marked as a total
@@ -159,7 +160,12 @@ class Call(Node):
     @cached_property
     def instructions(self) -> Instructions:
         """The rows for interval arithmetic."""
-        return instructions_of(self.function)
+        return instructions_of(self.function, self.listing)
+
+    @cached_property
+    def listing(self) -> Listing:
+        """The steps of the rows."""
+        return listing_of(self.function)
 
     def compute(self, *values: Array) -> Array:
         inputs = np.array(values[0])

@@ -26,7 +26,7 @@ from gnep_toolkit.algebra.arrays.nodes import (
 )
 from gnep_toolkit.algebra.base import Kernel
 from gnep_toolkit.algebra.intervals.boxes import Enclosure
-from gnep_toolkit.algebra.scalars.terms import kinds_in
+from gnep_toolkit.algebra.intervals.curvature import RECORD, SHAPE
 
 
 class Tape(Kernel):
@@ -75,7 +75,8 @@ class Tape(Kernel):
         return ArrayEnclosure(self._walk)
 
     def shapes(self, inputs: Array, counts_ties: bool) -> Array:
-        return self._walk(Shapes(counts_ties, len(inputs) + 1), inputs.__getitem__)
+        records: Array = self._walk(Shapes(counts_ties, len(inputs) + 1), inputs.view(RECORD).__getitem__)
+        return records.view(SHAPE)
 
     @cached_property
     def function(self) -> ca.Function:
@@ -95,7 +96,7 @@ class Tape(Kernel):
 
     @cached_property
     def kinds(self) -> frozenset[int]:
-        calls = [kinds_in(node.function) for node in self._nodes if isinstance(node, Call)]
+        calls = [node.listing.operations.tolist() for node in self._nodes if isinstance(node, Call)]
         return frozenset(node.operation for node in self._nodes if isinstance(node, Elementwise)).union(
             *calls
         )

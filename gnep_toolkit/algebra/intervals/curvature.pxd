@@ -13,8 +13,8 @@ cdef double _ONE
 
 @cython.final
 cdef class _Composition:
-    cdef double[:, ::1] _numbers
-    cdef Bits[:, ::1] _bits
+    cdef double[:, ::1] numbers
+    cdef Bits[:, ::1] bits
     cdef bint _counts_ties
     cdef Bits _first_label
     cdef void compose(self, Index k, Index operation, Index a, Index b) noexcept

@@ -78,6 +78,7 @@ SHAPE = np.dtype(
     + [(name, np.int64) for name in ("moved", "nonconvex", "nonconcave", "kink_down", "kink_up")]
     + [("base", np.int64), ("logarithm", np.int64)]
 )
+RECORD = np.dtype((np.void, SHAPE.itemsize))  # the same as plain bytes, which NumPy copies far faster
 _LOW, _HIGH, _CONCAVE_ROOT, _CONVEX_ROOT, _EXPONENT = range(5)
 _MOVED, _NONCONVEX, _NONCONCAVE, _KINK_DOWN, _KINK_UP, _BASE, _LOGARITHM = range(5, 12)
 BITS = 61  # a prime, so that the neighbours on a grid of players seldom share one
@@ -101,41 +102,40 @@ def composed(code: Instructions, inputs: Array, counts_ties: bool, first_label: 
     With `counts_ties`, a kink on the edge of the box counts too: CasADi's slope there is a mean of both sides.
     """
     shapes = np.zeros(code.leaves + len(code.operations), dtype=SHAPE)
-    shapes[: code.inputs] = inputs
+    shapes.view(RECORD)[: code.inputs] = inputs.view(RECORD)
     shapes["low"][code.inputs : code.leaves] = shapes["high"][code.inputs : code.leaves] = code.constants
     composition = _Composition(shapes, counts_ties, first_label)
     for k in range(code.inputs, code.leaves):
         composition.start(k)
     for k in range(len(code.operations)):
         composition.compose(code.leaves + k, code.operations[k], code.firsts[k], code.seconds[k])
-    return shapes[np.asarray(code.outputs)]
+    return shapes.view(RECORD).take(np.asarray(code.outputs)).view(inputs.dtype)
 
 
 class _Composition:
     """Fills in shape k, which starts as zeros, from the shapes a and b of its operands."""
 
     def __init__(self, shapes: Array, counts_ties: bool, first_label: Bits) -> None:
-        self._numbers = shapes.view(float).reshape(len(shapes), len(SHAPE))
-        self._bits = shapes.view(np.int64).reshape(len(shapes), len(SHAPE))
+        self.numbers = shapes.view(float).reshape(len(shapes), len(SHAPE))
+        self.bits = shapes.view(np.int64).reshape(len(shapes), len(SHAPE))
         self._counts_ties, self._first_label = counts_ties, first_label
 
     def start(self, k: Index) -> None:
         """Complete the shape of a leaf."""
-        self._numbers[k, _LOW] = min(self._numbers[k, _LOW], LARGEST)
-        self._numbers[k, _HIGH] = max(self._numbers[k, _HIGH], -LARGEST)
-        self._numbers[k, _CONCAVE_ROOT] = INFINITY
+        self.numbers[k, _LOW] = min(self.numbers[k, _LOW], LARGEST)
+        self.numbers[k, _HIGH] = max(self.numbers[k, _HIGH], -LARGEST)
+        self.numbers[k, _CONCAVE_ROOT] = INFINITY
         self.settle(k)
 
     def compose(self, k: Index, operation: Index, a: Index, b: Index) -> None:
         """Apply an operation."""
-        numbers, bits = self._numbers, self._bits
-        b_low, b_high = numbers[b, _LOW], numbers[b, _HIGH]
-        numbers[k, _LOW], numbers[k, _HIGH] = enclose(
-            operation, numbers[a, _LOW], numbers[a, _HIGH], b_low, b_high
+        b_low, b_high = self.numbers[b, _LOW], self.numbers[b, _HIGH]
+        self.numbers[k, _LOW], self.numbers[k, _HIGH] = enclose(
+            operation, self.numbers[a, _LOW], self.numbers[a, _HIGH], b_low, b_high
         )
-        numbers[k, _CONCAVE_ROOT] = INFINITY
-        bits[k, _MOVED] = bits[a, _MOVED] | bits[b, _MOVED]
-        if not bits[k, _MOVED]:
+        self.numbers[k, _CONCAVE_ROOT] = INFINITY
+        self.bits[k, _MOVED] = self.bits[a, _MOVED] | self.bits[b, _MOVED]
+        if not self.bits[k, _MOVED]:
             pass
         elif operation in (ADD, TWICE, SUB):
             self._sum(k, a, b, -1.0 if operation == SUB else 1.0)
@@ -148,13 +148,13 @@ class _Composition:
         elif operation in (SQ, SQRT, INV):
             exponent = 2.0 if operation == SQ else (0.5 if operation == SQRT else -1.0)
             self._power(k, a, exponent, exponent)
-        elif operation in (POW, CONSTPOW) and not bits[b, _MOVED]:
+        elif operation in (POW, CONSTPOW) and not self.bits[b, _MOVED]:
             self._power(k, a, b_low, b_high)
-        elif operation in (POW, CONSTPOW) and not bits[a, _MOVED] and numbers[a, _LOW] > 0:
-            self._exponential(k, b, numbers[a, _LOW] - 1, numbers[a, _HIGH] - 1)
+        elif operation in (POW, CONSTPOW) and not self.bits[a, _MOVED] and self.numbers[a, _LOW] > 0:
+            self._exponential(k, b, self.numbers[a, _LOW] - 1, self.numbers[a, _HIGH] - 1)
         elif operation in (EXP, EXPM1):
             self._exponential(k, a, 1.0, 1.0)
-            numbers[k, _CONVEX_ROOT] = numbers[k, _CONVEX_ROOT] if operation == EXP else 0.0
+            self.numbers[k, _CONVEX_ROOT] = self.numbers[k, _CONVEX_ROOT] if operation == EXP else 0.0
         elif operation in (LOG, LOG1P):
             self._logarithm(k, a, 0.0 if operation == LOG else -1.0)
         elif operation in (FMAX, FMIN):
@@ -167,167 +167,160 @@ class _Composition:
 
     def settle(self, k: Index) -> None:
         """Let each kind of knowledge add to the others."""
-        numbers, bits = self._numbers, self._bits
-        low, high = numbers[k, _LOW], numbers[k, _HIGH]
+        low, high = self.numbers[k, _LOW], self.numbers[k, _HIGH]
         if isnan(low):
-            bits[k, _MOVED] = -1
+            self.bits[k, _MOVED] = -1
             self._break(k, -1)
             return
-        is_tied: bool = self._counts_ties and (bits[k, _KINK_DOWN] | bits[k, _KINK_UP]) != 0
-        if (low == high and not is_tied) or not bits[k, _MOVED]:
+        is_tied: bool = self._counts_ties and (self.bits[k, _KINK_DOWN] | self.bits[k, _KINK_UP]) != 0
+        if (low == high and not is_tied) or not self.bits[k, _MOVED]:
             for field in range(_MOVED, _LOGARITHM + 1):
-                bits[k, field] = 0
-            numbers[k, _CONCAVE_ROOT] = 0.0 if low >= 0 else INFINITY
-            numbers[k, _CONVEX_ROOT] = INFINITY if low >= 0 else 0.0
+                self.bits[k, field] = 0
+            self.numbers[k, _CONCAVE_ROOT] = 0.0 if low >= 0 else INFINITY
+            self.numbers[k, _CONVEX_ROOT] = INFINITY if low >= 0 else 0.0
             return
-        if numbers[k, _CONVEX_ROOT] * _ONE >= 1:
-            bits[k, _NONCONVEX] = 0
-        if numbers[k, _CONCAVE_ROOT] <= _ONE:
-            bits[k, _NONCONCAVE] = 0
-        bits[k, _KINK_DOWN] &= bits[k, _NONCONVEX]
-        bits[k, _KINK_UP] &= bits[k, _NONCONCAVE]
-        if bits[k, _NONCONVEX]:
-            numbers[k, _CONVEX_ROOT] = 0.0
+        if self.numbers[k, _CONVEX_ROOT] * _ONE >= 1:
+            self.bits[k, _NONCONVEX] = 0
+        if self.numbers[k, _CONCAVE_ROOT] <= _ONE:
+            self.bits[k, _NONCONCAVE] = 0
+        self.bits[k, _KINK_DOWN] &= self.bits[k, _NONCONVEX]
+        self.bits[k, _KINK_UP] &= self.bits[k, _NONCONCAVE]
+        if self.bits[k, _NONCONVEX]:
+            self.numbers[k, _CONVEX_ROOT] = 0.0
         elif low >= 0:
-            numbers[k, _CONVEX_ROOT] = max(numbers[k, _CONVEX_ROOT], 1.0)
-        if low >= 0 and not bits[k, _NONCONCAVE]:
-            numbers[k, _CONCAVE_ROOT] = min(numbers[k, _CONCAVE_ROOT], 1.0)
-        if not (bits[k, _NONCONVEX] | bits[k, _NONCONCAVE] | bits[k, _BASE]):
-            bits[k, _BASE], numbers[k, _EXPONENT] = self._first_label + k, 1.0
+            self.numbers[k, _CONVEX_ROOT] = max(self.numbers[k, _CONVEX_ROOT], 1.0)
+        if low >= 0 and not self.bits[k, _NONCONCAVE]:
+            self.numbers[k, _CONCAVE_ROOT] = min(self.numbers[k, _CONCAVE_ROOT], 1.0)
+        if not (self.bits[k, _NONCONVEX] | self.bits[k, _NONCONCAVE] | self.bits[k, _BASE]):
+            self.bits[k, _BASE], self.numbers[k, _EXPONENT] = self._first_label + k, 1.0
 
     # The ways in which a shape is made
 
     def _pass(self, k: Index, a: Index, low: float, high: float) -> None:
         """Hand on an operand's curvature and kinks, through a slope whose sign is that of (low, high)."""
-        bits = self._bits
         if not high <= 0:
             for field in range(_NONCONVEX, _KINK_UP + 1):
-                bits[k, field] |= bits[a, field]
+                self.bits[k, field] |= self.bits[a, field]
         if not low >= 0:
-            bits[k, _NONCONVEX] |= bits[a, _NONCONCAVE]
-            bits[k, _NONCONCAVE] |= bits[a, _NONCONVEX]
-            bits[k, _KINK_DOWN] |= bits[a, _KINK_UP]
-            bits[k, _KINK_UP] |= bits[a, _KINK_DOWN]
+            self.bits[k, _NONCONVEX] |= self.bits[a, _NONCONCAVE]
+            self.bits[k, _NONCONCAVE] |= self.bits[a, _NONCONVEX]
+            self.bits[k, _KINK_DOWN] |= self.bits[a, _KINK_UP]
+            self.bits[k, _KINK_UP] |= self.bits[a, _KINK_DOWN]
 
     def _bend(self, k: Index, players: Bits, low: float, high: float) -> None:
         """Add the operation's own curvature, whose sign is that of (low, high)."""
-        self._bits[k, _NONCONVEX] |= 0 if low >= 0 else players
-        self._bits[k, _NONCONCAVE] |= 0 if high <= 0 else players
+        self.bits[k, _NONCONVEX] |= 0 if low >= 0 else players
+        self.bits[k, _NONCONCAVE] |= 0 if high <= 0 else players
 
     def _bend_alone(self, k: Index, factor: float, low: float, high: float) -> None:
         """Set the whole curvature, whose sign is that of the factor times (low, high)."""
-        self._bits[k, _NONCONVEX] = self._bits[k, _NONCONCAVE] = 0
-        self._bend(k, self._bits[k, _MOVED], low if factor > 0 else -high, high if factor > 0 else -low)
+        self.bits[k, _NONCONVEX] = self.bits[k, _NONCONCAVE] = 0
+        self._bend(k, self.bits[k, _MOVED], low if factor > 0 else -high, high if factor > 0 else -low)
 
     def _monomial(self, k: Index, base: Bits, exponent: float) -> None:
         """c t^e has the curvature e (e - 1) c t^e / t²."""
-        self._bits[k, _BASE], self._numbers[k, _EXPONENT] = base, exponent
-        self._bend_alone(k, exponent * (exponent - 1), self._numbers[k, _LOW], self._numbers[k, _HIGH])
+        self.bits[k, _BASE], self.numbers[k, _EXPONENT] = base, exponent
+        self._bend_alone(k, exponent * (exponent - 1), self.numbers[k, _LOW], self.numbers[k, _HIGH])
 
     def _break(self, k: Index, players: Bits) -> None:
         """Give up all knowledge for some players."""
         if players:
             for field in range(_NONCONVEX, _KINK_UP + 1):
-                self._bits[k, field] |= players
-            self._numbers[k, _CONCAVE_ROOT], self._numbers[k, _CONVEX_ROOT] = INFINITY, 0.0
-            self._bits[k, _BASE] = self._bits[k, _LOGARITHM] = 0
+                self.bits[k, field] |= players
+            self.numbers[k, _CONCAVE_ROOT], self.numbers[k, _CONVEX_ROOT] = INFINITY, 0.0
+            self.bits[k, _BASE] = self.bits[k, _LOGARITHM] = 0
 
     # The operations
 
     def _limit(self, k: Index, a: Index, least: float, is_singular: bool) -> None:
         """The operand must be at least so large. Only for a concave one is that a convex set."""
-        low = self._numbers[a, _LOW]
+        low = self.numbers[a, _LOW]
         never_vanishes_inside: bool = (
-            self._numbers[a, _CONCAVE_ROOT] < INFINITY or self._numbers[a, _CONVEX_ROOT] == INFINITY
+            self.numbers[a, _CONCAVE_ROOT] < INFINITY or self.numbers[a, _CONVEX_ROOT] == INFINITY
         )
         if low < least or (low == least and is_singular and not never_vanishes_inside):
-            self._break(k, self._bits[a, _NONCONCAVE])
+            self._break(k, self.bits[a, _NONCONCAVE])
 
     def _concave_root(self, a: Index) -> float:
         """The same within a domain on which the value is not negative."""
-        root = self._numbers[a, _CONCAVE_ROOT]
-        return root if self._bits[a, _NONCONCAVE] else min(root, 1.0)
+        root = self.numbers[a, _CONCAVE_ROOT]
+        return root if self.bits[a, _NONCONCAVE] else min(root, 1.0)
 
     def _convex_root(self, a: Index) -> float:
         """The same for the absolute value."""
-        is_affine: bool = not (self._bits[a, _NONCONVEX] | self._bits[a, _NONCONCAVE])
-        return max(self._numbers[a, _CONVEX_ROOT], 1.0 if is_affine else 0.0)
+        is_affine: bool = not (self.bits[a, _NONCONVEX] | self.bits[a, _NONCONCAVE])
+        return max(self.numbers[a, _CONVEX_ROOT], 1.0 if is_affine else 0.0)
 
     def _sum(self, k: Index, a: Index, b: Index, sign: float) -> None:
-        numbers, bits = self._numbers, self._bits
         if a == b and sign > 0:
             self._scaled(k, a, 2.0, 2.0)
             return
         self._pass(k, a, 1.0, 1.0)
         self._pass(k, b, sign, sign)
         if sign > 0:  # Minkowski's inequality
-            numbers[k, _CONVEX_ROOT] = min(numbers[a, _CONVEX_ROOT], numbers[b, _CONVEX_ROOT])
-            root = max(numbers[a, _CONCAVE_ROOT], numbers[b, _CONCAVE_ROOT])
-            numbers[k, _CONCAVE_ROOT] = root if root <= _ONE else INFINITY
-        if not bits[b, _MOVED]:
-            bits[k, _LOGARITHM] = bits[a, _LOGARITHM]
-        elif not bits[a, _MOVED]:
-            bits[k, _LOGARITHM] = bits[b, _LOGARITHM] if sign > 0 else -bits[b, _LOGARITHM]
+            self.numbers[k, _CONVEX_ROOT] = min(self.numbers[a, _CONVEX_ROOT], self.numbers[b, _CONVEX_ROOT])
+            root = max(self.numbers[a, _CONCAVE_ROOT], self.numbers[b, _CONCAVE_ROOT])
+            self.numbers[k, _CONCAVE_ROOT] = root if root <= _ONE else INFINITY
+        if not self.bits[b, _MOVED]:
+            self.bits[k, _LOGARITHM] = self.bits[a, _LOGARITHM]
+        elif not self.bits[a, _MOVED]:
+            self.bits[k, _LOGARITHM] = self.bits[b, _LOGARITHM] if sign > 0 else -self.bits[b, _LOGARITHM]
 
     def _scaled(self, k: Index, a: Index, low: float, high: float) -> None:
         """Multiply by a factor that nobody moves."""
-        numbers, bits = self._numbers, self._bits
         self._pass(k, a, low, high)
-        bits[k, _BASE], numbers[k, _EXPONENT] = bits[a, _BASE], numbers[a, _EXPONENT]
+        self.bits[k, _BASE], self.numbers[k, _EXPONENT] = self.bits[a, _BASE], self.numbers[a, _EXPONENT]
         if low >= 0:
-            numbers[k, _CONCAVE_ROOT], numbers[k, _CONVEX_ROOT] = (
-                numbers[a, _CONCAVE_ROOT],
-                numbers[a, _CONVEX_ROOT],
+            self.numbers[k, _CONCAVE_ROOT], self.numbers[k, _CONVEX_ROOT] = (
+                self.numbers[a, _CONCAVE_ROOT],
+                self.numbers[a, _CONVEX_ROOT],
             )
-            bits[k, _LOGARITHM] = bits[a, _LOGARITHM]
+            self.bits[k, _LOGARITHM] = self.bits[a, _LOGARITHM]
         elif high <= 0:
-            bits[k, _LOGARITHM] = -bits[a, _LOGARITHM]
+            self.bits[k, _LOGARITHM] = -self.bits[a, _LOGARITHM]
 
     def _product(self, k: Index, a: Index, b: Index) -> None:
-        numbers, bits = self._numbers, self._bits
-        if not bits[a, _MOVED] or (bits[a, _LOGARITHM] and bits[b, _MOVED]):
+        if not self.bits[a, _MOVED] or (self.bits[a, _LOGARITHM] and self.bits[b, _MOVED]):
             a, b = b, a
-        if not bits[b, _MOVED]:
-            self._scaled(k, a, numbers[b, _LOW], numbers[b, _HIGH])
+        if not self.bits[b, _MOVED]:
+            self._scaled(k, a, self.numbers[b, _LOW], self.numbers[b, _HIGH])
             return
-        both, base = bits[a, _MOVED] & bits[b, _MOVED], bits[a, _BASE]
-        self._pass(k, a, numbers[b, _LOW], numbers[b, _HIGH])
-        self._pass(k, b, numbers[a, _LOW], numbers[a, _HIGH])
+        both, base = self.bits[a, _MOVED] & self.bits[b, _MOVED], self.bits[a, _BASE]
+        self._pass(k, a, self.numbers[b, _LOW], self.numbers[b, _HIGH])
+        self._pass(k, b, self.numbers[a, _LOW], self.numbers[a, _HIGH])
         self._bend(k, both, -1.0, 1.0)
-        if base and base == bits[b, _BASE]:
-            self._monomial(k, base, numbers[a, _EXPONENT] + numbers[b, _EXPONENT])
-        elif base and base == abs(bits[b, _LOGARITHM]) and numbers[a, _EXPONENT] == 1:
-            sign = 1.0 if bits[b, _LOGARITHM] > 0 else -1.0  # t log t has the curvature t / t²
-            self._bend_alone(k, sign, numbers[a, _LOW], numbers[a, _HIGH])
-        first, second = numbers[a, _CONCAVE_ROOT], numbers[b, _CONCAVE_ROOT]
-        numbers[k, _CONCAVE_ROOT] = first + second if both else max(first, second)  # Hölder's inequality
-        root = min(numbers[a, _CONVEX_ROOT], numbers[b, _CONVEX_ROOT])
-        numbers[k, _CONVEX_ROOT] = root if root == INFINITY or not both else 0.0
+        if base and base == self.bits[b, _BASE]:
+            self._monomial(k, base, self.numbers[a, _EXPONENT] + self.numbers[b, _EXPONENT])
+        elif base and base == abs(self.bits[b, _LOGARITHM]) and self.numbers[a, _EXPONENT] == 1:
+            sign = 1.0 if self.bits[b, _LOGARITHM] > 0 else -1.0  # t log t has the curvature t / t²
+            self._bend_alone(k, sign, self.numbers[a, _LOW], self.numbers[a, _HIGH])
+        first, second = self.numbers[a, _CONCAVE_ROOT], self.numbers[b, _CONCAVE_ROOT]
+        self.numbers[k, _CONCAVE_ROOT] = first + second if both else max(first, second)  # Hölder's inequality
+        root = min(self.numbers[a, _CONVEX_ROOT], self.numbers[b, _CONVEX_ROOT])
+        self.numbers[k, _CONVEX_ROOT] = root if root == INFINITY or not both else 0.0
 
     def _quotient(self, k: Index, a: Index, b: Index) -> None:
-        numbers, bits = self._numbers, self._bits
-        b_low, b_high = numbers[b, _LOW], numbers[b, _HIGH]
+        b_low, b_high = self.numbers[b, _LOW], self.numbers[b, _HIGH]
         low, high = reciprocal(b_low, b_high)
-        if not bits[b, _MOVED]:
+        if not self.bits[b, _MOVED]:
             self._scaled(k, a, low, high)
             return
-        both = bits[a, _MOVED] & bits[b, _MOVED]
+        both = self.bits[a, _MOVED] & self.bits[b, _MOVED]
         self._pass(k, a, low, high)
-        self._pass(k, b, -numbers[a, _HIGH], -numbers[a, _LOW])
-        self._bend(k, bits[b, _MOVED], numbers[k, _LOW], numbers[k, _HIGH])
+        self._pass(k, b, -self.numbers[a, _HIGH], -self.numbers[a, _LOW])
+        self._bend(k, self.bits[b, _MOVED], self.numbers[k, _LOW], self.numbers[k, _HIGH])
         self._bend(k, both, -1.0, 1.0)
-        if b_low >= 0 and numbers[b, _CONCAVE_ROOT] < INFINITY:  # as x² / y is convex
-            root = numbers[a, _CONVEX_ROOT]
-            numbers[k, _CONVEX_ROOT] = max(root - numbers[b, _CONCAVE_ROOT], 0.0) if both else root
+        if b_low >= 0 and self.numbers[b, _CONCAVE_ROOT] < INFINITY:  # as x² / y is convex
+            root = self.numbers[a, _CONVEX_ROOT]
+            self.numbers[k, _CONVEX_ROOT] = max(root - self.numbers[b, _CONCAVE_ROOT], 0.0) if both else root
         if b_low >= 0:
             self._limit(k, b, 0.0, True)
         elif b_high >= 0:
-            self._break(k, bits[b, _NONCONVEX] if b_high == 0 else bits[b, _MOVED])
+            self._break(k, self.bits[b, _NONCONVEX] if b_high == 0 else self.bits[b, _MOVED])
 
     def _power(self, k: Index, a: Index, least: float, most: float) -> None:
         """Raise to an exponent that lies between `least` and `most`."""
-        numbers, bits = self._numbers, self._bits
-        low, high, players = numbers[a, _LOW], numbers[a, _HIGH], bits[a, _MOVED]
+        low, high, players = self.numbers[a, _LOW], self.numbers[a, _HIGH], self.bits[a, _MOVED]
         is_whole: bool = least == most and floor(least) == least
         is_even: bool = is_whole and floor(least / 2) == least / 2
         if least <= 0 <= most or (low < 0 and not is_whole and floor(most) >= least):
@@ -337,48 +330,51 @@ class _Composition:
         first, second = (low, high) if is_even else (1.0, 1.0)
         self._pass(k, a, first if least > 0 else -second, second if least > 0 else -first)
         if least >= 1 or most < 0:
-            self._bend(k, players if least != 1 or most != 1 else 0, numbers[k, _LOW], numbers[k, _HIGH])
+            self._bend(
+                k, players if least != 1 or most != 1 else 0, self.numbers[k, _LOW], self.numbers[k, _HIGH]
+            )
         else:
             self._bend(k, players, -1.0, -1.0 if most <= 1 else 1.0)
         if low >= 0 or not is_whole:
             if least > 0:
-                numbers[k, _CONCAVE_ROOT] = self._concave_root(a) * most
+                self.numbers[k, _CONCAVE_ROOT] = self._concave_root(a) * most
             elif self._concave_root(a) < INFINITY:
-                numbers[k, _CONVEX_ROOT] = INFINITY
+                self.numbers[k, _CONVEX_ROOT] = INFINITY
         if least > 0 and (low >= 0 or is_even):
-            numbers[k, _CONVEX_ROOT] = self._convex_root(a) * least
+            self.numbers[k, _CONVEX_ROOT] = self._convex_root(a) * least
         if is_whole:
             self._break(k, players if least < 0 and low < 0 <= high else 0)
         if (
-            bits[a, _BASE]
+            self.bits[a, _BASE]
             and least == most
             and least > 0
-            and (is_whole or (low >= 0 and numbers[a, _EXPONENT] == 1))
+            and (is_whole or (low >= 0 and self.numbers[a, _EXPONENT] == 1))
         ):
-            self._monomial(k, bits[a, _BASE], numbers[a, _EXPONENT] * least)
+            self._monomial(k, self.bits[a, _BASE], self.numbers[a, _EXPONENT] * least)
         if is_whole and (least > 0 or low < 0):
             return
-        if numbers[k, _CONVEX_ROOT] * _ONE < 1 or least < 0:
+        if self.numbers[k, _CONVEX_ROOT] * _ONE < 1 or least < 0:
             self._limit(k, a, 0.0, least < 1)
-        elif least < 1 and low == 0:  # a norm has a kink up at 0, but no hole
-            bits[k, _KINK_UP] |= players
+        elif (
+            least < 1 and low == 0 and self.numbers[k, _CONVEX_ROOT] < INFINITY
+        ):  # a norm: a kink, but no hole
+            self.bits[k, _KINK_UP] |= players
 
     def _exponential(self, k: Index, a: Index, rate_low: float, rate_high: float) -> None:
         self._pass(k, a, rate_low, rate_high)
-        is_logarithm_convex: bool = not self._bits[k, _NONCONVEX]
-        self._numbers[k, _CONVEX_ROOT] = INFINITY if is_logarithm_convex else 0.0
-        self._bend(k, self._bits[a, _MOVED], 1.0, 1.0)
+        is_logarithm_convex: bool = not self.bits[k, _NONCONVEX]
+        self.numbers[k, _CONVEX_ROOT] = INFINITY if is_logarithm_convex else 0.0
+        self._bend(k, self.bits[a, _MOVED], 1.0, 1.0)
 
     def _logarithm(self, k: Index, a: Index, least: float) -> None:
-        numbers, bits = self._numbers, self._bits
         self._pass(k, a, 1.0, 1.0)
-        self._bend(k, bits[a, _MOVED], -1.0, -1.0)
-        if numbers[a, _CONVEX_ROOT] == INFINITY:
-            bits[k, _NONCONVEX] = 0
-        if least == 0 and numbers[a, _CONCAVE_ROOT] < INFINITY:
-            bits[k, _NONCONCAVE] = 0
-        if least == 0 and numbers[a, _EXPONENT] == 1:
-            bits[k, _LOGARITHM] = bits[a, _BASE]
+        self._bend(k, self.bits[a, _MOVED], -1.0, -1.0)
+        if self.numbers[a, _CONVEX_ROOT] == INFINITY:
+            self.bits[k, _NONCONVEX] = 0
+        if least == 0 and self.numbers[a, _CONCAVE_ROOT] < INFINITY:
+            self.bits[k, _NONCONCAVE] = 0
+        if least == 0 and self.numbers[a, _EXPONENT] == 1:
+            self.bits[k, _LOGARITHM] = self.bits[a, _BASE]
         self._limit(k, a, least, True)
 
     def _reaches(self, low: float, high: float) -> bool:
@@ -387,37 +383,36 @@ class _Composition:
 
     def _extreme(self, k: Index, a: Index, b: Index, sign: float) -> None:
         """The larger of two operands for the sign 1, and the smaller for -1."""
-        numbers, bits = self._numbers, self._bits
-        low, high = enclose(SUB, numbers[a, _LOW], numbers[a, _HIGH], numbers[b, _LOW], numbers[b, _HIGH])
+        low, high = enclose(
+            SUB, self.numbers[a, _LOW], self.numbers[a, _HIGH], self.numbers[b, _LOW], self.numbers[b, _HIGH]
+        )
         if not self._reaches(low, high):
             winner = a if (low >= 0) == (sign > 0) else b
-            bits[k, _MOVED] = bits[winner, _MOVED]
+            self.bits[k, _MOVED] = self.bits[winner, _MOVED]
             self._scaled(k, winner, 1.0, 1.0)
             return
         self._pass(k, a, 1.0, 1.0)
         self._pass(k, b, 1.0, 1.0)
-        self._bend(k, bits[k, _MOVED], sign, sign)
-        bits[k, _KINK_UP if sign > 0 else _KINK_DOWN] |= bits[k, _MOVED]
+        self._bend(k, self.bits[k, _MOVED], sign, sign)
+        self.bits[k, _KINK_UP if sign > 0 else _KINK_DOWN] |= self.bits[k, _MOVED]
 
     def _norm(self, k: Index, a: Index, b: Index) -> None:
         """The absolute value of one operand, or the Euclidean norm of two."""
-        numbers, bits = self._numbers, self._bits
-        self._pass(k, a, numbers[a, _LOW], numbers[a, _HIGH])
-        self._pass(k, b, numbers[b, _LOW], numbers[b, _HIGH])
-        if a != b or self._reaches(numbers[a, _LOW], numbers[a, _HIGH]):
-            self._bend(k, bits[k, _MOVED], 1.0, 1.0)
-            bits[k, _KINK_UP] |= bits[k, _MOVED] if numbers[k, _LOW] == 0 else 0
+        self._pass(k, a, self.numbers[a, _LOW], self.numbers[a, _HIGH])
+        self._pass(k, b, self.numbers[b, _LOW], self.numbers[b, _HIGH])
+        if a != b or self._reaches(self.numbers[a, _LOW], self.numbers[a, _HIGH]):
+            self._bend(k, self.bits[k, _MOVED], 1.0, 1.0)
+            self.bits[k, _KINK_UP] |= self.bits[k, _MOVED] if self.numbers[k, _LOW] == 0 else 0
 
     def _other(self, k: Index, operation: Index, a: Index, b: Index) -> None:
-        numbers, bits = self._numbers, self._bits
-        low, high, players = numbers[a, _LOW], numbers[a, _HIGH], bits[k, _MOVED]
+        low, high, players = self.numbers[a, _LOW], self.numbers[a, _HIGH], self.bits[k, _MOVED]
         if operation == IF_ELSE_ZERO:
             self._pass(k, b, 1.0, 1.0)
-            self._break(k, bits[a, _MOVED] if low <= 0 <= high else 0)
+            self._break(k, self.bits[a, _MOVED] if low <= 0 <= high else 0)
         elif operation in (SIN, COS):
             first, second = enclose(COS if operation == SIN else SIN, low, high, low, high)
             self._pass(k, a, first if operation == SIN else -second, second if operation == SIN else -first)
-            self._bend(k, players, -numbers[k, _HIGH], -numbers[k, _LOW])
+            self._bend(k, players, -self.numbers[k, _HIGH], -self.numbers[k, _LOW])
         elif operation == COSH:
             self._pass(k, a, low, high)
             self._bend(k, players, 1.0, 1.0)
@@ -433,16 +428,17 @@ class _Composition:
 
     def _is_smooth(self, k: Index, operation: Index, a: Index, b: Index) -> bool:
         """Tell whether the operands keep clear of the jumps, poles and ends of a further operation."""
-        numbers = self._numbers
-        low, high = numbers[a, _LOW], numbers[a, _HIGH]
+        low, high = self.numbers[a, _LOW], self.numbers[a, _HIGH]
         if operation in (ASIN, ACOS, ATANH, ERFINV):
             return -1 < low and high < 1
         if operation in (POW, CONSTPOW, ACOSH):
             return low > (1 if operation == ACOSH else 0)
         if operation == ATAN2:
-            return low > 0 or high < 0 or numbers[b, _LOW] > 0
+            return low > 0 or high < 0 or self.numbers[b, _LOW] > 0
         if operation == COPYSIGN:
-            return numbers[k, _LOW] > 0 or numbers[k, _HIGH] < 0
+            return self.numbers[k, _LOW] > 0 or self.numbers[k, _HIGH] < 0
         if operation in (FMOD, REMAINDER):  # across a jump the enclosure reaches 0 and the divisor
-            return numbers[k, _HIGH] - numbers[k, _LOW] < min(abs(numbers[b, _LOW]), abs(numbers[b, _HIGH]))
-        return operation == TAN and numbers[k, _HIGH] < INFINITY
+            return self.numbers[k, _HIGH] - self.numbers[k, _LOW] < min(
+                abs(self.numbers[b, _LOW]), abs(self.numbers[b, _HIGH])
+            )
+        return operation == TAN and self.numbers[k, _HIGH] < INFINITY

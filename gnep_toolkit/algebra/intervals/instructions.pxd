@@ -4,6 +4,8 @@ from gnep_toolkit.algebra.intervals.boxes cimport Box, Enclosure
 from gnep_toolkit.algebra.intervals.rules cimport enclose
 from gnep_toolkit.linalg.vectors cimport *
 
+cdef Index _OUTPUT, _INPUT, _CONST, _CALL, _FREE
+
 @cython.final
 cdef class Instructions:
     cdef readonly Indices operations, firsts, seconds, outputs

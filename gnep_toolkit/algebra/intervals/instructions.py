@@ -8,11 +8,14 @@ import numpy as np
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.algebra.intervals.boxes import Box, Enclosure
+from gnep_toolkit.algebra.intervals.listing import Listing
 
 if not cython.compiled:
     from gnep_toolkit.algebra.intervals.arithmetic import LARGEST
     from gnep_toolkit.algebra.intervals.rules import enclose
     from gnep_toolkit.linalg.vectors import Index, Indices, assign, vector
+
+_OUTPUT, _INPUT, _CONST, _CALL, _FREE = ca.OP_OUTPUT, ca.OP_INPUT, ca.OP_CONST, ca.OP_CALL, ca.OP_PARAMETER
 
 
 class Instructions:
@@ -44,40 +47,34 @@ class Instructions:
         return np.flatnonzero(np.logical_and(is_moved, is_needed)[self.leaves :]).astype(np.int32)
 
 
-def instructions_of(function: ca.Function) -> Instructions:
-    """Read an SX function from one vector to another. CasADi reuses its registers, and slots are not reused."""
-    count: Index = function.n_instructions()
-    kinds = np.fromiter(map(function.instruction_id, range(count)), dtype=np.int32, count=count)
-    is_constant = kinds == ca.OP_CONST
-    constants = [np.nan, *map(function.instruction_constant, np.flatnonzero(is_constant).tolist())]
+def instructions_of(function: ca.Function, listing: Listing) -> Instructions:
+    """CasADi uses its registers again and again, where each value here keeps its slot."""
+    operations: Indices = listing.operations
+    targets: Indices = listing.targets
+    firsts: Indices = listing.firsts.copy()
+    seconds: Indices = listing.seconds.copy()
     unknown: Index = function.nnz_in(0)  # the slot of the first constant
-    slots = [unknown] * function.sz_w()  # of the registers
-    outputs = [unknown] * function.nnz_out(0)
-    operations, firsts, seconds = [], [], []
-    constant, leaves = unknown, unknown + len(constants)
-    read, written = function.instruction_input, function.instruction_output
-    OUTPUT, INPUT, CONST, OPAQUE = ca.OP_OUTPUT, ca.OP_INPUT, ca.OP_CONST, (ca.OP_CALL, ca.OP_PARAMETER)
-    for k, kind in enumerate(kinds.tolist()):
-        targets = written(k)
-        if kind == OUTPUT:
-            outputs[targets[1]] = slots[read(k)[0]]
-        elif kind == INPUT:
-            slots[targets[0]] = read(k)[1]
-        elif kind == CONST:
-            slots[targets[0]] = constant = constant + 1
-        elif kind in OPAQUE:
-            for target in targets:
-                if target >= 0:
-                    slots[target] = unknown
+    slots: Indices = np.full(function.sz_w(), unknown, dtype=np.int32)  # of the registers
+    outputs: Indices = np.full(function.nnz_out(0), unknown, dtype=np.int32)
+    constant: Index = unknown
+    result: Index = unknown + len(listing.constants)
+    for k in range(len(operations)):
+        if operations[k] == _OUTPUT:
+            outputs[targets[k]] = slots[firsts[k]]
+        elif operations[k] == _INPUT:
+            slots[targets[k]] = firsts[k]
+        elif operations[k] == _CONST:
+            constant += 1
+            slots[targets[k]] = constant
+        elif operations[k] == _CALL or operations[k] == _FREE:
+            slots[targets[k]] = unknown
         else:
-            operands = read(k)
-            firsts.append(slots[operands[0]])
-            seconds.append(slots[operands[len(operands) - 1]])
-            slots[targets[0]] = leaves + len(operations)
-            operations.append(kind)
-    return Instructions(
-        unknown, np.array(constants), tuple(map(np.array, (operations, firsts, seconds))), np.array(outputs)
-    )
+            result += 1
+            firsts[k], seconds[k] = slots[firsts[k]], slots[seconds[k]]
+            slots[targets[k]] = result
+    is_step = ~np.isin(listing.operations, [_OUTPUT, _INPUT, _CONST, _CALL, _FREE])
+    steps = listing.operations[is_step], np.asarray(firsts)[is_step], np.asarray(seconds)[is_step]
+    return Instructions(unknown, np.append(np.nan, listing.constants), steps, np.asarray(outputs))
 
 
 class ScalarEnclosure(Enclosure):

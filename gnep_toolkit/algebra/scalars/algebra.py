@@ -23,6 +23,7 @@ from gnep_toolkit.algebra.base import (
 from gnep_toolkit.algebra.intervals import curvature
 from gnep_toolkit.algebra.intervals.boxes import Enclosure
 from gnep_toolkit.algebra.intervals.instructions import Instructions, ScalarEnclosure, instructions_of
+from gnep_toolkit.algebra.intervals.listing import Listing, listing_of
 from gnep_toolkit.algebra.scalars import derivatives, lifting, terms
 
 
@@ -49,11 +50,15 @@ class ScalarKernel(Kernel):
 
     @cached_property
     def kinds(self) -> frozenset[int]:
-        return terms.kinds_in(self._function)
+        return frozenset(np.unique(self._listing.operations).tolist())
+
+    @cached_property
+    def _listing(self) -> Listing:
+        return listing_of(self._function)
 
     @cached_property
     def _instructions(self) -> Instructions:
-        return instructions_of(self._function)
+        return instructions_of(self._function, self._listing)
 
     def enclosure(self) -> Enclosure:
         return ScalarEnclosure(self._instructions)

@@ -42,11 +42,6 @@ def _nodes(function: ca.Function) -> list[SX]:
     return [node for node in function.instructions_sx().nonzeros() if not node.is_leaf()]
 
 
-def kinds_in(function: ca.Function) -> frozenset[int]:
-    """Return the elementary operations that occur."""
-    return frozenset(map(function.instruction_id, range(function.n_instructions())))
-
-
 def _values(function: ca.Function, terms: SX, inputs: Array) -> Array:
     point = np.array(inputs, dtype=float)
     return bound_call(ca.Function("terms", function.sx_in(), [terms]), point)()

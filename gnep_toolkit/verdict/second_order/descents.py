@@ -1,7 +1,7 @@
 """Probing the doubtful directions of players for a way down. This can only refute that they are at optima."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice, tee
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,8 +30,8 @@ def descents(
     sizes: Array,
     suspects: list[Suspect],
     monitor: Monitor,
-) -> Iterator[tuple[int, list[Array]]]:
-    """Yield each player who has a way down, with some moves of its choices along which it falls."""
+) -> Iterator[tuple[int, Iterator[Array]]]:
+    """Yield each player with the moves of its choices along which it falls."""
     for group in _groups(instance, structure, point, suspects):
         yield from _Probe(instance, structure, point, sizes, group).descents(monitor)
 
@@ -60,6 +60,8 @@ def _trials(suspect: Suspect, sizes: Array) -> Array:
     A mixture leaves a saddle along all its bad directions at once, and x y z falls along no other. At a corner
     it must point inwards. The axes serve kinks, of which the Hessian knows nothing.
     """
+    if len(sizes) == 1:
+        return np.array([[1.0, -1.0]]) * sizes
     random = np.random.default_rng(0)
     axes = sizes * suspect.is_free
     doubtful = suspect.directions / np.maximum(
@@ -72,12 +74,11 @@ def _trials(suspect: Suspect, sizes: Array) -> Array:
         )
 
     parts = [doubtful[:, :_MIXTURES], np.eye(len(axes), min(len(axes), _MOST_AXES)) * axes[:, None]]
-    if len(axes) > 1:
-        mixtures = np.column_stack(
-            [doubtful @ weights(doubtful.shape[1]), axes, axes[:, None] * weights(len(axes))]
-        )
-        mixtures = np.where(suspect.inward[:, None], suspect.inward[:, None] * np.abs(mixtures), mixtures)
-        parts = [mixtures[:, :1], parts[0], mixtures[:, 1:_MIXTURES], parts[1], mixtures[:, _MIXTURES:]]
+    mixtures = np.column_stack(
+        [doubtful @ weights(doubtful.shape[1]), axes, axes[:, None] * weights(len(axes))]
+    )
+    mixtures = np.where(suspect.inward[:, None], suspect.inward[:, None] * np.abs(mixtures), mixtures)
+    parts = [mixtures[:, :1], parts[0], mixtures[:, 1:_MIXTURES], parts[1], mixtures[:, _MIXTURES:]]
     trials = np.hstack(parts)
     trials = trials[:, trials.any(axis=0)]
     trials = trials / np.abs(trials / sizes[:, None]).max(axis=0, initial=0.0)
@@ -123,14 +124,17 @@ class _Probe:
     def _falls(self, move: Array) -> Array:
         """Tell for each player whether its Lagrangian falls at the end of the move, or in the valley there."""
         move, slopes = self._after(move)
-        in_the_valley = self._after(move - self._inverse(np.nan_to_num(slopes, posinf=0, neginf=0)))[1]
-        here, there = (
-            np.add.reduceat(
-                np.where(move != 0, gradient * move + self._noise * np.abs(move), 0.0), self._starts[:-1]
-            )
-            for gradient in (slopes, in_the_valley)
-        )
-        return np.asarray(np.fmin(here, there) < 0)
+        falls = self._is_downhill(move, slopes)
+        if (
+            not falls.all()
+            and (correction := self._inverse(np.where(np.isfinite(slopes), slopes, 0.0))).any()
+        ):
+            falls |= self._is_downhill(move, self._after(move - correction)[1])
+        return falls
+
+    def _is_downhill(self, move: Array, slopes: Array) -> Array:
+        changes = np.where(move != 0, slopes * move + self._noise * np.abs(move), 0.0)
+        return np.asarray(np.add.reduceat(changes, self._starts[:-1]) < 0)
 
     def _downhill(self, side: float) -> Array:
         """Nudge all choices, the held ones too, and keep those that fall. At a kink the slope is only a mean."""
@@ -159,23 +163,30 @@ class _Probe:
             u = normalised(u - step * (slopes - u * per_player(slopes * u)))
         return np.asarray(u * sizes)
 
-    def descents(self, monitor: Monitor) -> Iterator[tuple[int, list[Array]]]:
-        """Along each direction, take the longest move up to which the first fall goes on."""
-        found: list[list[Array]] = [[] for _ in self._group]
-        for direction in chain(
-            self._trials, map(self._downhill, (1.0, -1.0)), map(self._turned, self._trials[: 2 * _MIXTURES])
-        ):
-            monitor.check_time()
-            reach, has_ended = (
-                np.zeros(len(found)),
-                np.array([len(moves) == _MOST_DESCENTS for moves in found]),
+    def descents(self, monitor: Monitor) -> Iterator[tuple[int, Iterator[Array]]]:
+        """The probes are made only as far as some player's moves are asked for."""
+        streams = tee(self._reaches(monitor), len(self._group))
+        for suspect, stream, first, last in zip(self._group, streams, self._starts, self._starts[1:]):
+            yield suspect.player, islice(_parts(stream, first, last), _MOST_DESCENTS)
+
+    def _reaches(self, monitor: Monitor) -> Iterator[Array]:
+        """Along each direction, yield each player's longest move up to which its first fall goes on."""
+        counts, directions = np.diff(self._starts), iter(self._trials)
+        if counts.max() > 1:
+            directions = chain(
+                directions, map(self._downhill, (1.0, -1.0)), map(self._turned, self._trials[: 2 * _MIXTURES])
             )
+        for direction in filter(np.any, directions):
+            monitor.check_time()
+            reach, has_ended = np.zeros(len(counts)), np.zeros(len(counts), dtype=bool)
             for length in _LENGTHS:
-                if has_ended.all() or not direction.any():
-                    break
                 falls = self._falls(length * direction)
                 has_ended |= (reach > 0) & ~falls
                 reach[falls & ~has_ended] = length
-            for k in np.flatnonzero(reach):
-                found[k].append(reach[k] * direction[self._starts[k] : self._starts[k + 1]])
-        yield from ((suspect.player, moves) for suspect, moves in zip(self._group, found) if moves)
+                if has_ended.all():
+                    break
+            yield np.repeat(reach, counts) * direction
+
+
+def _parts(moves: Iterator[Array], first: int, last: int) -> Iterator[Array]:
+    return (move[first:last] for move in moves if move[first:last].any())

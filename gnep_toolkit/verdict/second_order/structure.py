@@ -39,6 +39,11 @@ class Products(NamedTuple):
 
     def picked(self, chosen: Array) -> "Products":
         """Return some entries."""
+        is_everything = (
+            chosen.all() if chosen.dtype == bool else np.array_equal(chosen, np.arange(len(self.rows)))
+        )
+        if is_everything:
+            return self
         return Products(*(part[chosen] for part in self))
 
 
@@ -66,11 +71,17 @@ def choices_of(instance: Instance) -> Choices:
 
 
 def _joined(parts: list[Products]) -> Products:
+    if len(filled := [part for part in parts if len(part.rows)]) == 1:
+        return filled[0]
     return Products(*map(np.concatenate, zip(Products(*[NO_INDICES] * 4, np.zeros(0)), *parts)))
 
 
 def _matches(wanted: Array, keys: Array) -> tuple[Array, Array]:
     """List all pairs of places at which the two arrays are equal."""
+    if not (len(wanted) and len(keys)):
+        return NO_INDICES, NO_INDICES
+    if np.array_equal(wanted, keys) and (np.diff(keys) > 0).all():  # as in a family of like players
+        return (np.arange(len(keys)),) * 2
     order = np.argsort(keys, kind="stable")
     first, last = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
     which, entries = runs(np.column_stack([first, last]).ravel(), 2 * np.arange(len(wanted)))
@@ -107,23 +118,28 @@ class Structure:
         self.one = len(pattern.indices)
         self.slots = self.one + 1
         self.derived = _joined([])  # each adds to the slot that its row names
-        rows, columns = pattern.indices, np.repeat(np.arange(pattern.shape[1]), pattern.column_counts())
-        slots, ones = np.arange(self.one), np.broadcast_to(self.one, self.one)
-        every = Products(rows, columns, slots, ones, np.broadcast_to(1.0, self.one))
+        rows, columns = (
+            pattern.indices,
+            np.repeat(np.arange(pattern.shape[1], dtype=np.int32), pattern.column_counts()),
+        )
+
+        def entries(is_chosen: Array, numbers: Array) -> Products:
+            slots = np.flatnonzero(is_chosen)
+            ones = np.broadcast_to(self.one, len(slots))
+            return Products(numbers[slots], columns[slots], slots, ones, np.broadcast_to(1.0, len(slots)))
 
         # A lifted total has the row a - A(x), and the total of a stage the row A(x).
         is_total = np.arange(pattern.shape[1]) >= program.unknowns.numel()
         is_total[aggregates.start : aggregates.stop] = True
-        defined = np.full(pattern.shape[0], -1)
+        defined, choice = np.full((2, pattern.shape[0]), -1, dtype=np.int32)
         defined[np.r_[aggregates.start : aggregates.stop, program.rows.numel() : len(defined)]] = (
             np.flatnonzero(is_total)
         )
-        choice = np.full(pattern.shape[0], -1)
         choice[choices.rows] = np.arange(len(choices.rows))
-        gradients = every._replace(rows=choice[rows]).picked(choice[rows] >= 0)
-        self._direct = gradients.picked(~is_total[gradients.columns])
-        self._to_totals = gradients.picked(is_total[gradients.columns])
-        inner = every._replace(rows=defined[rows]).picked((defined[rows] >= 0) & (defined[rows] != columns))
+        defined, choice, is_of_total = defined[rows], choice[rows], is_total[columns]
+        self._direct = entries((choice >= 0) & ~is_of_total, choice)
+        self._to_totals = entries((choice >= 0) & is_of_total, choice)
+        inner = entries((defined >= 0) & (defined != columns), defined)
         inner = inner._replace(signs=np.where(inner.rows < aggregates.stop, -1.0, 1.0))
         self._of_totals = self._resolved(inner, is_total)
 
@@ -142,7 +158,7 @@ class Structure:
     def _summed(self, entries: Products) -> Products:
         """Give each position a new slot, which holds the sum of its entries."""
         width = self.pattern.shape[1]
-        keys, targets = np.unique(entries.rows * width + entries.columns, return_inverse=True)
+        keys, targets = np.unique(entries.rows * np.int64(width) + entries.columns, return_inverse=True)
         self.derived = _joined([self.derived, entries._replace(rows=self.slots + targets)])
         slots = self.slots + np.arange(len(keys))
         self.slots += len(keys)
