@@ -7,7 +7,7 @@ import cython
 from gnep_toolkit.linalg.newton import NewtonSystem
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.spurious import is_flat_by_rounding, is_too_rough, with_rounding_noise
-from gnep_toolkit.solvers.tolerances import ONE_ROUNDING, ROUNDING
+from gnep_toolkit.solvers.tolerances import NEARLY_EXACT, ONE_ROUNDING, ROUNDING
 from gnep_toolkit.solvers.workspace import Scaled
 
 if not cython.compiled:
@@ -36,7 +36,7 @@ _POLISHED = 1e-2  # a solution's absolute residual is brought down to this share
 _LAST_PLACES = 1e-15  # of a row's terms: no step improves on this, whatever the absolute residual
 _SHORT_ROW = 100.0  # terms, beyond which the rounding of a sum grows with their root
 _TIED = 1e-12  # a scaled residual with which an unknown may as well be held as free
-_NEARLY_EXACT = 5e-14  # of a row's terms: what the rounding of a long row, or of a linear solve, may leave
+_STRAIGHT = 0.1  # of a row's miss. Far from a simple root, or near a multiple one, a step leaves 1/4 or more.
 _ENCLOSED = 1e-13  # the relative radius of the box over which the rows of an exact point are enclosed
 _MULTIPLE = 30.0  # a root of multiplicity m lies m times as far away as the slopes say
 _CLOSE = 1e-5  # the scaled error below which tiny entries may be noise
@@ -104,7 +104,7 @@ class Finish:
                 return before
             if (
                 best is not None
-                and best.measure() <= _NEARLY_EXACT
+                and best.measure() <= NEARLY_EXACT
                 and before.measure() > _GAIN * best.measure()
             ):
                 break
@@ -148,7 +148,8 @@ class Finish:
                     return noisy
             if unpaid > leeway or not self._error < _SETBACK * max(least_error, _CLOSE):
                 break
-            least_error = min(least_error, self._error)
+            if self._error:  # at a multiple root the terms shrink too, so an error of 0 may not last
+                least_error = min(least_error, self._error)
         return best if best is not None and self._is_near_enough(best) else None
 
     def _is_exact(self, point: Point) -> bool:
@@ -180,7 +181,7 @@ class Finish:
             surprise = abs(after.G[i] - before.G[i] - change[i])
             if (
                 before.row_errors[i] > ROUNDING
-                and not surprise <= before.row_misses[i] + ROUNDING * before.row_terms[i]
+                and not surprise <= _STRAIGHT * before.row_misses[i] + ROUNDING * before.row_terms[i]
             ):
                 return False
         return True
@@ -188,7 +189,7 @@ class Finish:
     def _is_near_enough(self, point: Point) -> bool:
         """A row that no step brings to rounding must be within `tol` in its own unit too."""
         for i in range(len(point.x)):
-            if point.row_errors[i] > _NEARLY_EXACT and point.row_misses[i] > self._tol:
+            if point.row_errors[i] > NEARLY_EXACT and point.row_misses[i] > self._tol:
                 return False
         return self._scaled.problem.is_linear or point.is_enclosed(
             max(_ENCLOSED, _MULTIPLE * point.measure())

@@ -5,6 +5,8 @@ A number that one function alone uses stands beside that function.
 
 # A residual of this share of its row's terms is rounding, which no step can improve.
 ROUNDING = 2e-14
+# What the rounding of a long row, or of a linear solve, may leave of a row's terms.
+NEARLY_EXACT = 5e-14
 # This share of a row's terms is a single rounding error. No linear solve can remove it.
 ONE_ROUNDING = 2e-16
 # An unknown this close to a bound is on it, and a row this small does not press on the bound. Both are in

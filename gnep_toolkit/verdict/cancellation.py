@@ -7,7 +7,7 @@ from gnep_toolkit.kkt.condensing import condense
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.fitting import fit
 from gnep_toolkit.linalg.probes import terms
-from gnep_toolkit.responses.sizes import local_scales
+from gnep_toolkit.responses.sizes import sizes_without_origin
 from gnep_toolkit.solvers.finish import Finish
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest
@@ -35,7 +35,7 @@ def with_modest_multipliers(instance: Instance, work: Workspace, found: Point) -
         return found
 
     # Each row counts by its variable's size, and each player by its largest term.
-    scales = local_scales(instance, bare)
+    scales = sizes_without_origin(instance, bare)
     allowed = _UNBALANCED * np.abs(gradient) + _ROUNDED * terms(instance.value, bare)[rows]
     weights = scales.unknowns[places]
     largest_allowed = np.zeros(players.max() + 1)

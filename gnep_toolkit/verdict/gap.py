@@ -23,6 +23,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 from gnep_toolkit.verdict.fine_meshes import is_decided_by_rounding
 
 _NOISE_PROBE = 1e-3  # in sizes
+_QUIET = 0.05  # of a row's rise over that probe: more scatter is no rounding
 _ROUNDED = 1e-15  # of each variable and parameter
 _EXACT = 1e-15  # a relative gap that no nearby point improves on
 _SOLVE_TOL = 1e-8
@@ -116,7 +117,10 @@ def _row_by_row(moves: Moves, x: Array, lower: Array, upper: Array) -> _Measure:
         probes = yardsticks.sizes * np.minimum(_NOISE_PROBE, np.minimum(-below, above)) * patterns(len(x))
         sections = [section(lambda point: moves.model.sides(point).goals, x, probe) for probe in probes]
         noise = np.max([found.noise for found in sections], axis=0)
-        errors[np.abs(F) <= np.minimum(NOISE_BAND * noise, _NOISE_PROBE * yardsticks.goals)] = 0.0
+        rise = np.max([np.abs(found.ahead - found.behind) for found in sections], axis=0)
+        errors[(np.abs(F) <= NOISE_BAND * noise) & (noise <= _QUIET * rise)] = 0.0
+    if not moves.model.has_rules:  # the rounding of x itself
+        errors[errors <= ROUNDING * largest(x / yardsticks.sizes)] = 0.0
     size = np.abs(F).max() if is_equation else (np.abs(F) * room) @ yardsticks.sizes
     return _Measure(float(size), float(errors.max()))
 

@@ -10,7 +10,9 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.assembly import SymbolicInstance
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.responses.deviations import Deviation
+from gnep_toolkit.responses.sizes import sizes_without_origin
 from gnep_toolkit.solvers.point import Point
+from gnep_toolkit.solvers.tolerances import NEARLY_EXACT
 from gnep_toolkit.solvers.workspace import Workspace
 from gnep_toolkit.verdict import fine_meshes, messages
 from gnep_toolkit.verdict.cancellation import with_modest_multipliers
@@ -39,6 +41,7 @@ class Judge:
         tests: list[tuple[Test, object]] = [
             (self._feels_its_loads, len(instance.lower) >= fine_meshes.FEWEST_UNKNOWNS),
             (self._has_modest_multipliers, instance.layout.general > 1),
+            (self._owes_nothing_to_its_origin, True),
             (self._is_no_limit, not instance.is_linear),
             (
                 self._meets_the_rest,
@@ -91,6 +94,15 @@ class Judge:
         return with_modest_multipliers(self._instance, work, point) or Verdict(
             Status.STALLED, messages.AT_INFINITY
         )
+
+    def _owes_nothing_to_its_origin(self, work: Workspace, point: Point) -> Verdict | Point:
+        """A row that no step has brought to rounding passed by its terms, and those grow with the origin."""
+        if point.residual <= NEARLY_EXACT:
+            return point
+        rows = sizes_without_origin(self._instance, point.v).rows
+        if ((point.errors <= NEARLY_EXACT) | (point.misses <= work.tol * rows)).all():
+            return point
+        return Verdict(Status.STALLED, messages.HIDDEN_BY_THE_ORIGIN)
 
     def _is_no_limit(self, _: Workspace, point: Point) -> Verdict | Point:
         if point.is_isolated or not lies_at_infinity(self._instance, point):

@@ -20,6 +20,10 @@ _STOPPED = {
     Status.TIME_LIMIT: "The time limit was reached.",
     Status.INTERRUPTED: "The solve was interrupted.",
 }
+HIDDEN_BY_THE_ORIGIN = (
+    "The best point meets the tolerance only because its variables are far from 0. Measure them from a nearer "
+    "origin, or give a nearer start."
+)
 AT_INFINITY = (
     "No solution was found. The conditions hold only in a limit, as variables or multipliers go to zero or "
     "infinity and terms of the model are lost in rounding."

@@ -13,7 +13,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 
-from gnep_toolkit import MCP, VI, ConvergenceWarning
+from gnep_toolkit import MCP, VI, ConvergenceWarning, Game
 from gnep_toolkit.analysis import equilibria
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.responses import best_responses
@@ -60,9 +60,12 @@ def test_a_ctrl_c_that_casadi_loses_is_raised_again(action, monkeypatch):
     [(monitor, "Record"), (equilibria, "_neighbours"), (best_responses, "minimiser")],
 )
 def test_ctrl_c_at_any_stage_ends_a_search_for_equilibria(owner, name, monkeypatch):
+    x = sp.Symbol("x")
+    game = Game()
+    game.add_player("A", x, minimize=(x**2 - 1) ** 2 + x / 4)  # not convex, so best responses are needed
     before_call(monkeypatch, owner, name, swallow)
     with pytest.warns(ConvergenceWarning, match="interrupted"):
-        cournot(2).equilibria(starts=3)
+        game.equilibria(starts=3)
 
 
 @pytest.mark.parametrize("method", ["auto", "ntr", "strscne"])

@@ -562,7 +562,7 @@ def judge(seed):
             "ok at a trap": any(_is_ok(model, case.shown(trap)) for trap in puzzle.traps),
         }
         if solution.success and is_right and puzzle.deserves("global", case.natural(solution.x)):
-            said["not ok at the solution"] = not solution.verify().ok
+            said["not ok at the solution"] = not solution.verify(starts=0).ok
         if puzzle.answer is not None:
             said["not ok at the answer"] = not model.verify(case.shown(puzzle.answer)).ok
             wrong = np.array(puzzle.answer, dtype=float)

@@ -23,5 +23,8 @@ def test_multipliers_that_cancel_hide_no_gradient(point, is_stationary):
         found = work.at(np.array([*point, 2e15, -1e15]))
         assert found.residual < 1e-13
         modest = with_modest_multipliers(instance, work, found)
-    assert (modest is not None) == is_stationary
-    assert not is_stationary or modest.v[2:] @ [1, 2] == pytest.approx(2.5)
+    assert modest is not None or not is_stationary
+    if modest is not None:  # it may have moved on to a KKT point
+        assert abs(modest.v[:2]) == pytest.approx([0.6, 0.8]) and abs(modest.v[2:] @ [1, 2]) == pytest.approx(
+            2.5
+        )

@@ -423,7 +423,7 @@ class _Composition:
             self._pass(k, a, -1.0, 1.0)
             self._pass(k, b, -1.0, 1.0)
             self._bend(k, players, -1.0, 1.0)
-        else:
+        elif self.numbers[k, _LOW] != self.numbers[k, _HIGH]:  # a step that stays level is a constant
             self._break(k, players)
 
     def _is_smooth(self, k: Index, operation: Index, a: Index, b: Index) -> bool:
