@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -15,7 +16,7 @@ from benchmarks.nl_files import nl_files
 from benchmarks.outside import applications, grids, programs
 from benchmarks.public import public
 from benchmarks.small import path
-from tests.support.verdicts import FAMILIES, Judgement
+from tests.support.verdicts import FAMILIES, FIRST_MIXED_SEED, LATER_FAMILIES, Judgement
 
 # The size at which each QVI has about 100,000 unknowns.
 QVI_SIZES = {
@@ -35,7 +36,7 @@ QVI_SIZES = {
     "traffic-averaged": 14300,
     "gradient-bound": 224,
 }
-VERDICT_MODELS, VERDICT_BATCH = 20_000, 500
+VERDICT_MODELS, VERDICT_BATCH = 100_000, 500
 DIFFERENTIAL_MODELS, DIFFERENTIAL_BATCH = 100_000, 1000
 GRIDS = ("implicit-obstacle", "gradient-bound")
 BEST_KNOWN = {
@@ -158,29 +159,36 @@ def libraries(_):
         slowest = max(runs, key=lambda name: runs[name]["total"])
         rows.append([collection, slowest, runs[slowest]["total"], max(run["peak"] for run in runs.values())])
     table(["Collection", "Slowest run", "Build and solve, s", "Largest peak, MB"], rows)
+    shown = [[name, measure("ours:guarantees", name)] for name in ("gnep", "qvi", "mcp")]
+    kinds = ("global", "local", "stationary", "unsolved")
+    rows = [[name, *(counts.get(kind, 0) for kind in kinds)] for name, counts in shown]
+    table(["Collection", *(kind.capitalize() for kind in kinds)], rows)
 
 
-def _verdict_rows(first_seed):
+def _verdict_rows(first_seed, count):
     def batch(first):
         return measure("ours:verdicts", first, VERDICT_BATCH, cap=1500)["judgements"]
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        batches = pool.map(batch, range(first_seed, first_seed + VERDICT_MODELS, VERDICT_BATCH))
+        batches = pool.map(batch, range(first_seed, first_seed + count, VERDICT_BATCH))
         found = [Judgement(*judgement) for judgements in batches for judgement in judgements]
     for seed, judgement in enumerate(found, first_seed):
         if judgement.falsehoods:
             print(f"seed {seed}: {', '.join(judgement.falsehoods)}", file=sys.stderr)
-    for family in (*(family.__name__ for family in FAMILIES), "all"):
+    for family in (*(family.__name__ for family in FAMILIES + LATER_FAMILIES), "all"):
         own = [judgement for judgement in found if family in (judgement.family, "all")]
         solvable = [judgement.is_solved for judgement in own if judgement.is_solvable]
         false = sum(bool(judgement.falsehoods) for judgement in own)
-        yield [family.replace("_", " "), f"{len(own):,}", f"{sum(solvable):,} of {len(solvable):,}", false]
+        shown = Counter(judgement.guarantee for judgement in own)
+        guarantees = (f"{shown[guarantee]:,}" for guarantee in ("global", "local", "stationary"))
+        solved = f"{sum(solvable):,} of {len(solvable):,}"
+        yield [family.replace("_", " "), f"{len(own):,}", solved, *guarantees, false]
 
 
 def reliability(arguments):
     table(
-        ["Family", "Models", "Solvable ones solved", "With a false verdict"],
-        _verdict_rows(arguments.first_seed),
+        ["Family", "Models", "Solvable ones solved", "Global", "Local", "Stationary", "With a false verdict"],
+        _verdict_rows(max(arguments.first_seed, FIRST_MIXED_SEED), arguments.models),
     )
 
 
@@ -297,6 +305,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--first-seed", type=int, default=0, help="of reliability and planted; publish only unseen seeds"
     )
+    parser.add_argument("--models", type=int, default=VERDICT_MODELS, help="of reliability")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {unknown.pop()}")

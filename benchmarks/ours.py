@@ -1,6 +1,7 @@
 """Timed cases for the toolkit and for the peers that share its environment. Each checks its answer."""
 
 import warnings
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from time import perf_counter
@@ -142,6 +143,12 @@ def random_games(first, count):
             )
             hopeless.append(solution.timings["total"])
     return tally | {"median": np.median(hopeless), "longest": max(hopeless)}
+
+
+def guarantees(collection):
+    problems = map(library.load, library.names(collection))
+    solutions = (problem.model.solve(start) for problem in problems for start in problem.starts)
+    return dict(Counter(solution.guarantee or "unsolved" for solution in solutions))
 
 
 def verdicts(first, count):

@@ -132,7 +132,7 @@ class _CheckedSolve:
         return iterate_best_responses(self.instance, self._auto, self.first, self.options)
 
     def _auto_attempts(self) -> Outcomes:
-        """Scales from a start cannot resolve an answer that lies far from the origin. Those of a near miss can."""
+        """Scales from a start cannot resolve an answer far from the origin. Those of a near miss can."""
         work, n, least = self.work, self.instance.variables, np.inf
         for found in self._auto.attempts(self.first, self.start.multipliers is not None, self.start.scales):
             if (
@@ -158,7 +158,7 @@ class _CheckedSolve:
         return _FAILURES_FIRST if is_dear and self.options.method == "auto" else 1
 
     def _without_rounded_zeros(self) -> Verdict | None:
-        """Solve with the constants that are only rounding read as 0. Prefer the exact model's answer nearby."""
+        """Read the constants that are only rounding as 0. Prefer the exact model's answer nearby."""
         zeros = RoundedZeros.of(self.instance, np.asarray(self.work.monitor.best))
         if zeros is None:
             return None

@@ -245,7 +245,7 @@ def _resume(out: str | os.PathLike[str] | None, settings: Fields, contenders: Fi
                 "another file."
             )
     else:
-        versions = {name: version(name) for name in ("numpy", "scipy", "casadi", "qdldl")}
+        versions = {name: version(name) for name in ("numpy", "scipy", "casadi")}
         stored = BenchmarkResults(
             settings, {"python": platform.python_version(), "gnep-toolkit": __version__} | versions, []
         )

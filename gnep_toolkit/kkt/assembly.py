@@ -408,7 +408,7 @@ class SymbolicInstance(Instance):
         return self._declared.enclosure(unknowns, blur)
 
     def slopes_at(self, point: Point) -> Box:
-        """Return the values of the program's Jacobian, at a point or at the last one from which it was reached."""
+        """Return the values of the program's Jacobian, at a point or at the one before it."""
         if self.formulation.program.derivative.has_stages:
             values = self._slopes.value(point.v)
             return box(values, values)

@@ -42,7 +42,7 @@ class Program:
 
     @cached_property
     def has_no_steps(self) -> Array:
-        """Flag the rows that are affine if their slopes are constant. Those of x + sign(x) are constant too."""
+        """Flag the rows that are affine if their slopes are constant, as x + sign(x) is not."""
         if not self.kernel.may_have_kinks:
             return np.ones(self.rows.numel(), dtype=bool)
         anything, movers = (

@@ -1,4 +1,4 @@
-"""From a way down at a KKT point to a feasible move that gains, which is the proof that it is no equilibrium."""
+"""From a way down at a KKT point to a feasible move that gains, which refutes the equilibrium."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, tee
@@ -27,8 +27,8 @@ _MOST_THOROUGH_MOVERS = 30
 class Deviation(NamedTuple):
     """A point v at which `player`, and perhaps others, have moved to better responses.
 
-    Along a `ray`, the gain seems to have no limit. With a `doubt`, nobody is known to gain, but the search for
-    this player's response has failed.
+    Along a `ray`, the gain seems to have no limit. With a `doubt`, nobody is known to gain, but the search
+    for this player's response has failed.
     """
 
     player: int

@@ -13,7 +13,7 @@ from gnep_toolkit.kkt.layout import rows_carried_by
 from gnep_toolkit.linalg.probes import finite_magnitudes, patterns
 from gnep_toolkit.responses.yardsticks import Yardsticks
 from gnep_toolkit.solvers.problem import largest, project
-from gnep_toolkit.solvers.tolerances import ROUNDING
+from gnep_toolkit.solvers.tolerances import ONE_ROUNDING, ROUNDING
 
 ROW_TOL = 1e-9  # of a row's size: what a move may break it by
 LARGEST_GAIN = np.finfo(float).max  # an overflow alone does not make a player unbounded
@@ -80,10 +80,13 @@ class Moves:
             if gain <= (self.tol if is_long else _EPSILON) * in_goals[player]:
                 return 0.0
             allowed = allowed + ROW_TOL * in_rows * is_long
+        if not (after.violations[rows] <= allowed[rows]).all():
+            # Far from the origin, no number may lie exactly on a constraint.
+            allowed = allowed + model.spread(x, moved, ONE_ROUNDING, 0.0)[1]
         return gain if (after.violations[rows] <= allowed[rows]).all() else 0.0
 
     def is_beyond_rounding(self, player: int, x: Array, moved: Array, prices: Array) -> bool:
-        """Tell whether a gain exceeds the rounding of the cost, and the worth of breaking rows at these prices."""
+        """Tell whether a gain exceeds the rounding of the cost, and what broken rows are worth."""
         model, rows = self.model, self.carried_rows(player)
         before, after = model.evaluate(x), model.evaluate(x, moved)
         (cost_before, rows_before), (cost_after, rows_after) = (

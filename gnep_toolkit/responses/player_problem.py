@@ -1,7 +1,7 @@
 """One player's own program, as CasADi expressions for a back end.
 
-Its long sums become further unknowns, or a firm with n plants would have a Hessian of n² entries. Its cones get
-directions, which make them smooth at their tips.
+Its long sums become further unknowns, or a firm with n plants would have a Hessian of n² entries. Its cones
+get directions, which make them smooth at their tips.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Statement(NamedTuple):
 
 
 class PlayerProblem:
-    """Minimise a player's cost over the unknowns of the model's program at `places`, under some declared rows.
+    """Minimise a player's cost over the program's unknowns at `places`, under some declared rows.
 
     The player COMMON has no cost, and nor has the one of a VI. `more` are rows after the declared ones.
     """

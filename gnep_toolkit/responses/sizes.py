@@ -32,8 +32,8 @@ def local_scales(
 ) -> Scales:
     """Return the sizes of the unknowns at v, and of the rows' terms at those sizes.
 
-    An unknown is as large as its value, or its entry of `values`. One near 0 is as large as a move that matters
-    to one of its rows.
+    An unknown is as large as its value, or its entry of `values`. One near 0 is as large as a move that
+    matters to one of its rows.
     """
     values = np.abs(v) if values is None else values
     jacobian = finite(instance.jacobian(v)) if jacobian is None else jacobian
@@ -65,9 +65,9 @@ def local_scales(
 def sizes_without_origin(instance: Instance, v: Array) -> Scales:
     """Count no variable's value as larger than the lengths that the model shows. Those have no origin.
 
-    They are the width of its bounds, the distance over which its row stays nearly linear, and the longest move
-    that would reach a bound or balance a row. A free variable of a linear model may show none. Then its own
-    unit is all that tells an error of 1 in 1,000,000 from the rounding of a printed answer.
+    They are the width of its bounds, the distance over which its row stays nearly linear, and the longest
+    move that would reach a bound or balance a row. A free variable of a linear model may show none. Then its
+    own unit is all that tells an error of 1 in 1,000,000 from the rounding of a printed answer.
     """
     jacobian, n = finite(instance.jacobian(v)), instance.variables
     (lower, upper), x, slopes = instance.variable_bounds, v[:n], magnitudes(jacobian)

@@ -109,7 +109,7 @@ RESTARTS = (
         lambda problem: problem.is_linear,
     ),
     Restart(
-        "A sparse linear model is nearly degenerate, or its rows leave no interior and its multipliers run off.",
+        "A sparse linear model is nearly degenerate, or has no interior, so that its multipliers run off.",
         ColdStart.refactor,
         lambda problem: problem.is_linear and len(problem.lower) > size_rules.ALWAYS_DENSE,
     ),

@@ -31,7 +31,7 @@ class Region(NamedTuple):
 
 
 def shapes_of(program: Program, region: Region, movers: Array, counts_ties: bool) -> Array:
-    """Apply the rules of composition. `movers` has the bits of the first inputs, and nobody moves the rest."""
+    """Apply the rules of composition. `movers` has the bits of the first inputs; the rest are fixed."""
     bits = np.zeros(len(region.lower), dtype=np.int64)
     bits[: len(movers)] = movers
     with using_casadi():

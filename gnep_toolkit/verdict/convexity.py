@@ -176,7 +176,7 @@ class Convexity:
     def _at_these_multipliers(
         self, point: Point, scales: Scales, is_open: Array, composition: Composition
     ) -> tuple[Array, Array]:
-        """Flag the players who are not shown to be convex at this point, and those who may have kinks down."""
+        """Flag the players not shown to be convex at this point, and those who may have concave kinks."""
         v = point.v
         is_kinked = composition.kinked.of_lagrangians(v)
         if self._has_kinks:  # where a kink lies on a bound, CasADi's slope is not the one inside
@@ -230,7 +230,7 @@ class Convexity:
         return Bisection(self.blocks, instance, slopes, rows, is_affine)
 
     def _at_their_least(self, point: Point, least_cost: Array, is_open: Array) -> Array:
-        """Flag the players whose cost reaches a bound that holds everywhere, as a sum of squares does at 0."""
+        """Flag the players whose cost is at its lower bound, as a sum of squares is at 0."""
         if not np.isfinite(least_cost[is_open]).any():
             return ~is_open
         x = point.v[: self._instance.variables]

@@ -52,7 +52,7 @@ class Findings(NamedTuple):
 def search_players(
     instance: Instance, moves: Moves, x: Array, settings: Settings, nearby: Verdict | None
 ) -> Findings:
-    """Compute best responses. The verdict on a KKT point `nearby` may suggest moves, or spare distant starts."""
+    """Compute best responses. The verdict on a KKT point `nearby` may suggest moves, or spare starts."""
     declaration = moves.declaration
     random = np.random.default_rng(settings.seed)
     chosen = _choose(declaration, settings.players, random)
@@ -61,7 +61,7 @@ def search_players(
     if settings.players is None:
         movers = declaration.owner[np.abs(suggested - x) > moves.tol**0.5 * moves.yardsticks.sizes]
         chosen = np.union1d(chosen, movers[declaration.is_chooser[movers]][:1])
-    # A player who is shown to be at a global optimum needs no distant starts, and no search at the very point.
+    # A player at a proved global optimum needs no distant starts, and no search at the very point.
     is_shown, is_exact = np.zeros(len(declaration.sense), dtype=bool), False
     if nearby is not None and nearby.point is not None and nearby.doubtful is not None:
         is_shown[np.setdiff1d(declaration.choosers, nearby.doubtful)] = True

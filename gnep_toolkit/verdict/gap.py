@@ -54,7 +54,10 @@ def find_gap(instance: Instance, moves: Moves, x: Array, monitor: Monitor) -> Ga
 
 def _gap(instance: Instance, moves: Moves, x: Array, monitor: Monitor) -> Gap:
     declaration = moves.declaration
-    is_box = not instance.layout.general
+    layout, expressions = instance.layout, moves.model.expressions
+    is_box = not layout.general
+    if expressions is not None:  # rows that always hold, as x >= -inf does, couple nothing
+        is_box = bool(expressions.is_constant[layout.row[: layout.general]].all())
     if is_box:
         gap = _row_by_row(moves, x, *instance.variable_bounds)
     elif declaration.callbacks is None:

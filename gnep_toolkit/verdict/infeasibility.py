@@ -1,8 +1,8 @@
 """Showing that a model has no solution, because some of its rows conflict.
 
 A tangent of a convex row underestimates it. If the tangents at a few points admit no common point, then
-neither do the rows, and the weights of the proof name those that are to blame. Only the expression shows a row
-to be convex. Any other row counts only if its own range over the bounds rules it out.
+neither do the rows, and the weights of the proof name those that are to blame. Only the expression shows a
+row to be convex. Any other row counts only if its own range over the bounds rules it out.
 """
 
 from typing import NamedTuple

@@ -21,13 +21,16 @@ _STOPPED = {
     Status.INTERRUPTED: "The solve was interrupted.",
 }
 HIDDEN_BY_THE_ORIGIN = (
-    "The best point meets the tolerance only because its variables are far from 0. Measure them from a nearer "
-    "origin, or give a nearer start."
+    "The best point meets the tolerance only because its variables are far from 0. Measure them from a "
+    "nearer origin, or give a nearer start."
 )
 AT_INFINITY = (
     "No solution was found. The conditions hold only in a limit, as variables or multipliers go to zero or "
     "infinity and terms of the model are lost in rounding."
 )
+_LOCAL = "Found a local equilibrium: each player is at a local optimum. A distant move is not ruled out"
+_STATIONARY = "Found a KKT point: no gain was found, but a local optimum could not be shown"
+_KKT_POINT = "Found a KKT point. It is a solution if the set is convex, which could not be shown"
 _MOST_NAMED = 10
 _WORTH_NAMING = 1e-2  # of the worst row's error
 
@@ -67,11 +70,7 @@ class Success:
                 (repr(self._declaration.player_names[k]) for k in players[:_MOST_NAMED].tolist()),
                 len(players),
             )
-            opening = (
-                f"Found a local equilibrium: each player is at a local optimum. A distant move is not ruled out for {names}."
-                if guarantee == "local"
-                else f"Found a KKT point: no gain was found, but a local optimum could not be shown for {names}."
-            )
+            opening = f"{_LOCAL if guarantee == 'local' else _STATIONARY} for {names}."
         return f"{opening}{self._facts} The relative residual is {point.residual:.1e}.{self._caveat}"
 
     def of_inequality(self, rows: Sequence[int] | Array, point: Point) -> str:
@@ -79,34 +78,41 @@ class Success:
         opening = "Found an equilibrium: all conditions hold."
         if len(rows):
             names = listing((repr(self._declaration.row_name(row)) for row in rows[:_MOST_NAMED]), len(rows))
-            opening = f"Found a KKT point. It is a solution if the set is convex, which could not be shown for {names}."
+            opening = f"{_KKT_POINT} for {names}."
         return f"{opening} The relative residual is {point.residual:.1e}.{self._caveat}"
 
 
 def gaining_player(name: str, gain: float) -> str:
     """Describe a KKT point that a player leaves."""
     amount = "more than any amount tried" if gain == np.inf else f"at least {gain:.3g}"
-    return f"The KKT conditions hold, but player '{name}' gains {amount} by moving away. No equilibrium was found from there."
+    return (
+        f"The KKT conditions hold, but player '{name}' gains {amount} by moving away. "
+        "No equilibrium was found from there."
+    )
 
 
 def unchecked_player(name: str, reason: str) -> str:
     """Describe a KKT point with a way down that no search could follow."""
-    return f"The KKT conditions hold, but player '{name}' may be able to gain, and could not be checked ({reason})."
+    return (
+        f"The KKT conditions hold, but player '{name}' may be able to gain, "
+        f"and could not be checked ({reason})."
+    )
 
 
 def unbounded_player(name: str, is_alone: bool) -> str:
     """Only a player whom no other choice or price affects may have been stated the wrong way round."""
+    claim = f"Player '{name}' is unbounded: it can improve without limit"
     if is_alone:
-        return f"Player '{name}' is unbounded: it can improve without limit. Check minimize= against maximize=, and its bounds."
-    return f"Player '{name}' is unbounded: it can improve without limit, at all choices and prices that the model allows."
+        return f"{claim}. Check minimize= against maximize=, and its bounds."
+    return f"{claim}, at all choices and prices that the model allows."
 
 
 def rounded_zeros(instance: Instance, rows: Array) -> str:
     """Say which constants were dropped: those of these rows, or without any those of crossed limits."""
     names = listing((row_name(instance, row) for row in rows[:_MOST_NAMED].tolist()), len(rows))
     if not len(rows):
-        variables = instance.closed_limits.tolist()
-        names = f"the limits of {listing((instance.layout.declaration.symbols.names[k] for k in variables), len(variables))}"
+        variables = [instance.layout.declaration.symbols.names[k] for k in instance.closed_limits.tolist()]
+        names = f"the limits of {listing(variables)}"
     return f"Constant terms that are only the rounding of 0 were read as 0, in {names}."
 
 

@@ -1,4 +1,4 @@
-"""How far each player of a KKT point is shown to be at an optimum. Those who are not are searched for a gain."""
+"""How far each player at a KKT point is shown to be at an optimum. The rest are searched for a gain."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -29,7 +29,7 @@ _FLAT_RADIUS = 1e-3
 
 
 class Optimality(NamedTuple):
-    """The guarantee, or a move that refutes the point; and the players who are not shown at either optimum."""
+    """The guarantee, or a move that refutes the point; and the players for whom each proof failed."""
 
     guarantee: Guarantee | None
     not_global: Array = NO_INDICES

@@ -41,7 +41,7 @@ def _unbounded_suspect(
     """Search the players with the worst rows for a ray."""
     declaration, n = instance.layout.declaration, instance.variables
     units = work.scales.unknowns[:n]
-    x = np.clip(work.monitor.best[:n], -_RIVALS_WITHIN * units, _RIVALS_WITHIN * units).clip(
+    x = np.clip(np.asarray(work.monitor.best)[:n], -_RIVALS_WITHIN * units, _RIVALS_WITHIN * units).clip(
         *instance.variable_bounds
     )
     responses = BestResponses.of(instance, x, np.maximum(units, np.abs(x)), work.monitor)

@@ -49,6 +49,7 @@ class Original:
             return None
         row = int(np.argmin(is_alike))
         return (
-            f"At the point found, CasADi gives {expressions.describe(row)} the value {theirs[row]:.9g}, and the "
-            f"toolkit's reading of it {ours[row]:.9g}. Please report this fault. Written in SX, the model avoids it."
+            f"At the point found, CasADi gives {expressions.describe(row)} the value {theirs[row]:.9g}, and "
+            f"the toolkit's reading of it {ours[row]:.9g}. Please report this fault. Written in SX, the "
+            "model avoids it."
         )

@@ -10,8 +10,8 @@ from gnep_toolkit.solvers.point import Point
 class Verdict(NamedTuple):
     """A status with its reason. Without a `point`, a solve reports its best one.
 
-    `better` is the point after the players who gain have moved. A verdict that `is_final` holds for the model,
-    whatever other points may be found.
+    `better` is the point after the players who gain have moved. A verdict that `is_final` holds for the
+    model, whatever other points may be found.
     """
 
     status: Status

@@ -28,9 +28,12 @@ def _tamed(function):
 
 
 UNARY = {
-    **{name: getattr(mp, name) for name in "sqrt log log1p sin cos tan asin acos atan asinh acosh".split()},
-    **{name: getattr(mp, name) for name in "atanh erfinv sign floor ceil fabs".split()},
-    **{name: _tamed(getattr(mp, name)) for name in "exp expm1 sinh cosh tanh erf".split()},
+    **{
+        name: getattr(mp, name)
+        for name in ["sqrt", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "asinh", "acosh"]
+    },
+    **{name: getattr(mp, name) for name in ["atanh", "erfinv", "sign", "floor", "ceil", "fabs"]},
+    **{name: _tamed(getattr(mp, name)) for name in ["exp", "expm1", "sinh", "cosh", "tanh", "erf"]},
     "neg": lambda a: -a,
     "inv": lambda a: 1 / a,
     "twice": lambda a: 2 * a,

@@ -32,7 +32,7 @@ class ArrayEnclosure(Enclosure):
 
 
 def _as_box(ends: Ends) -> Box:
-    return box(*(np.require(end, float, "CW") for end in ends))
+    return box(*(np.require(end, float, ["C", "W"]) for end in ends))
 
 
 def _enclosed(node: Node, *operands: Ends) -> Ends:

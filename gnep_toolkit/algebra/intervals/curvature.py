@@ -99,7 +99,7 @@ def leaves(lower: Array, upper: Array, movers: Array | int, first_label: int) ->
 def composed(code: Instructions, inputs: Array, counts_ties: bool, first_label: int) -> Array:
     """Return the shapes of the outputs. Slot k may take the label `first_label + k`.
 
-    With `counts_ties`, a kink on the edge of the box counts too: CasADi's slope there is a mean of both sides.
+    With `counts_ties`, a kink on the edge of the box counts too: CasADi's slope there is a mean.
     """
     shapes = np.zeros(code.leaves + len(code.operations), dtype=SHAPE)
     shapes.view(RECORD)[: code.inputs] = inputs.view(RECORD)
@@ -116,8 +116,8 @@ class _Composition:
     """Fills in shape k, which starts as zeros, from the shapes a and b of its operands."""
 
     def __init__(self, shapes: Array, counts_ties: bool, first_label: Bits) -> None:
-        self.numbers = shapes.view(float).reshape(len(shapes), len(SHAPE))
-        self.bits = shapes.view(np.int64).reshape(len(shapes), len(SHAPE))
+        self.numbers = shapes.view(float).reshape(len(shapes), SHAPE.itemsize // 8)
+        self.bits = shapes.view(np.int64).reshape(len(shapes), SHAPE.itemsize // 8)
         self._counts_ties, self._first_label = counts_ties, first_label
 
     def start(self, k: Index) -> None:
@@ -430,7 +430,7 @@ class _Composition:
         """Tell whether the operands keep clear of the jumps, poles and ends of a further operation."""
         low, high = self.numbers[a, _LOW], self.numbers[a, _HIGH]
         if operation in (ASIN, ACOS, ATANH, ERFINV):
-            return -1 < low and high < 1
+            return low > -1 and high < 1
         if operation in (POW, CONSTPOW, ACOSH):
             return low > (1 if operation == ACOSH else 0)
         if operation == ATAN2:

@@ -49,7 +49,8 @@ def step_by_step(function: ca.Function) -> Listing:
             continue
         operands = list(function.instruction_input(k))[operation == ca.OP_INPUT :]
         steps.append((operation, targets[len(targets) - 1], operands[0], operands[len(operands) - 1]))
-    return Listing(*np.array(steps, dtype=np.int32).reshape(-1, 4).T.copy(), np.array(constants))
+    operations, targets, firsts, seconds = np.array(steps, dtype=np.int32).reshape(-1, 4).T.copy()
+    return Listing(operations, targets, firsts, seconds, np.array(constants))
 
 
 def from_text(function: ca.Function) -> Listing:
@@ -88,6 +89,6 @@ def _scan(text: Text, numbers: Indices, forms: WideIndices) -> None:
                 numbers[3 * line + 2] = numbers[3 * line + 1]
             line, found, form, is_number = line + 1, 0, 0, False
         else:
-            is_number = (letter == _AT or letter == _BRACKET) and found < 3
+            is_number = (letter == _AT or letter == _BRACKET) and found < 3  # noqa: SIM109
             found += is_number
             form = (form * 131 + letter) % _MODULUS

@@ -8,7 +8,7 @@ import cython
 if not cython.compiled:
     from math import erf
 
-    from numpy import (  # noqa: A004
+    from numpy import (
         acos,
         acosh,
         asin,

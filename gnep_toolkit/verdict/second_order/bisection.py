@@ -52,10 +52,10 @@ class Bisection:
         self._blocks, self._problem, self._slopes, self._rows = blocks, problem, slopes, rows
         self._is_affine = 1.0 * is_affine
         self._nothing_held = np.zeros(len(blocks.rows))
-        self._slices = [None] * (len(blocks.first_choice) - 1)
+        self._slices: list = [None] * (len(blocks.first_choice) - 1)
 
     def holds_for_all(self, is_asked: Array, point: Point, parameters: Vector, scales: Scales) -> bool:
-        """Tell whether that is shown for all of some players, who have no kinks, within the limits of work."""
+        """Tell whether that is shown, within the limits of work, for the flagged players. None has kinks."""
         flags: Vector = 1.0 * is_asked
         self._x, self._units, self._work = point.x, scales.of_unknowns, 0
         inputs: Vector = joined(point.x, parameters)

@@ -1,8 +1,9 @@
 """Whether a player's own Hessian is definite at every point of a box, from the intervals of its entries.
 
-An interval matrix is definite if its midpoint is, less each row's sum of radii on the diagonal. It is definite
-on the null space of C' if it is with a large multiple ρ of CC' added (Finsler). A long column c is kept as a
-border: H + ρcc' has one positive pivot for each choice exactly if [[H, c], [c', -1/ρ]] has (Haynsworth).
+An interval matrix is definite if its midpoint is, less each row's sum of radii on the diagonal. It is
+definite on the null space of C' if it is with a large multiple ρ of CC' added (Finsler). A long column c is
+kept as a border: H + ρcc' has one positive pivot for each choice exactly if [[H, c], [c', -1/ρ]] has
+(Haynsworth).
 
 The choices are scaled by `weights`, which are 0 for those that are held. No scaling makes a pass false.
 """

@@ -57,8 +57,8 @@ def _groups(
 def _trials(suspect: Suspect, sizes: Array) -> Array:
     """Return directions as columns.
 
-    A mixture leaves a saddle along all its bad directions at once, and x y z falls along no other. At a corner
-    it must point inwards. The axes serve kinks, of which the Hessian knows nothing.
+    A mixture leaves a saddle along all its bad directions at once, and x y z falls along no other. At a
+    corner it must point inwards. The axes serve kinks, of which the Hessian knows nothing.
     """
     if len(sizes) == 1:
         return np.array([[1.0, -1.0]]) * sizes
@@ -122,7 +122,7 @@ class _Probe:
         return (v - self._v)[self._places], self._instance.value(v)[self._rows]
 
     def _falls(self, move: Array) -> Array:
-        """Tell for each player whether its Lagrangian falls at the end of the move, or in the valley there."""
+        """Tell for each player whether its Lagrangian falls at the move's end, or in the valley there."""
         move, slopes = self._after(move)
         falls = self._is_downhill(move, slopes)
         if (
@@ -137,7 +137,7 @@ class _Probe:
         return np.asarray(np.add.reduceat(changes, self._starts[:-1]) < 0)
 
     def _downhill(self, side: float) -> Array:
-        """Nudge all choices, the held ones too, and keep those that fall. At a kink the slope is only a mean."""
+        """Nudge all choices, held ones too, and keep those that fall. At a kink the slope is only a mean."""
         instance, x = self._instance, self._v[self._places]
         signs = np.where(
             x == instance.lower[self._places], 1.0, np.where(x == instance.upper[self._places], -1.0, side)
@@ -146,7 +146,7 @@ class _Probe:
         return np.asarray(move / _NUDGE * (slopes * move + self._noise * np.abs(move) < 0))
 
     def _turned(self, direction: Array) -> Array:
-        """Follow the gradient along a sphere round the point. A form of high order may fall in a narrow sector."""
+        """Follow the gradient on a sphere round the point: a high-order form may fall in a narrow sector."""
         sizes, counts = self._sizes, np.diff(self._starts)
 
         def per_player(values: Array) -> Array:

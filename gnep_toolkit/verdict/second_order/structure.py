@@ -73,7 +73,8 @@ def choices_of(instance: Instance) -> Choices:
 def _joined(parts: list[Products]) -> Products:
     if len(filled := [part for part in parts if len(part.rows)]) == 1:
         return filled[0]
-    return Products(*map(np.concatenate, zip(Products(*[NO_INDICES] * 4, np.zeros(0)), *parts)))
+    empty = Products(NO_INDICES, NO_INDICES, NO_INDICES, NO_INDICES, np.zeros(0))
+    return Products(*map(np.concatenate, zip(empty, *parts)))
 
 
 def _matches(wanted: Array, keys: Array) -> tuple[Array, Array]:

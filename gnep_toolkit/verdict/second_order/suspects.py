@@ -25,8 +25,8 @@ _BLOCK, _DEPTH = 4, 8  # of the Krylov space in which the least curvatures are s
 class Suspect(NamedTuple):
     """A player, the places of its choices, and its doubtful directions as columns, the likeliest first.
 
-    `inverse` is that of its Hessian on the other directions. `inward` is 1 or -1 for a choice that may leave a
-    bound, and 0 for the others.
+    `inverse` is that of its Hessian on the other directions. `inward` is 1 or -1 for a choice that may leave
+    a bound, and 0 for the others.
     """
 
     player: int
