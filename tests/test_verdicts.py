@@ -28,6 +28,11 @@ def test_verify_sees_an_error_of_a_fifth_at_a_distant_origin(seed):
     assert not judge(seed).falsehoods
 
 
+@pytest.mark.parametrize("seed", [36504, 43374])
+def test_verify_allows_for_the_rounding_of_a_distant_origin(seed):
+    assert not judge(seed).falsehoods
+
+
 @pytest.mark.parametrize("seed", [338, 13406, 14351])
 def test_a_gain_from_the_origin_is_not_hidden_by_its_sizes(seed):
     assert judge(seed).is_solved

@@ -65,8 +65,8 @@ def search_players(
     is_shown, is_exact = np.zeros(len(declaration.sense), dtype=bool), False
     if nearby is not None and nearby.point is not None and nearby.doubtful is not None:
         is_shown[np.setdiff1d(declaration.choosers, nearby.doubtful)] = True
-        distances = np.abs(nearby.point.v[: len(x)] - x)
-        is_exact = (distances <= _EXACT * moves.yardsticks.sizes + ROUNDING * np.abs(x)).all()
+        # The rounding of one variable, far from its origin, moves all that depend on it.
+        is_exact = moves.length(nearby.point.v[: len(x)] - x) <= _EXACT + ROUNDING * moves.length(x)
     findings: list[Finding] = []
     done = 0
     try:

@@ -24,7 +24,7 @@ from gnep_toolkit.verdict.fine_meshes import is_decided_by_rounding
 
 _NOISE_PROBE = 1e-3  # in sizes
 _QUIET = 0.05  # of a row's rise over that probe: more scatter is no rounding
-_ROUNDED = 1e-15  # of each variable and parameter
+_ROUNDED = 1e-15  # of each parameter
 _EXACT = 1e-15  # a relative gap that no nearby point improves on
 _SOLVE_TOL = 1e-8
 _MOST_ITERATIONS = 200
@@ -113,7 +113,7 @@ def _row_by_row(moves: Moves, x: Array, lower: Array, upper: Array) -> _Measure:
     room = np.ones(len(x)) if is_equation else np.abs(np.where(F > 0, below, above))
     errors = np.abs(F) * room / (yardsticks.goals + np.abs(F))
     if errors.max() > moves.tol and moves.model.has_rules:
-        ranges = moves.model.ranges(x, None, _ROUNDED, _ROUNDED)
+        ranges = moves.model.ranges(x, None, ROUNDING, _ROUNDED)
         lower, upper = ranges.lower[: len(x)], ranges.upper[: len(x)]
         errors[(lower <= 0) & (upper >= 0) & (upper - lower <= yardsticks.goals)] = 0.0
     elif errors.max() > moves.tol:  # hidden constants may make F noisy
