@@ -37,6 +37,7 @@ def test_no_public_name_argument_or_flag_has_disappeared():
 def test_stored_models_and_solutions_print_and_solve_again(load, name):
     model, solution = load(name)
     assert "solved" in str(solution) and "variables" in repr(model) and solution.verify().ok
+    assert solution.guarantee == "stationary"
     assert_allclose(solution.x, ANSWERS[name])
     assert_allclose(model.solve(1).x, ANSWERS[name])
     assert model.solve(solution).iterations <= 3

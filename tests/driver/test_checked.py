@@ -27,6 +27,12 @@ def test_three_cars_and_their_own_answer_as_a_start(build, seed):
         assert_allclose(again.x, solution.x, atol=1e-6)
 
 
+def test_a_shallow_way_past_the_rival_is_found():
+    scene = vehicles.race(2, 202, horizon=25, bend=0.3, distance=0.35, rivalry=3)
+    solution = scene.game.solve(scene.start)
+    assert solution.guarantee == "local" and scene.is_right(solution.x)
+
+
 def test_symmetric_starts_leave_the_saddle():
     scene = vehicles.head_on(25)
     solution = scene.game.solve(scene.start)

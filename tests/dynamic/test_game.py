@@ -44,6 +44,7 @@ def inputs_of(plan):
 @pytest.mark.parametrize(("library", "horizon"), [("sympy", 10), ("SX", 1), ("MX", 10), ("SX", 300)])
 def test_each_player_foresees_the_common_state(library, horizon):
     plan = tug(library, horizon, np.inf)[0].solve([1, 0])
+    assert plan.guarantee == "global"
     assert_allclose(inputs_of(plan), tug_in_the_inputs(horizon), atol=1e-7)
     assert plan.states.shape == (horizon + 1, 2) and list(plan.states[0]) == [1, 0]
 

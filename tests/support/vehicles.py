@@ -129,7 +129,7 @@ def crossing(cars, seed, horizon=30, step=0.15, length=16):
     return scene.declare(costs, [-np.inf] * 3 + [0, -0.6, -5], [np.inf] * 3 + [20, 0.6, 3], lanes, distance=3)
 
 
-def race(cars, seed, horizon=20, step=0.1, bend=0.2):
+def race(cars, seed, horizon=20, step=0.1, bend=0.2, distance=0.4, rivalry=5):
     """The states are progress, offset, heading and speed on a circular track."""
 
     def rate(x, u):
@@ -145,9 +145,9 @@ def race(cars, seed, horizon=20, step=0.1, bend=0.2):
     scene, costs = Scene(first, horizon, step, rate), []
     for x, u in zip(scene.states, scene.inputs):
         behind = sum(ca.atan(rival[0, -1] - x[0, -1]) for rival in scene.states if rival is not x)
-        costs.append((ca.sumsqr(u) + ca.sumsqr(u[:, 1:] - u[:, :-1])) / 2 - 10 * x[0, -1] + 5 * behind)
+        costs.append((ca.sumsqr(u) + ca.sumsqr(u[:, 1:] - u[:, :-1])) / 2 - 10 * x[0, -1] + rivalry * behind)
     upper = np.array([np.inf, 1, np.inf, np.inf, 0.436, 2.1])
-    scene.declare(costs, np.where(np.arange(6) == 3, 0, -upper), upper, distance=0.4, position=position)
+    scene.declare(costs, np.where(np.arange(6) == 3, 0, -upper), upper, distance=distance, position=position)
     times = step * np.arange(1, horizon + 1)
     scene.start = np.ravel([[(s + t * v, e, 0, v, 0, 0) for t in times] for s, e, _, v in first])
     return scene
