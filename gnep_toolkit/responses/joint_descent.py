@@ -25,6 +25,7 @@ from gnep_toolkit.solvers.workspace import Workspace
 _MOST_WORK = 2e7  # players times operations, as each player's cost is copied from the whole model
 _MOST_ROUNDS = 12
 _NUDGE = 1e-3  # in typical sizes: a symmetric start would stay symmetric
+_REACH = 100.0  # in sizes: the box of a round, once IPOPT has run off without one
 _SETTLED = 1e-6  # a round that moves less than this is the last
 _IPOPT = {"tol": 1e-8, "constr_viol_tol": 1e-8, "mu_init": 1e-5, "max_iter": 500}
 
@@ -99,6 +100,7 @@ class JointDescent:
             np.where(layout.equality[: layout.stated] & ~is_constant, 0.0, -np.inf),
             np.where(is_constant, np.inf, 0.0),
         )
+        reach = np.inf
         for _ in range(_MOST_ROUNDS):
             yardsticks = yardsticks_of(self._model, x, sizes)
             rows = yardsticks.rows[layout.row[: layout.stated]]
@@ -107,13 +109,19 @@ class JointDescent:
                 call = Call(
                     x / sizes,
                     np.concatenate([sizes, rows, [weight]]),
-                    Limits(lower / sizes, upper / sizes),
+                    Limits(
+                        np.maximum(lower / sizes, x / sizes - reach),
+                        np.minimum(upper / sizes, x / sizes + reach),
+                    ),
                     limits,
                 )
                 for _, problem in self._problems:
                     call = call.joined(problem.further(x, x[problem.places], sizes[problem.places]))
                 result = run_minimiser(self._solver, *call)
             self._work.monitor.check_time()
+            if result.failure == "Diverging_Iterates" and reach == np.inf:
+                reach = _REACH
+                continue
             previous = x
             x = np.clip(result.x[: len(x)] * sizes, lower, upper)
             if result.failure:

@@ -285,3 +285,13 @@ def test_one_who_is_so_at_every_allowed_price_is_named_without_that_advice():
     solution = unsolved(game)
     assert solution.status == "not_equilibrium" and "'firm' is unbounded" in solution.message
     assert "minimize=" not in solution.message
+
+
+@pytest.mark.filterwarnings("ignore::gnep_toolkit.ConvergenceWarning")
+@pytest.mark.parametrize("slope", [1e-7, 1e-9, 1e-11])
+def test_a_nearly_idle_variable_at_zero_hides_no_saddle(slope):
+    a, t, u = ca.vertsplit(ca.SX.sym("v", 3))
+    saddle = (t - 1) ** 2 + (u - 1) ** 2 + 4 * (t - 1) * (u - 1) + (t - 1) ** 4 + (u - 1) ** 4
+    game = player(ca.vertcat(a, t, u), minimize=saddle + slope * a * (t - 1) + (a * (t - u)) ** 2)
+    solution = game.solve([0, 1, 1], restarts=0)
+    assert not (solution.success and np.allclose(solution.x, [0, 1, 1]))

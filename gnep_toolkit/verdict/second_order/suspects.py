@@ -99,6 +99,7 @@ class OwnHessian:
                 axes[:, ~is_curved],
                 axes[:, is_curved] / values[is_curved] @ axes[:, is_curved].T,
             )
+            directions = np.column_stack([*self._falling_where_sized(assembled[0]), directions])
         elif assembled is not None:
             directions, inverse = _least_curvatures(*assembled, weights * ~is_flat)
         idle = np.flatnonzero(is_flat)[:_MOST_FLAT]
@@ -106,6 +107,16 @@ class OwnHessian:
         flat[idle, np.arange(len(idle))] = sizes[self._places[idle]]
         directions = np.column_stack([*([] if first is None else [first]), directions, flat])
         return Suspect(self._player, self._own, directions, inverse, self._inward, weights > 0)
+
+    def _falling_where_sized(self, matrix: Array) -> list[Array]:
+        """The size of a choice at 0 is a guess, and a huge one hides the curvature in all the others."""
+        is_zero = np.asarray(self._point.x)[self._places] == 0
+        sized = np.flatnonzero(~is_zero & (self._weights > 0))
+        if not len(sized) or not self._weights[is_zero].any():
+            return []
+        values, vectors = np.linalg.eigh(matrix[np.ix_(sized, sized)])
+        direction = self._weights * np.bincount(sized, vectors[:, 0], len(is_zero))
+        return [direction] if values[0] < -_CURVED * abs(values[-1]) else []
 
 
 def _least_curvatures(
