@@ -110,14 +110,16 @@ class Result:
         time_limit: float | None = None,
     ) -> Verification:
         """Check the point against the model as declared."""
-        x = self.outcome.x
+        outcome = self.outcome
+        is_usual_form = self.success and outcome.variational and outcome.lift and outcome.cones
         return verify(
             self.compiled,
-            x,
+            outcome.x,
             self.parameters,
             tol=tol,
             starts=starts,
             seed=seed,
             players=players,
             time_limit=time_limit,
+            multipliers=outcome.multipliers if is_usual_form else None,
         )

@@ -15,6 +15,7 @@ from gnep_toolkit.algebra.intervals.boxes import box
 from gnep_toolkit.algebra.intervals.instructions import ScalarEnclosure
 from gnep_toolkit.kkt.assembly import SymbolicInstance
 from gnep_toolkit.kkt.lock import using_casadi
+from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.scaling import Scales, linear_scales
 from gnep_toolkit.solvers.tolerances import ROUNDING
@@ -24,6 +25,7 @@ from gnep_toolkit.verdict.second_order.bisection import Bisection
 from gnep_toolkit.verdict.second_order.blocks import OwnBlocks
 from gnep_toolkit.verdict.second_order.structure import Structure, choices_of
 
+_SAMPLES = (0.9, 0.01)  # shares of the way across a box
 _STRICT = 1e-8  # the scaled curvature that is asked for along linear equations
 
 
@@ -119,10 +121,23 @@ class Convexity:
                 region, np.zeros(self._instance.layout.general), is_open & is_smooth, is_held
             )
         if (is_open & is_smooth).any() and not self._instance.is_linear and not self._instance.aggregates:
-            is_open = is_open & ~self._costs.by_hessians(
-                region, is_open & is_smooth, counts_ties, needs_a_term=True
-            )
+            is_asked = self._convex_at_samples(region, is_open & is_smooth)
+            if is_asked.any():
+                is_open = is_open & ~self._costs.by_hessians(region, is_asked, counts_ties, needs_a_term=True)
         return is_open
+
+    def _convex_at_samples(self, region: Region, is_asked: Array) -> Array:
+        """A sample proves nothing, but one that refutes convexity spares differentiating the costs anew."""
+        n, no_multipliers = self._instance.variables, np.zeros(self._instance.layout.general)
+        lower, upper = region.lower[:n], region.upper[:n]
+        least = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 1.0) - 1)
+        width = np.where(np.isfinite(upper), upper - least, 1.0)
+        for share in _SAMPLES:
+            x = least + share * width * np.abs(patterns(n)[0])
+            values = self._instance.slopes_over(box(x, x), no_multipliers)
+            if np.isfinite(values.upper - values.lower).all():
+                is_asked = self.blocks.convex_players(values, is_asked, self._nothing_held)
+        return is_asked
 
     def _by_hessians(self, region: Region, multipliers: Array, is_asked: Array, is_held: Array) -> Array:
         n = self._instance.variables

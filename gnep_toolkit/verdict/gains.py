@@ -37,6 +37,7 @@ class Settings(NamedTuple):
     seed: int
     players: Players
     monitor: Monitor
+    multipliers: Array | None  # of a solution: where they are not unique, they are hard to find again
 
 
 class Findings(NamedTuple):

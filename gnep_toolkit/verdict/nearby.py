@@ -13,6 +13,7 @@ from gnep_toolkit.solvers.problem import largest
 from gnep_toolkit.solvers.runs import Runs
 from gnep_toolkit.solvers.settings import AUTO_SETTINGS
 from gnep_toolkit.solvers.workspace import Workspace
+from gnep_toolkit.verdict.gains import Settings
 from gnep_toolkit.verdict.judge import Judge
 from gnep_toolkit.verdict.verdict import Verdict
 
@@ -21,10 +22,11 @@ _MOST_COPIES = 100_000  # beyond this, building them would take longer than all 
 
 
 def verdict_nearby(
-    compiled: Compiled, instance: Instance, x: Array, sizes: Array, tol: float, monitor: Monitor
+    compiled: Compiled, instance: Instance, x: Array, sizes: Array, settings: Settings
 ) -> Verdict | None:
     """Look within √tol sizes, for a variational equilibrium and then for one with separate multipliers."""
-    verdict = _verdict_within(instance, x, tol**0.5 * sizes, monitor)
+    distances, monitor = settings.tol**0.5 * sizes, settings.monitor
+    verdict = _verdict_within(instance, x, settings.multipliers, distances, monitor)
     if (
         verdict is None
         and instance.has_objectives
@@ -34,7 +36,7 @@ def verdict_nearby(
             compiled.formulation(variational=False) if _has_few_copies(instance) else instance.formulation
         )
         if separate is not instance.formulation:
-            return _verdict_within(separate.instance(instance.parameters), x, tol**0.5 * sizes, monitor)
+            return _verdict_within(separate.instance(instance.parameters), x, None, distances, monitor)
     return verdict
 
 
@@ -44,9 +46,11 @@ def _has_few_copies(instance: Instance) -> bool:
     return bool((layout.player == COMMON).sum() * len(layout.declaration.choosers) <= _MOST_COPIES)
 
 
-def _verdict_within(instance: Instance, x: Array, distances: Array, monitor: Monitor) -> Verdict | None:
+def _verdict_within(
+    instance: Instance, x: Array, multipliers: Array | None, distances: Array, monitor: Monitor
+) -> Verdict | None:
     work = Workspace(instance, Monitor(_MOST_ITERATIONS, monitor.time_left()), _TOL)
-    v = instance.point(x)
+    v = instance.point(x, multipliers)
     with suppress(Stop):
         work.adopt(sizes_without_origin(instance, v))
         start = with_multipliers(work, v, work.scales)

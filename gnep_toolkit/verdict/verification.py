@@ -91,12 +91,15 @@ def verify(
     seed: int = 0,
     players: Players = None,
     time_limit: float | None = None,
+    multipliers: Array | None = None,
 ) -> Verification:
     """Check a point. The KKT system gives sizes and suggests moves; only the declared model judges them."""
     monitor = Monitor(
         time_limit=np.inf if time_limit in (None, np.inf) else positive("time_limit", time_limit)
     )
-    settings = Settings(positive("tol", tol), count("starts", starts), count("seed", seed), players, monitor)
+    settings = Settings(
+        positive("tol", tol), count("starts", starts), count("seed", seed), players, monitor, multipliers
+    )
     declaration = compiled.declaration
     model = DeclaredModel(declaration, None if declaration.callbacks else compiled.expressions, parameters)
     with np.errstate(all="ignore"):
@@ -140,7 +143,7 @@ def _verify(
     faults = [declaration.row_title(k).removeprefix("constraint ") for k in np.flatnonzero(is_broken)[:50]]
     is_outside = outside > tol * sizes + _ROUNDING * np.abs(x)
     faults += [f"a bound of {declaration.symbols.names[k]}" for k in np.flatnonzero(is_outside)[:50]]
-    nearby = None if faults else verdict_nearby(compiled, instance, x, sizes, tol, settings.monitor)
+    nearby = None if faults else verdict_nearby(compiled, instance, x, sizes, settings)
     if declaration.is_game:
         search = search_players(instance, moves, x, settings, nearby)
     else:

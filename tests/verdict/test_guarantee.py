@@ -136,3 +136,28 @@ def test_repr_runs_no_solve(monkeypatch):
 def test_verify_heeds_its_time_limit():
     report = cournot(300).verify(np.ones(300), time_limit=1e-3)
     assert not report.ok and "the time limit was reached" in report.unchecked.values()
+
+
+def reservoirs(hours=48, firms=3):
+    """Each firm's water yields more at a higher level, so its profit is not concave."""
+    game, demand = Game(), 120 + 50 * np.sin(np.arange(hours) * np.pi / 12)
+    gas, water, level = ([ca.SX.sym(f"{name}{k}_", hours) for k in range(firms)] for name in "gwl")
+    outputs = [gas[k] + water[k] * (1 + 0.01 * (level[k] - 1840)) for k in range(firms)]
+    for k in range(firms):
+        cost = (38 + 3 * k) * ca.sum1(gas[k]) + 1e-6 * ca.sum1(gas[k] ** 3)
+        balance = level[k] == ca.vertcat(1840, level[k][:-1]) + (80 + 10 * k - water[k]) / 2000
+        game.add_player(
+            f"firm{k}",
+            ca.vertcat(gas[k], water[k], level[k]),
+            maximize=ca.dot(demand - 0.02 * sum(outputs), outputs[k]) - cost,
+            subject_to=[balance, level[k][-1] >= 1840],
+            lower=np.repeat([0, 0, 1838], hours),
+            upper=np.repeat([700, 300, 1842], hours),
+        )
+    return game
+
+
+def test_a_sample_that_refutes_convexity_spares_its_proof(monkeypatch):
+    monkeypatch.delattr("gnep_toolkit.verdict.convexity.Convexity._costs")
+    solution = reservoirs().solve()
+    assert solution.guarantee == solution.verify(starts=0).guarantee == "local"
