@@ -45,10 +45,8 @@ class Program:
         """Flag the rows that are affine if their slopes are constant, as x + sign(x) is not."""
         if not self.kernel.may_have_kinks:
             return np.ones(self.rows.numel(), dtype=bool)
-        anything, movers = (
-            np.full(self.inputs.numel(), np.inf),
-            np.arange(self.inputs.numel()) < self.unknowns.numel(),
-        )
+        anything = np.full(self.inputs.numel(), np.inf)
+        movers = np.arange(self.inputs.numel()) < self.unknowns.numel()
         with using_casadi():
             shapes = self.kernel.shapes(leaves(-anything, anything, movers, 1), counts_ties=True)
         return np.asarray(

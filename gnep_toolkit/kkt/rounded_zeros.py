@@ -23,10 +23,8 @@ _UNEQUAL = 1e-6  # unless some constant is below this share of another datum, no
 
 def _data(instance: Instance) -> tuple[Array, Array]:
     """Return the constants of the affine rows, and the larger finite bound of each unknown."""
-    bounds, is_affine = (
-        np.maximum(finite_magnitudes(instance.lower), finite_magnitudes(instance.upper)),
-        instance.affine_rows(),
-    )
+    bounds = np.maximum(finite_magnitudes(instance.lower), finite_magnitudes(instance.upper))
+    is_affine = instance.affine_rows()
     if not is_affine.any():
         return np.zeros(len(bounds)), bounds
     return np.where(is_affine, np.nan_to_num(instance.probe(np.zeros(len(bounds)))), 0.0), bounds

@@ -53,16 +53,6 @@ def column_of_entries(matrix: Matrix) -> Array:
     return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
 
 
-def nonzero_entries(matrix: Matrix) -> tuple[Array, Array, Array]:
-    """Return the rows, columns and values of the entries that are not zero."""
-    if isinstance(matrix, np.ndarray):
-        rows, columns = np.nonzero(matrix)
-        return rows, columns, matrix[rows, columns]
-    matrix = matrix.tocsc()
-    kept = matrix.data != 0
-    return matrix.indices[kept], column_of_entries(matrix)[kept], matrix.data[kept]
-
-
 def with_values(matrix: Matrix, values: Array) -> Matrix:
     """Return a CSC array of the same pattern."""
     return sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

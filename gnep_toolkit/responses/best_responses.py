@@ -177,10 +177,8 @@ class BestResponses:
             least = np.where(declaration.equality[rows], -search.slack, -np.inf)
             most = np.full(len(rows), search.slack)
             if extra is not None:
-                least, most = (
-                    np.append(least, extra.lower / extra.size),
-                    np.append(most, extra.upper / extra.size),
-                )
+                least = np.append(least, extra.lower / extra.size)
+                most = np.append(most, extra.upper / extra.size)
             box = Limits(np.clip(centre - reach, lower, upper), np.clip(centre + reach, lower, upper))
             point = x if declaration.trial is None else np.tile(x, 2)
             call = Call(

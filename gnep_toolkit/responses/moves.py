@@ -114,9 +114,8 @@ class Moves:
         if move.gain <= self.tol:
             return False
         terms = max(self.model.terms(x, point)[0][player] for point in (x, move.x))
-        terms *= min(
-            1.0, np.max(self.yardsticks.sizes / np.abs(x), where=x != 0, initial=0.0)
-        )  # less the origin
+        share_without_origin = np.max(self.yardsticks.sizes / np.abs(x), where=x != 0, initial=0.0)
+        terms *= min(1.0, share_without_origin)
         return bool(move.gain > self.tol * max(terms, abs(self.yardsticks.goal_values[player])))
 
     def best_of(self, player: int, x: Array, points: Iterable[Array]) -> Response:

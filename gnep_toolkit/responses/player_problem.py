@@ -60,11 +60,9 @@ class PlayerProblem:
     def stated(self, own: Expression) -> Statement:
         """Apply the program to expressions of the player's variables. The totals are in their own sizes."""
         part, kind = self._part, type(own)
-        given, totals, sizes = (
-            kind.sym("given", part.given_size),
-            kind.sym("totals", part.totals),
-            kind.sym("sizes", part.totals),
-        )
+        given = kind.sym("given", part.given_size)
+        totals = kind.sym("totals", part.totals)
+        sizes = kind.sym("sizes", part.totals)
         values = part.function(ca.vertcat(own, totals * sizes), given)
         cost, rows, definitions = ca.vertsplit(values, [0, 1, part.size, part.size + part.totals])
         more = [totals, ca.vertcat(given, sizes), totals - definitions / sizes]
@@ -90,10 +88,8 @@ class PlayerProblem:
         part = self._part
         totals = np.zeros(part.totals)
         for _ in range(part.totals):
-            earlier, totals = (
-                totals,
-                np.nan_to_num(part.function(np.append(own, totals), given).full().ravel()[part.size :]),
-            )
+            earlier = totals
+            totals = np.nan_to_num(part.function(np.append(own, totals), given).full().ravel()[part.size :])
             if (totals == earlier).all():
                 break
         return totals

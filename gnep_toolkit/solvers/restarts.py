@@ -25,10 +25,8 @@ _LEAP = 0.5  # the share of its way to a bound that a variable may leap
 _FAR = 1e6  # typical sizes: a leap this long may have been cut short by the shift of its linear solve
 _MOST_LEAPS = 4
 _WIDER = 1e-6  # typical sizes, by which bounds are moved to make an interior
-_LOOK_BACK, _FOLLOWED = (
-    0.01,
-    0.1,
-)  # over this share of a leap, a row must make this share of its tangent's change
+_LOOK_BACK = 0.01  # the share of a leap over which its landing is tested
+_FOLLOWED = 0.1  # the share of its tangent's change that a row must make there
 _SWEEP, _SWEEP_STEPS = 0.8, 300  # the factor of a step in the search for a change of sign; in all 1e-29
 
 

@@ -63,10 +63,8 @@ def is_flat_by_rounding(problem: Problem, found: Point) -> bool:
     shrunk = (share * v for share in (0.0, *_FAR[_FAR < 1]))
     elsewhere = chain(shrunk, (v + far * side for far in _FAR for side in sides))
     outside = next((point for point in elsewhere if size_at(point)[flat].max() > _FADED), None)
-    if outside is None:
-        return found.ranges is not None and bool(
-            (levels[flat] < _FADED).any()
-        )  # an underflow decides nothing
+    if outside is None:  # an underflow decides nothing
+        return found.ranges is not None and bool((levels[flat] < _FADED).any())
     if not problem.may_have_kinks():
         return True
     inside = v

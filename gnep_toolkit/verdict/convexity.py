@@ -146,11 +146,9 @@ class Convexity:
 
     @cached_property
     def _costs(self) -> ConvexRows:
-        expressions, declaration, cache = (
-            self._formulation.expressions,
-            self._declaration,
-            self._formulation.cache,
-        )
+        expressions = self._formulation.expressions
+        declaration = self._declaration
+        cache = self._formulation.cache
         if "costs" not in cache:
             choices, size = self.blocks.structure.choices, declaration.size
             bits, movers = bits_of(declaration)
@@ -211,10 +209,8 @@ class Convexity:
                 self._instance.slopes_at(point), is_asked, self._nothing_held
             )
         if is_asked.any():
-            region, multipliers = (
-                self._region(*self._instance.variable_bounds),
-                point.v[self._instance.primal :],
-            )
+            region = self._region(*self._instance.variable_bounds)
+            multipliers = point.v[self._instance.primal :]
             is_asked = self._by_hessians(region, multipliers, is_asked, self._nothing_held)
         return np.asarray((is_open | has_bent_row) & ~is_asked)
 

@@ -189,11 +189,9 @@ class _CuttingPlanes:
                 layout.row[self._rows - instance.primal]
             ]
             return is_convex, np.zeros(len(is_convex), dtype=bool)
-        program, totals, n = (
-            instance.formulation.program,
-            instance.formulation.aggregate_program,
-            instance.variables,
-        )
+        program = instance.formulation.program
+        totals = instance.formulation.aggregate_program
+        n = instance.variables
         algebra = program.algebra
         with using_casadi():
             g = algebra.take(program.rows, self._rows) * algebra.constant(np.sign(self._factors))

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.kkt.formulation import Instance
 from gnep_toolkit.linalg.fitting import fit
-from gnep_toolkit.linalg.matrices import column_maxima
+from gnep_toolkit.linalg.matrices import column_maxima, magnitudes, scaled
 from gnep_toolkit.linalg.probes import patterns
 from gnep_toolkit.linalg.vectors import as_array
 from gnep_toolkit.solvers.point import Point
@@ -115,17 +114,19 @@ class _Walk:
             if (instance.project(v) != v).any():
                 break
             value = instance.value(v)[self._rows]
-            slopes = sp.csr_array(instance.jacobian(v))[self._rows] @ sp.diags_array(v)
-            terms = abs(slopes) @ np.ones(len(v)) + np.abs(value) + _TINY
+            slopes = instance.jacobian(v)[self._rows]
+            terms = magnitudes(slopes) @ np.abs(v) + np.abs(value) + _TINY
             earlier, error = error, largest(value / terms)
             growth = largest(np.log(terms / (self._found.terms[self._rows] + _TINY)))
             if error <= ROUNDING or error > _LOST or not len(movable):
                 return _Stop(place, error, growth)
-            relative = (sp.diags_array(1 / terms) @ slopes)[:, movable]
+            relative = scaled(slopes[:, movable], 1 / terms, v[movable])
             step = fit(relative, value / terms).x
             if error > _SETTLED * earlier:
                 # A logarithm cannot change sign, so a curve also ends where an unknown reaches 0.
-                has_vanished = (abs(relative).max(axis=0).toarray() < _LOST) & (place[movable] < -1)
+                has_vanished = (column_maxima(magnitudes(relative), np.ones(len(terms))) < _LOST) & (
+                    place[movable] < -1
+                )
                 if error > _VISIBLE and (largest(step) > _LOST or has_vanished.any()):
                     break
                 return _Stop(place, error, growth)

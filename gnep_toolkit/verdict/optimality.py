@@ -93,9 +93,7 @@ class OptimalityTests:
             is_open = is_open & ~near.strict_players(is_open & is_smooth)
             if not is_open.any():
                 return is_open, {}
-            if (
-                scales is work.scales
-            ):  # those of the start were at hand, but those of the point suit it better
+            if scales is work.scales:  # those of the start were at hand, but the point's own suit it better
                 scales = local_scales(instance, point.v)
             if not prefers_diagonal:
                 for player in np.flatnonzero(is_open & is_smooth & self._has_corner(point, near)).tolist():
@@ -112,11 +110,9 @@ class OptimalityTests:
 
     def _has_corner(self, point: Point, near: Neighbourhood) -> Array:
         """Flag the players for whom a bound, or any constraint, holds without being pressed."""
-        instance, (_, variables, players), v = (
-            self._instance,
-            self._convexity.blocks.structure.choices,
-            point.v,
-        )
+        instance = self._instance
+        _, variables, players = self._convexity.blocks.structure.choices
+        v = point.v
         is_weak = ((v == instance.lower) | (v == instance.upper))[variables] & (np.asarray(near.is_held) == 0)
         is_met = (np.abs(point.value) <= np.asarray(near.reach)) & (instance.lower == 0)
         return np.asarray(
@@ -141,11 +137,9 @@ class OptimalityTests:
         """Yield a move for each of some players who has a way down."""
         if not is_open.any():
             return
-        instance, blocks, sizes = (
-            self._instance,
-            self._convexity.blocks,
-            local_scales(self._instance, point.v),
-        )
+        instance = self._instance
+        blocks = self._convexity.blocks
+        sizes = local_scales(self._instance, point.v)
         blocks.load(instance.slopes_at(point))
         near = Neighbourhood(blocks, instance, point, sizes, _SUFFICIENT[0][0], False)
         suspects = []

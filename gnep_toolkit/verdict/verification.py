@@ -63,9 +63,8 @@ class Verification(Report):
     guarantee: Guarantee | None = None
 
     def __setstate__(self, state: Fields) -> None:
-        vars(self).update(
-            {"unchecked": {}, "guarantee": "stationary" if state["ok"] else None} | state
-        )  # older pickles lack them
+        defaults = {"unchecked": {}, "guarantee": "stationary" if state["ok"] else None}  # for older pickles
+        vars(self).update(defaults | state)
 
     def __bool__(self) -> bool:
         return self.ok

@@ -355,10 +355,8 @@ class _Composition:
             return
         if self.numbers[k, _CONVEX_ROOT] * _ONE < 1 or least < 0:
             self._limit(k, a, 0.0, least < 1)
-        elif (
-            least < 1 and low == 0 and self.numbers[k, _CONVEX_ROOT] < INFINITY
-        ):  # a norm: a kink, but no hole
-            self.bits[k, _KINK_UP] |= players
+        elif least < 1 and low == 0 and self.numbers[k, _CONVEX_ROOT] < INFINITY:
+            self.bits[k, _KINK_UP] |= players  # a norm has a kink, but no hole
 
     def _exponential(self, k: Index, a: Index, rate_low: float, rate_high: float) -> None:
         self._pass(k, a, rate_low, rate_high)

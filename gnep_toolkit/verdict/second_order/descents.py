@@ -95,10 +95,8 @@ class _Probe:
         own = np.concatenate([np.arange(suspect.choices.start, suspect.choices.stop) for suspect in group])
         self._rows, self._places = structure.choices.rows[own], structure.choices.variables[own]
         self._starts = np.cumsum([0] + [len(suspect.inward) for suspect in group])
-        self._sizes, self._is_free = (
-            sizes[self._places],
-            np.concatenate([suspect.is_free for suspect in group]),
-        )
+        self._sizes = sizes[self._places]
+        self._is_free = np.concatenate([suspect.is_free for suspect in group])
         self._noise = (point.misses + _ROUNDING * np.nan_to_num(point.terms, posinf=0.0))[self._rows]
         trials = [
             _trials(suspect, part)

@@ -119,10 +119,8 @@ class Structure:
         self.one = len(pattern.indices)
         self.slots = self.one + 1
         self.derived = _joined([])  # each adds to the slot that its row names
-        rows, columns = (
-            pattern.indices,
-            np.repeat(np.arange(pattern.shape[1], dtype=np.int32), pattern.column_counts()),
-        )
+        rows = pattern.indices
+        columns = np.repeat(np.arange(pattern.shape[1], dtype=np.int32), pattern.column_counts())
 
         def entries(is_chosen: Array, numbers: Array) -> Products:
             slots = np.flatnonzero(is_chosen)

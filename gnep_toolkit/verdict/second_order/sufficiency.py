@@ -99,10 +99,8 @@ class Neighbourhood:
 
     def _is_pressed(self, choice: Index, doubt: float) -> bool:
         j, slope = self._blocks.variables[choice], self._point.G[self._blocks.rows[choice]]
-        is_low, is_high = (
-            self._point.x[j] == self._problem.least[j],
-            self._point.x[j] == self._problem.most[j],
-        )
+        is_low = self._point.x[j] == self._problem.least[j]
+        is_high = self._point.x[j] == self._problem.most[j]
         return (is_low and (is_high or slope > doubt)) or (is_high and slope < -doubt)
 
     def strict_players(self, is_asked: Array) -> Array:

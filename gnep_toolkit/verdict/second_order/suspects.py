@@ -70,10 +70,8 @@ class OwnHessian:
             return Corner(False)
         loose = self._blocks.loose_gradients(self._player, self._near.errors[self._player])
         weak = [gradient for row, gradient in loose if abs(self._point.G[row]) <= self._near.reach[row]]
-        n, signs = (
-            len(self._weights),
-            np.append(np.where(self._inward, self._inward, 1.0), np.ones(len(weak))),
-        )
+        n = len(self._weights)
+        signs = np.append(np.where(self._inward, self._inward, 1.0), np.ones(len(weak)))
         is_signed = np.append(self._inward != 0, np.ones(len(weak), dtype=bool))
         if not is_signed.any():
             return Corner(False)
@@ -95,10 +93,8 @@ class OwnHessian:
         if assembled is not None and self._is_dense:
             values, vectors = np.linalg.eigh(assembled[0])
             axes, is_curved = (weights * ~is_flat)[:, None] * vectors, values >= _CURVED
-            directions, inverse = (
-                axes[:, ~is_curved],
-                axes[:, is_curved] / values[is_curved] @ axes[:, is_curved].T,
-            )
+            directions = axes[:, ~is_curved]
+            inverse = axes[:, is_curved] / values[is_curved] @ axes[:, is_curved].T
             directions = np.column_stack([*self._falling_where_sized(assembled[0]), directions])
         elif assembled is not None:
             directions, inverse = _least_curvatures(*assembled, weights * ~is_flat)
