@@ -86,9 +86,12 @@ def _deciding_rows(file: NLFile, is_equation: Array, substitution: _Substitution
     if len(unpaired) > len(equations):  # a fixed variable needs no equation
         unpaired = unpaired[file.bounds[unpaired, 0] < file.bounds[unpaired, 1]]
     if len(unpaired) != len(equations):
+        advice = "Optimisation problems and MPECs are not supported."
+        if len(unpaired) < len(equations):
+            advice = "If an equation is redundant, as by Walras's law, leave it out."
         raise RefusalError(
-            f"The system is not square: it has {size:,} variables, but {len(paired):,} pairs and "
-            f"{is_equation.sum():,} equations. Optimisation problems and MPECs are not supported.",
+            f"The system is not square: it has {size - len(substitution.auxiliaries):,} variables, but "
+            f"{len(paired):,} pairs and {len(equations):,} equations. {advice}",
             NONSQUARE,
         )
     deciding[unpaired] = equations
@@ -120,6 +123,8 @@ def pair(file: NLFile, name: str) -> Pairing:
     deciding = _deciding_rows(file, is_equation, substitution)
     kept = np.setdiff1d(np.arange(size), substitution.auxiliaries)
     is_matched = np.append(is_equation, False)[deciding]
+    is_held = is_matched & (file.bounds[:, 0] == file.bounds[:, 1])  # its equation is then only checked
+    is_matched &= ~is_held
 
     # Adding -slope / pivot times its equation to a paired row cancels the auxiliary variable.
     equations = np.flatnonzero(is_equation)
@@ -141,7 +146,8 @@ def pair(file: NLFile, name: str) -> Pairing:
     operator = sp.csr_array(sp.diags_array(signs) @ operator[order])
 
     inequalities = np.flatnonzero(~is_equation & np.isfinite(file.row_limits).any(axis=1))
-    sides, side_names, limits = _side_conditions(file, matrix, np.flatnonzero(is_matched), inequalities)
+    checked = np.union1d(inequalities, deciding[is_held])
+    sides, side_names, limits = _side_conditions(file, matrix, np.flatnonzero(is_matched), checked)
     dialect, x = MXDialect(), ca.MX.sym("", len(kept))
     labels = [file.variable_names[k] for k in kept.tolist()]
     dialect.sources[hash(x)] = Source(x, Grid((Dimension("variable", labels),)))

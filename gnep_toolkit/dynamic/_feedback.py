@@ -3,18 +3,19 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from gnep_toolkit._support.arguments import count, numbers
+from gnep_toolkit._support.arguments import count, numbers, positive
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError
 from gnep_toolkit._support.types import Array
 
 _ROUNDING = 1e-10  # relative, for symmetry, signs and ranks of the data
 _SETTLED = 1e-14  # a relative change of the gains that ends the recursion
+_SINGULAR = 1e-13  # the least singular value of a stage's equations, each divided by its terms
 _MOST_STAGES = 2000
 _AGREEMENT = 1e-8  # between a gain and its player's LQR answer, relative
 _OTHER_STARTS = 8
@@ -57,6 +58,20 @@ class _Game:
         pull = (self._is_own * (self.B.T @ values)).sum(axis=0)
         return np.linalg.solve(self.R + pull @ self.B, pull @ self.A)
 
+    def fault(self, values: Array) -> str | None:
+        """Say why the game of the stage before these values has no unique equilibrium."""
+        pull = (self._is_own * (self.B.T @ values)).sum(axis=0)
+        magnitudes = (self._is_own * (np.abs(self.B.T) @ np.abs(values))).sum(axis=0)
+        terms = np.abs(self.R) + magnitudes @ np.abs(self.B)
+        sizes = np.sqrt(np.diag(terms))
+        matrix, terms = (part / np.outer(sizes, sizes) for part in (self.R + pull @ self.B, terms))
+        for player, own in enumerate(self.own):
+            if not np.linalg.eigvalsh(matrix[own, own])[0] > _SINGULAR:
+                return f"the cost of player {player} is not strictly convex in its input"
+        columns = (terms / terms.max(axis=1, keepdims=True)).max(axis=0)
+        balanced = matrix / terms.max(axis=1, keepdims=True) / columns
+        return None if linalg.svdvals(balanced)[-1] > _SINGULAR else "the players' equations are singular"
+
     def stage_costs(self, gains: Array) -> Array:
         return np.asarray(self.Q + gains.T @ (self._is_own * (self.R @ gains)))
 
@@ -74,7 +89,7 @@ class _Game:
     def is_equilibrium(self, gains: Array) -> bool:
         """Tell whether the loop is stable, and each gain its player's LQR answer to the others."""
         loop = self.A - self.B @ gains
-        if not np.abs(np.linalg.eigvals(loop)).max() < 1:
+        if not np.abs(np.linalg.eigvals(loop)).max() < 1 or self.fault(self.values(gains)):
             return False
         for Q, own in zip(self.Q, self.own):
             B = self.B[:, own]
@@ -119,6 +134,9 @@ def _candidates(game: _Game) -> Iterator[Array]:
     for attempt in range(1 + _OTHER_STARTS):
         weights = np.exp(3 * random.normal(size=len(game.Q)) * bool(attempt))
         Q = np.tensordot(weights, game.Q, 1)
+        curvatures, axes = np.linalg.eigh(Q)
+        Q -= 2 * axes * np.minimum(curvatures, 0.0) @ axes.T  # an indefinite sum may have no LQR gain
+        Q = (Q + Q.T) / 2
         Q += _ROUNDING**0.5 * (np.abs(Q).max() or 1.0) * np.eye(size)  # so that every mode is seen
         R = linalg.block_diag(*(weight * game.R[own, own] for weight, own in zip(weights, game.own)))
         with suppress(linalg.LinAlgError, ValueError):
@@ -142,10 +160,11 @@ def _stationary(game: _Game) -> FeedbackNash:
 def _finite(game: _Game, horizon: int) -> FeedbackNash:
     gains, values = np.empty((horizon, *game.B.T.shape)), np.array([game.Q] * (horizon + 1))
     for stage in reversed(range(horizon)):
-        try:
-            gains[stage] = game.gains(values[stage + 1])
-        except linalg.LinAlgError:
-            return FeedbackNash(False, f"The game of stage {stage} has no unique equilibrium.", [], [])
+        if fault := game.fault(values[stage + 1]):
+            return FeedbackNash(
+                False, f"The game of stage {stage} has no unique equilibrium: {fault}.", [], []
+            )
+        gains[stage] = game.gains(values[stage + 1])
         values[stage] = game.earlier(values[stage + 1], gains[stage])
         if not np.isfinite(values[stage]).all():
             return FeedbackNash(False, f"The costs from stage {stage} on overflow.", [], [])
@@ -166,18 +185,37 @@ def _matrix(value: ArrayLike, what: str, rows: int, columns: int | None) -> Arra
     return matrix
 
 
-def _weight(value: ArrayLike, what: str, size: int, is_definite: bool) -> Array:
+def _weight(value: ArrayLike, what: str, size: int) -> Array:
     matrix = _matrix(value, what, size, size)
-    noise = _ROUNDING * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > noise:
+    if np.abs(matrix - matrix.T).max() > _ROUNDING * np.abs(matrix).max():
         raise ModelError(f"{what} must be symmetric.")
-    least = np.linalg.eigvalsh(matrix)[0]
-    if least <= 0 if is_definite else least < -noise:
-        raise ModelError(
-            f"{what} must be positive {'' if is_definite else 'semi'}definite, but has the eigenvalue "
-            f"{least:.3g}."
-        )
     return (matrix + matrix.T) / 2
+
+
+def _definite_weight(value: ArrayLike, what: str, size: int) -> Array:
+    matrix = _weight(value, what, size)
+    try:
+        np.linalg.cholesky(matrix)
+    except linalg.LinAlgError:
+        least = np.linalg.eigvalsh(matrix)[0]
+        raise ModelError(f"{what} must be positive definite, but has the eigenvalue {least:.3g}.") from None
+    return matrix
+
+
+def _state_units(A: Array, B: Array, Q: Array) -> Array:
+    """Return for each entry of the state the amount that costs about 1, directly or through other entries."""
+    A, Q = np.abs(A), np.abs(Q).sum(axis=0)
+    worth = np.sqrt(np.diag(Q))
+    for _ in range(len(A)):
+        if worth.all():
+            break
+        units = np.divide(1, worth, out=np.zeros(len(A)), where=worth > 0)
+        worth = np.where(worth > 0, worth, np.maximum((Q * units).max(axis=1), (A.T * worth).max(axis=1)))
+    # What costs nothing is measured by what moves it.
+    units = np.divide(1, worth, out=np.abs(B).max(axis=1), where=worth > 0)
+    for _ in range(len(A)):
+        units = np.where(units > 0, units, (A * units).max(axis=1))
+    return np.exp2(np.round(np.log2(np.where(units > 0, units, 1.0))))
 
 
 def _require_stabilisable(A: Array, B: Array) -> None:
@@ -199,6 +237,8 @@ def feedback_nash(
     Q: Sequence[ArrayLike],
     R: Sequence[ArrayLike],
     horizon: int | None = None,
+    *,
+    discount: float = 1.0,
 ) -> FeedbackNash:
     """Find linear feedback laws of which each is its player's best answer to the others.
 
@@ -208,9 +248,12 @@ def feedback_nash(
     ----------
     A : matrix
     B, Q, R : list of matrices
-        One for each player. Q[i] is positive semidefinite, and R[i] positive definite.
+        One for each player. R[i] is positive definite. Q[i] may be indefinite, as a profit is, if each
+        player's problem at each stage is strictly convex.
     horizon : int, optional
         Q[i] is then the terminal weight too. Without a horizon the gains must stabilise the plant.
+    discount : float
+        Stage k is weighted by ``discount**k``. The state may then grow by less than ``discount**-0.5`` a stage.
 
     Returns
     -------
@@ -236,11 +279,17 @@ def feedback_nash(
             f"B, Q and R need one matrix for each player, but have {len(B)}, {len(Q)} and {len(R)}."
         )
     inputs = [_matrix(part, f"B[{i}]", size, None) for i, part in enumerate(B)]
+    weights = [_weight(part, f"Q[{i}]", size) for i, part in enumerate(Q)]
+    efforts = [_definite_weight(part, f"R[{i}]", inputs[i].shape[1]) for i, part in enumerate(R)]
+    # A discount is the same as a plant that shrinks by its root. Gains and present values stay as they are.
+    shrinking = positive("discount", discount) ** 0.5
+    moves = np.hstack([part / np.sqrt(np.diag(effort)) for part, effort in zip(inputs, efforts)])
+    units = _state_units(plant, moves, np.array(weights))
     game = _Game(
-        plant,
-        inputs,
-        [_weight(part, f"Q[{i}]", size, False) for i, part in enumerate(Q)],
-        [_weight(part, f"R[{i}]", inputs[i].shape[1], True) for i, part in enumerate(R)],
+        shrinking * plant * units / units[:, None],
+        [shrinking * part / units[:, None] for part in inputs],
+        [part * np.outer(units, units) for part in weights],
+        efforts,
     )
     if horizon is None:
         _require_stabilisable(game.A, game.B)
@@ -249,4 +298,5 @@ def feedback_nash(
         result = _stationary(game) if horizon is None else _finite(game, count("horizon", horizon, 1))
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
-    return result
+    gains = [part / units for part in result.gains]
+    return replace(result, gains=gains, values=[part / np.outer(units, units) for part in result.values])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnep_toolkit._support.arguments import count, numbers, positive
+from gnep_toolkit._support.arguments import count, is_sequence, numbers, positive
 from gnep_toolkit._support.errors import ConvergenceWarning, ModelError
 from gnep_toolkit._support.progress import progress_bar
 from gnep_toolkit._support.status import Status
@@ -21,11 +21,19 @@ from gnep_toolkit.driver.request import Request
 from gnep_toolkit.dynamic._planner import Planner
 from gnep_toolkit.dynamic._results import PICKLE_VERSION, Plan, Run
 from gnep_toolkit.dynamic._stage import Stage, StageGame
+from gnep_toolkit.dynamic._values import AtStages, by_stage, without_stages
 from gnep_toolkit.kkt.lock import using_casadi
 from gnep_toolkit.kkt.start import Start
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Declaration
-from gnep_toolkit.model.values import required_pairs
+from gnep_toolkit.model.symbols import Slots, SymbolTable
+from gnep_toolkit.model.values import (
+    arrangement,
+    is_labelled,
+    read_values,
+    require_assumed_signs,
+    required_pairs,
+)
 
 Plant = Callable[[Array, dict[str, Array]], ArrayLike]
 
@@ -62,16 +70,18 @@ class DynamicGame:
         self._stage = StageGame(name)
         self._stage.declare_state(state, next_state)
         self._penalties: dict[str, float] = {}
+        self._stages: dict[int, tuple[int, ...]] = {}  # of the constraints made by `at`, by their numbers
         self._planner: Planner | None = None
 
     def __getstate__(self) -> Fields:
-        stage = self._stage.__getstate__()
-        return {"version": PICKLE_VERSION, "stage": stage, "data": self._data, "penalties": self._penalties}
+        own = {"data": self._data, "penalties": self._penalties, "stages": self._stages}
+        return {"version": PICKLE_VERSION, "stage": self._stage.__getstate__(), **own}
 
     def __setstate__(self, state: Fields) -> None:
         self._stage = StageGame()
         self._stage.__setstate__(state["stage"])
         self._data, self._penalties = state["data"], dict(state["penalties"])
+        self._stages = dict(state.get("stages", {}))
         self._planner = None
 
     def __repr__(self) -> str:
@@ -94,11 +104,11 @@ class DynamicGame:
         Parameters
         ----------
         symbol : symbol, or vector or matrix of symbols
-        value : number or array
-            With ``horizon + 1`` rows it varies by stage.
+        value : number, array, dict or table
+            With ``horizon + 1`` rows it varies by stage. Labels that name the symbols are followed.
         """
         dialect, own = reading.read_symbols(self._declaration.dialect, symbol, "The parameters")
-        data = self._by_stage(value, dialect.size(own.column), dialect.names(own.column)[0])
+        data = self._by_stage(value, SymbolTable.of(dialect, own, dialect.size(own.column), "parameter"))
         self._stage.add_parameter(symbol, data[0].reshape(own.shape or ()))
         self._data = np.hstack([self._data, data])
 
@@ -125,15 +135,25 @@ class DynamicGame:
             Paid at the last state.
         subject_to : relation, sequence of relations, or dict from name to relation
             A row with an input holds at stages 0 to ``horizon - 1``, and one on the state alone at 1 to
-            ``horizon``. It is left out at stages where the player cannot reach it yet.
+            ``horizon``. It is left out at stages where the player cannot reach it yet. `at` chooses others.
         lower, upper : number, array or expression in the parameters, optional
             Bounds on the inputs.
         """
         if stage is None:
             raise ModelError(f"Player '{name}' needs a stage cost. It may be 0.")
+        subject_to = [subject_to] if isinstance(subject_to, AtStages) else subject_to
+        parts = []
+        if isinstance(subject_to, Mapping):
+            parts = [without_stages(constraint) for constraint in subject_to.values()]
+            subject_to = {key: relation for key, (relation, _) in zip(subject_to, parts)}
+        elif is_sequence(subject_to):
+            parts = [without_stages(constraint) for constraint in subject_to]
+            subject_to = [relation for relation, _ in parts]
+        first = len(self._declaration.constraints)
         self._stage.add_controller(
             name, inputs, terminal, minimize=stage, subject_to=subject_to, lower=lower, upper=upper
         )
+        self._stages |= {first + k: stages for k, (_, stages) in enumerate(parts) if stages is not None}
 
     def add_shared(
         self, constraint: Expression, name: str | None = None, penalty: float | None = None
@@ -149,11 +169,14 @@ class DynamicGame:
             Makes inequalities soft: every player pays this for each unit of violation, at each stage.
         """
         dialect = self._declaration.dialect
+        constraint, stages = without_stages(constraint)
         if penalty is not None and dialect is not None:
             penalty = positive("penalty", penalty)
             if dialect.read_relations(constraint, "The soft constraint")[0].equality.any():
                 raise ModelError("A penalty goes with inequalities. Write an equality as two of them.")
         self._stage.add_shared(constraint, name=name)
+        if stages is not None:
+            self._stages[len(self._declaration.constraints) - 1] = stages
         if penalty is not None:
             self._penalties[self._declaration.constraints[-1].name] = penalty
 
@@ -168,7 +191,7 @@ class DynamicGame:
 
         Parameters
         ----------
-        state : array
+        state : array, dict or Series
         start : Plan, result of `Plan.shifted`, or dict from player to inputs, optional
             By default the trajectory under zero inputs.
         parameters : dict from symbol or name to value, optional
@@ -213,6 +236,8 @@ class DynamicGame:
         plant : callable, optional
             ``plant(state, inputs_by_name)`` returns the next state. By default the model does.
         parameters : dict, or function of the step that returns one, optional
+            In a dict, a value with more than ``horizon + 1`` rows is a forecast, along which the window moves.
+            It needs ``steps + horizon`` rows.
         progress : bool, optional
             Show a bar. By default a long run shows one in a terminal or notebook.
         **solve_options
@@ -231,10 +256,13 @@ class DynamicGame:
         planner, steps, options = self._prepared(), count("steps", steps), read_options(solve_options)
         states, plans = [self._read_state(state, "The state")], list[Plan]()
         status, message, failed = Status.SOLVED, f"All {steps:,} steps were solved.", None
+        if not callable(parameters):
+            self._read_data(parameters, max(steps - 1, 0))  # a short forecast is refused before the run
         try:
             with progress_bar("Simulating", steps, progress) as advance:
                 for step in range(steps):
-                    data = self._read_data(parameters(step) if callable(parameters) else parameters)
+                    given = (parameters(step), None) if callable(parameters) else (parameters, step)
+                    data = self._read_data(*given)
                     plan = self._replan(states[-1], plans[-1] if plans else None, data, options)
                     if not plan.success:
                         status, message, failed = (
@@ -283,7 +311,7 @@ class DynamicGame:
     def _prepared(self) -> Planner:
         if self._planner is None or self._planner.stage.declaration is not self._declaration:
             with using_casadi():
-                self._planner = Planner(Stage(self._declaration), self.horizon, self._penalties)
+                self._planner = Planner(Stage(self._declaration), self.horizon, self._penalties, self._stages)
         return self._planner
 
     def _plan(self, state: Array, start: object, data: Array, options: Options) -> Plan:
@@ -308,37 +336,46 @@ class DynamicGame:
         return self._read_state(plant(state, applied), "The plant's state", must_be_finite=False)
 
     def _read_state(self, state: object, what: str, must_be_finite: bool = True) -> Array:
-        values, size = numbers(state, what).ravel(), self._declaration.parameters[0].value.size
-        if len(values) != size:
-            raise ModelError(f"{what} has {len(values)} entries, but the game's state has {size}.")
+        declared = self._declaration
+        size, shape = declared.parameters[0].value.size, declared.parameters[0].shape or ()
+        places = declared.size + np.arange(size)
+        slots = Slots(declared.symbols, places, (places.reshape(shape),) * (len(shape) > 1))
+        if isinstance(state, Mapping) or is_labelled(state, slots):
+            values = read_values(state, slots, what)
+        else:
+            values = numbers(state, what)
+            if values.size != size:
+                raise ModelError(f"{what} has {values.size} entries, but the game's state has {size}.")
+            values = values.ravel()[arrangement(values.shape, slots, what, repeats=False)[1]]
         if must_be_finite and not np.isfinite(values).all():
             raise ModelError(f"{what} must be finite, not {quoted(state)}.")
+        if must_be_finite and declared.symbols.has_sign_limits:
+            least, most = declared.symbols.sign_limits(places)
+            for k in np.flatnonzero((values < least) | (values > most))[:1]:
+                name = declared.symbols.names[places[k]]
+                raise ModelError(
+                    f"{what} has {name} = {values[k]:g}, against the sign that its symbol assumes."
+                )
         return values
 
-    def _by_stage(self, value: object, size: int, name: str) -> Array:
-        what, rows = f"The value of parameter {name}", self.horizon + 1
-        values = numbers(value, what)
-        if not np.isfinite(values).all():
-            raise ModelError(f"{what} must be finite.")
-        if values.size in (1, size):
-            return np.tile(np.broadcast_to(values.ravel(), size), (rows, 1))
-        if values.size != rows * size or len(values) != rows:
-            raise ModelError(
-                f"{what} has shape {values.shape}. Give {size} entries, or {rows} rows of them: one "
-                "for each stage."
-            )
-        return values.reshape(rows, size)
+    def _by_stage(self, value: object, slots: Slots, first: int | None = None) -> Array:
+        data = by_stage(value, slots, self.horizon + 1, f"The value of parameter {slots.label}", first)
+        if slots.symbols.has_sign_limits:
+            require_assumed_signs(data.min(axis=0), slots)
+            require_assumed_signs(data.max(axis=0), slots)
+        return data
 
-    def _read_data(self, parameters: object) -> Array:
+    def _read_data(self, parameters: object, step: int | None = None) -> Array:
+        """With a `step`, the window of any forecast begins there."""
         if parameters is None:
             return self._data
         data, symbols = self._data.copy(), self._declaration.symbols
         first = len(symbols) - data.shape[1]
         for key, value in required_pairs(parameters, "The parameter values"):
-            slots = symbols.all_parameters.part(key)
+            slots = symbols.parameter_slots(key)
             if (slots.places < first).any():
                 raise ModelError(f"{slots.label} is part of the state, and no parameter.")
-            data[:, slots.places - first] = self._by_stage(value, len(slots.places), slots.label)
+            data[:, slots.places - first] = self._by_stage(value, slots, step)
         return data
 
     def _read_start(self, planner: Planner, start: object, state: Array, data: Array) -> Start:
@@ -355,8 +392,6 @@ class DynamicGame:
         inputs = np.zeros((self.horizon, declared.size))
         for name, values in (start or {}).items():
             own, what = declared.variables_of(declared.players(name)), f"The start of player '{name}'"
-            array, shape = numbers(values, what), inputs[:, own].shape
-            if array.size not in (1, shape[1]) and (array.size != np.prod(shape) or len(array) != shape[0]):
-                raise ModelError(f"{what} has shape {array.shape}, but must have shape {shape}.")
-            inputs[:, own] = array.reshape(shape) if array.size == np.prod(shape) else array.ravel()
+            slots = Slots(declared.symbols, np.arange(own.start, own.stop), any_matrix="by rows")
+            inputs[:, own] = by_stage(values, slots, self.horizon, what)
         return planner.rolled_out(state, inputs, data)

@@ -22,9 +22,15 @@ _VIOLATED = 1e-7  # relative to the sides of a row
 class Planner:
     """`data` is always the user's parameters, with a row for each stage."""
 
-    def __init__(self, stage: Stage, horizon: int, penalties: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        horizon: int,
+        penalties: Mapping[str, float],
+        stages: Mapping[int, tuple[int, ...]],
+    ) -> None:
         self.stage, self.horizon = stage, horizon
-        self._unrolled = unrolled = Unrolled(stage, horizon, penalties)
+        self._unrolled = unrolled = Unrolled(stage, horizon, penalties, stages)
         self.compiled = Compiled(unrolled.declaration)
         self._next_multiplier: dict[Layout, Array] = {}
         omitted = unrolled.omitted.relation

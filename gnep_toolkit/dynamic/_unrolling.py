@@ -50,6 +50,17 @@ def _following(lengths: Sequence[int]) -> Array:
     return following
 
 
+def _spans(chosen: tuple[int, ...] | None, stages: range, name: str) -> list[tuple[int, int]]:
+    """Return where each run of consecutive chosen stages begins and ends among `stages`."""
+    if chosen is None:
+        return [(0, len(stages))]
+    positions = np.unique([k + len(stages) if k < 0 else k - stages.start for k in chosen])
+    if positions[0] < 0 or positions[-1] >= len(stages):
+        raise ModelError(f"Constraint '{name}' can hold only at stages {stages.start} to {stages.stop - 1}.")
+    runs = np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+    return [(int(run[0]), int(run[-1]) + 1) for run in runs]
+
+
 class Unrolled:
     """The declaration, and the places of the stages in it.
 
@@ -63,7 +74,13 @@ class Unrolled:
         The rows that no input can reach yet.
     """
 
-    def __init__(self, stage: Stage, horizon: int, penalties: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        horizon: int,
+        penalties: Mapping[str, float],
+        stages: Mapping[int, tuple[int, ...]],
+    ) -> None:
         self._stage, self._horizon = stage, horizon
         self._dialect = MXDialect()
         self._reach = stage.reach(horizon)
@@ -79,8 +96,9 @@ class Unrolled:
         owners = np.where(movers.sum(axis=0) == 1, movers.argmax(axis=0), len(movers))
         self._following_states = stage.along(stage.next_state, self._at(0, horizon), horizon)
         self._add_equations(owners)
-        for constraint, relation in zip(stage.declaration.constraints, stage.relations):
-            self._add_limit(constraint, relation, penalties.get(constraint.name))
+        for k, (constraint, relation) in enumerate(zip(stage.declaration.constraints, stage.relations)):
+            self._add_limit(constraint, relation, penalties.get(constraint.name), stages.get(k))
+        self._add_signs()
         blocks = [self._player(k, np.flatnonzero(owners == k)) for k in self._players]
         if len(common := np.flatnonzero(owners == len(movers))):
             blocks.append(self._common_states(common))
@@ -159,12 +177,32 @@ class Unrolled:
             moved = [np.flatnonzero(reach[1:, entries].T) for reach in self._reach]
             self._add(name, runs, owner, {player: rows for player, rows in enumerate(moved) if len(rows)})
 
-    def _add_limit(self, constraint: Constraint, relation: Relation, penalty: float | None) -> None:
+    def _add_signs(self) -> None:
+        """SymPy reduces s >= 0 to True for a nonnegative s, so the assumption is all that is left of it."""
+        stage = self._stage
+        places = np.arange(stage.state.start, stage.state.stop)
+        least, most = np.broadcast_arrays(*stage.declaration.symbols.sign_limits(places), places)[:2]
+        for sign, limits, side in ((-1, least, "lower"), (1, most, "upper")):
+            for place in places[np.isfinite(limits)].tolist():
+                relation = Relation(sign * stage.symbols[place], ca.SX(0), np.array([False]))
+                self._add_limit(
+                    Constraint(f"{stage.names[place]}.{side}", relation, ()), relation, None, None
+                )
+
+    def _add_limit(
+        self,
+        constraint: Constraint,
+        relation: Relation,
+        penalty: float | None,
+        chosen: tuple[int, ...] | None,
+    ) -> None:
         """A row with an input holds at stages 0 to T - 1, and one on the state alone at 1 to T."""
         stage, horizon = self._stage, self._horizon
         uses = stage.uses(relation.left - relation.right)
         carriers = list(self._players) if constraint.block is None else [constraint.block]
         if not uses[:, : stage.state.stop].any():
+            if stage.declaration.symbols.has_sign_limits and (relation.right - relation.left).is_one():
+                return  # the True to which SymPy has reduced a sign
             raise ModelError(f"Constraint '{constraint.name}' holds no state and no input.")
         kept = []
         for row, used in enumerate(uses):
@@ -178,11 +216,13 @@ class Unrolled:
             is_direct = np.array([used[stage.controllers[k].inputs].any() for k in carriers])
             moves = is_direct[:, None] | (self._reach[carriers, first : stages.stop] @ used[stage.state])
             early = horizon - int(moves.any(axis=0).sum())  # what is reached once stays so
-            self._omitted.append(run.part(0, early)._replace(label=f"'{constraint.row_name(row)}'"))
-            run = run.part(early, horizon)
-            if penalty is not None and len(run.stages):
-                run = self._softened(run, constraint.row_name(row), penalty, moves[:, early:])
-            kept.append(run)
+            for begin, end in _spans(chosen, stages, constraint.name):
+                middle = min(max(early, begin), end)
+                self._omitted.append(run.part(begin, middle)._replace(label=f"'{constraint.row_name(row)}'"))
+                part = run.part(middle, end)
+                if penalty is not None and len(part.stages):
+                    part = self._softened(part, constraint.row_name(row), penalty, moves[:, middle:end])
+                kept.append(part)
         if constraint.block is not None and not any(len(run.stages) for run in kept):
             player = stage.declaration.blocks[constraint.block].name
             raise ModelError(

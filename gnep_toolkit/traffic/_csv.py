@@ -9,7 +9,16 @@ import numpy as np
 from gnep_toolkit._support.text import shorten
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import BadLink, Network, summed_demand
-from gnep_toolkit.traffic._tables import DEMAND, LINKS, NODES, Schema, find_columns
+from gnep_toolkit.traffic._tables import (
+    DEMAND,
+    LINKS,
+    MAY_BE_EMPTY,
+    NODES,
+    Schema,
+    directed_links,
+    find_columns,
+    report_defaults,
+)
 from gnep_toolkit.traffic._text import FilePath, TextFile
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction or thousands, by the file's locale
@@ -18,11 +27,12 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction or thousands,
 class _Sheet(TextFile):
     def __init__(self, path: FilePath, schema: Schema) -> None:
         super().__init__(path)
-        separator, rows = self._rows(max(schema[0], key=len))
+        separator, rows = self._rows(max(schema.needed, key=len))
         if len(rows) < 2:
             raise self.error(1, "the file needs a row of titles, and data below it.")
         (first, titles), *rows = rows
         places = find_columns(titles, schema, f"{path}, line {first}: the table")
+        self.titles, self.used = titles, list(places.values())
         width = max(k for k, title in enumerate(titles) if title) + 1
         for line, cells in rows:
             if len(cells) < width or any(cells[width:]):
@@ -56,6 +66,10 @@ class _Sheet(TextFile):
         return separator, [(line, cells) for line, cells in rows if any(cells)]
 
     def _number(self, line: int, cell: str, name: str) -> float:
+        if not cell and name in MAY_BE_EMPTY:
+            return np.nan
+        if name == "directed" and cell.lower() in ("true", "false"):
+            return float(cell.lower() == "true")
         if self._has_decimal_comma and "." in cell:
             raise self.error(
                 line,
@@ -81,12 +95,15 @@ class _Sheet(TextFile):
 def read_csv(links: FilePath, demand: FilePath, nodes: FilePath | None, **options: float | None) -> Network:
     """Read the columns of `Network.from_frames`. The options that are not None go to `Network`."""
     sheet = _Sheet(links, LINKS)
-    arguments: dict = sheet.columns() | {name: value for name, value in options.items() if value is not None}
+    columns, rows = directed_links(sheet.columns(), f"{links}: the table")
+    arguments: dict = columns | {name: value for name, value in options.items() if value is not None}
     arguments["demand"] = summed_demand(**_Sheet(demand, DEMAND).columns())
     if nodes is not None:
         numbers, x, y = _Sheet(nodes, NODES).columns().values()
         arguments["coordinates"] = dict(zip(numbers.astype(int).tolist(), zip(x, y)))
     try:
-        return Network(**arguments)
+        network = Network(**arguments)
     except BadLink as error:
-        raise sheet.error(sheet.lines[error.link], error.fault) from None
+        raise sheet.error(sheet.lines[rows[error.link]], error.fault) from None
+    report_defaults(sheet.titles, sheet.used, arguments, str(links))
+    return network

@@ -1,6 +1,6 @@
 """A road network with fixed demand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from gnep_toolkit._support.arguments import numbers
-from gnep_toolkit._support.containers import is_table
+from gnep_toolkit._support.containers import is_series, is_table
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import (
@@ -17,7 +17,15 @@ from gnep_toolkit._support.types import (
     Fields,
     Matrix,
 )
-from gnep_toolkit.traffic._tables import DEMAND, LINKS, Schema, find_columns
+from gnep_toolkit.traffic._tables import (
+    DEMAND,
+    LINKS,
+    MAY_BE_EMPTY,
+    Schema,
+    directed_links,
+    find_columns,
+    report_defaults,
+)
 
 Demand = Matrix | Mapping[tuple[int, int], float]  # zones by zones, or by origin and destination
 
@@ -49,7 +57,7 @@ class Network:
     free_flow_time : array
         Infinity closes a link.
     demand : dict from (origin, destination) to trips, or matrix
-        Row and column k of a matrix are node k + 1. Trips within a node use no link, and are left out.
+        Row and column k of a matrix are node k + 1. A DataFrame or a Series is read by its labels. Trips within a node use no link, and are left out.
     capacity, b, power, toll, length : number or array
     toll_weight, distance_weight : float
     first_thru_node : int, optional
@@ -108,7 +116,9 @@ class Network:
         )
         self.first_thru_node = first_thru_node
         self.coordinates = None if coordinates is None else dict(coordinates)
-        self.origins, self.destinations, self.trips, self.zones = _read_demand(demand)
+        self.origins, self.destinations, self.trips, self.zones = _read_demand(
+            _by_labels(demand, has_node_0=0 in self.tail or 0 in self.head)
+        )
 
     def __setstate__(self, state: Fields) -> None:
         vars(self).update(state)
@@ -123,24 +133,36 @@ class Network:
         ----------
         links : pandas.DataFrame
             With the columns tail, head and free_flow_time, and any of capacity, b, power, toll and length.
+            Or with those of GMNS or AequilibraE.
         demand : pandas.DataFrame
-            With the columns origin, destination and demand. Rows of one pair add up.
+            With the columns origin, destination and demand. Rows of one pair add up. Or a matrix whose labels
+            are nodes.
         **options
             Any other arguments of `Network`.
 
         Returns
         -------
         Network
+
+        Warns
+        -----
+        ModelWarning
+            If a default stands in for capacity, b or power.
         """
-        columns = _columns(links, LINKS, "The table of links")
+        what = "The table of links"
+        read, titles, used = _columns(links, LINKS, what)
+        columns, rows = directed_links(read, what)
         for name in columns.keys() & options.keys():
             raise ModelError(f"{name} is given twice: as a column and as an argument.")
-        trips = summed_demand(**_columns(demand, DEMAND, "The table of demand"))
+        is_matrix = is_table(demand) and len(demand.columns) and _as_nodes(demand.columns) is not None
+        trips = demand if is_matrix else summed_demand(**_columns(demand, DEMAND, "The table of demand")[0])
         arguments: Fields = columns | options
         try:
-            return cls(**arguments, demand=trips)
+            network = cls(**arguments, demand=trips)
         except BadLink as error:
-            raise ModelError(f"Link {quoted(links.index[error.link])}: {error.fault}") from None
+            raise ModelError(f"Link {quoted(links.index[rows[error.link]])}: {error.fault}") from None
+        report_defaults(titles, used, arguments, what)
+        return network
 
     def _require(self, holds: Array, fault: str) -> None:
         if not holds.all():
@@ -217,18 +239,56 @@ def spent(flows: Array, costs: Array) -> Array:
     return np.asarray(flows * np.where(flows > 0, costs, 0.0))
 
 
-def _columns(table: DataFrame, schema: Schema, what: str) -> dict[str, Array]:
+def _columns(table: DataFrame, schema: Schema, what: str) -> tuple[dict[str, Array], list, list[int]]:
+    """Return the known columns, all titles, and the places of the known ones."""
     if not is_table(table):
         raise ModelError(f"{what} must be a DataFrame, not {quoted(table)}.")
     if any(name is not None and name not in table.columns for name in table.index.names):
         table = table.reset_index()
-    columns = {}
-    for name, place in find_columns(table.columns, schema, what).items():
+    columns, places = {}, find_columns(table.columns, schema, what)
+    for name, place in places.items():
         column = table.iloc[:, place]
-        if column.isna().any():
+        if name in MAY_BE_EMPTY:  # a one-way link has nothing for the other way
+            column = column.astype(object).where(column.notna(), np.nan)
+        elif column.isna().any():
             raise ModelError(f"{what} has no {name} in row {quoted(column.isna().idxmax())}.")
         columns[name] = numbers(column, f"The column '{name}'")
-    return columns
+    return columns, list(table.columns), list(places.values())
+
+
+def _as_nodes(labels: Iterable[Hashable]) -> Array | None:
+    """Read labels as node numbers. A CSV file gives its titles as text."""
+    try:
+        return _node_numbers([float(label) for label in labels], "The labels")  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+
+
+def _by_labels(demand: Any, has_node_0: bool) -> Demand:
+    """Turn a table of pandas or xarray into pairs, unless its labels say nothing about nodes."""
+    if hasattr(demand, "to_pandas") and getattr(demand, "ndim", None) in (1, 2):
+        demand = demand.to_pandas()
+    if is_series(demand) and demand.index.nlevels == 2:
+        ends = (numbers(demand.index.get_level_values(k), "The nodes of the demand") for k in range(2))
+        return summed_demand(next(ends), next(ends), numbers(demand, "The demand"))
+    if not is_table(demand):
+        return demand
+    origins, destinations = _as_nodes(demand.index), _as_nodes(demand.columns.get_level_values(-1))
+    if origins is None or destinations is None:
+        if demand.index.equals(demand.columns):
+            return demand
+        return summed_demand(**_columns(demand, DEMAND, "The table of demand")[0])
+    counts_rows, counts_columns = (
+        not has_node_0 and np.array_equal(nodes, np.arange(len(nodes))) for nodes in (origins, destinations)
+    )
+    if counts_rows and counts_columns:
+        return demand
+    if counts_rows or counts_columns:
+        if len(origins) != len(destinations):
+            raise ModelError("Only one axis of the demand is labelled by nodes. Label both.")
+        origins = destinations = destinations if counts_rows else origins
+    trips = numbers(demand, "The demand").ravel()
+    return summed_demand(np.repeat(origins, len(destinations)), np.tile(destinations, len(origins)), trips)
 
 
 def summed_demand(origin: Array, destination: Array, demand: Array) -> dict[tuple[int, int], float]:

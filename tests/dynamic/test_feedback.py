@@ -62,7 +62,6 @@ def test_no_success_without_stabilising_gains():
         ({"A": np.ones((2, 3))}, r"A has shape \(2, 3\)"),
         ({"B": [np.ones(3)]}, r"B\[0\] has shape \(3,\)"),
         ({"B": np.ones((2, 1))}, "one matrix for each player"),
-        ({"Q": [np.diag([1, -1])]}, r"Q\[0\] must be positive semidefinite"),
         ({"Q": [np.tri(2)]}, "symmetric"),
         ({"R": [0]}, r"R\[0\] must be positive definite"),
         ({"R": [1, 1]}, "have 1, 1 and 2"),

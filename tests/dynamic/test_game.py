@@ -219,7 +219,7 @@ def test_faulty_players(player, words):
         ({"state": [1]}, "has 1 entries, but the game's state has 2"),
         ({"parameters": {"goal": np.ones(10)}}, "11 rows"),
         ({"parameters": {"p": 1}}, "part of the state"),
-        ({"start": {"left": [1, 2]}}, r"must have shape \(10, 1\)"),
+        ({"start": {"left": [1, 2]}}, r"10 rows of them"),
     ],
 )
 def test_faulty_solves(arguments, words):
