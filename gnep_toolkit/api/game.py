@@ -16,7 +16,7 @@ from gnep_toolkit.kkt.start import read_parameters
 from gnep_toolkit.model import reading
 from gnep_toolkit.model.declaration import Constraint, Declaration, Roster
 from gnep_toolkit.model.dialects import dialect_of
-from gnep_toolkit.model.labelled import grid_in
+from gnep_toolkit.model.labelled import aligned, grid_in
 from gnep_toolkit.model.markets import read_market
 from gnep_toolkit.model.players import Addition, Statement, read_family, read_player
 from gnep_toolkit.model.reading import Bounds
@@ -289,13 +289,19 @@ class Game(Model):
         found: dict[int, float] = {}
         for player, weight in weights.items():
             members = np.atleast_1d(self._declaration.players(player))
-            if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
+            grid = self._declaration.members_of(player) if isinstance(player, str) else None
+            shares = np.ravel(
+                aligned(weight, grid, f"The weights of '{player}'")
+                if grid and is_series(weight)
+                else [weight]
+            )
+            if not all(isinstance(share, Real) and 0 < float(share) < np.inf for share in shares):
                 raise ModelError(
                     f"The weight of player '{player}' in '{name}' must be positive, not {quoted(weight)}."
                 )
             if carriers is not None and not np.isin(members, carriers).all():
                 raise ModelError(f"Player '{player}' has a weight in '{name}' but does not carry it.")
-            found.update(dict.fromkeys(members.tolist(), float(weight)))
+            found.update(zip(members.tolist(), np.broadcast_to(shares, len(members)).astype(float).tolist()))
         return found or None
 
 

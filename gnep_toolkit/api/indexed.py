@@ -19,6 +19,7 @@ def indexed(name: str, *indexes: Index) -> LabelledArray:
         Reports call an entry ``name[label, label]``.
     *indexes : pandas.Index
         The dimensions. Each has a name and distinct labels. Without any, the symbol is a scalar.
+        A MultiIndex with named levels is a sparse set: only its members get symbols.
 
     Returns
     -------
@@ -36,6 +37,8 @@ def indexed(name: str, *indexes: Index) -> LabelledArray:
     what = f"Symbol '{read_name(name, 'a symbol')}'"
     dimensions = [read_dimension(index, f"An index of symbol '{name}'", Origin.SYMBOLS) for index in indexes]
     for dimension in dimensions:
+        if not len(dimension.labels):
+            raise ModelError(f"{what} has no entries, as its index '{dimension.name}' is empty.")
         _require_distinct_texts(dimension, what)
     grid = grid_of(dimensions, what)
     symbol = ca.MX.sym(name, grid.size)
@@ -44,7 +47,7 @@ def indexed(name: str, *indexes: Index) -> LabelledArray:
 
 def _require_distinct_texts(dimension: Dimension, what: str) -> None:
     """Names in reports and files could not tell 1 from "1"."""
-    if dimension.labels.inferred_type.startswith("mixed"):
+    if not dimension.is_sparse and dimension.labels.inferred_type.startswith("mixed"):
         texts = dimension.labels.map(label_text)
         if not texts.is_unique:
             raise ModelError(

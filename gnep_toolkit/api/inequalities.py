@@ -229,6 +229,8 @@ class MCP(_Inequality):
     lower, upper : number, array or expression in the parameters
         None or infinity leaves a side free. Equal bounds fix a variable.
     name : str, optional
+    fixed : dict from symbol or name to value, optional
+        Holds these variables and drops their rows, as for a numeraire.
     """
 
     def __init__(
@@ -239,8 +241,11 @@ class MCP(_Inequality):
         lower: Expression = 0.0,
         upper: Expression = None,
         name: str | None = None,
+        fixed: Expression = None,
     ) -> None:
         self._declare("MCP", x, None, F, (), Bounds(lower, upper), name)
+        if fixed is not None:
+            self._change(blocks=(reading.with_fixed(self._declaration, fixed),))
 
     @classmethod
     def from_callbacks(

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable, Hashable, Mapping
-from math import prod
 from typing import Any, NamedTuple, NoReturn
 
 import casadi as ca
@@ -14,9 +13,10 @@ from gnep_toolkit._support.public import published
 from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import MX, Array, Expression, Index, Series
-from gnep_toolkit.model.grids import Dimension, Grid, Origin
+from gnep_toolkit.model import numpy_functions
+from gnep_toolkit.model.grids import Grid, Origin
+from gnep_toolkit.model.selection import selection
 from gnep_toolkit.model.tables import (
-    Data,
     grid_of,
     has_dimensions,
     read_dimension,
@@ -80,12 +80,25 @@ class Contents(NamedTuple):
 
     def on(self, grid: Grid, what: str) -> "Contents":
         """Align with a grid that has at least the own dimensions."""
-        return self.picked(grid, self.grid.places_on(grid, what))
+        places = self.grid.places_on(grid, what)
+        if places is None or places.min(initial=0) >= 0:
+            return self.picked(grid, places)
+        own = np.arange(self.grid.size) if self.places is None else self.places
+        return Contents(
+            grid, ca.vertcat(self.pool, 0), np.append(own, self.pool.numel())[places], self.sources
+        )
 
     @property
     def column(self) -> MX:
         """The entries in the order of the grid."""
         return self.pool if self.places is None else ca.vec(self.pool[self.places.tolist()])
+
+    def taken(self, positions: Array, axis: int) -> "Contents":
+        """Keep the entries at some positions along an axis."""
+        dimensions = list(self.grid.dimensions)
+        dimensions[axis] = dimensions[axis]._replace(labels=dimensions[axis].labels[positions])
+        places = np.arange(self.grid.size).reshape(self.grid.shape).take(positions, axis)
+        return self.picked(Grid(tuple(dimensions)), places.ravel())
 
     def added_up(self, targets: Array, grid: Grid) -> "Contents":
         """Return on another grid the sums of the entries with each target."""
@@ -110,17 +123,42 @@ def read_entries(value: Expression, what: str | None = None) -> Contents:
     return Contents(grid, ca.MX(ca.DM(values)), None, {})
 
 
-def _aligned(operands: tuple[Expression, ...]) -> list[Contents]:
-    """Put all operands on one grid, which begins with the dimensions of the labelled arrays."""
+def _aligned(operands: tuple[Expression, ...], keeps_zero: Callable[[list[bool]], bool]) -> list[Contents]:
+    """Put all operands on one grid, which begins with the dimensions of the labelled arrays.
+
+    A sum over a sparse set is 0 at the labels that it lacks. `keeps_zero` tells whether the result is too, from
+    which of the operands are.
+    """
     parts = [read_entries(operand) for operand in operands]
     grid = Grid()
     for part in sorted(parts, key=lambda part: not part.sources):
         grid = grid.joined(part.grid)
     sources = {key: source for part in parts for key, source in part.sources.items()}
+    result = Grid(
+        tuple(
+            d
+            if d.origin != Origin.SUMMED or keeps_zero([set(d.levels) <= set(p.grid.levels) for p in parts])
+            else d._replace(origin=Origin.CHOSEN)
+            for d in grid.dimensions
+        )
+    )
     return [
-        (part.on(grid, _title(operand)) if part.grid.dimensions else part)._replace(sources=sources)
+        (part.on(grid, _title(operand))._replace(grid=result) if part.grid.dimensions else part)._replace(
+            sources=sources
+        )
         for operand, part in zip(operands, parts)
     ]
+
+
+def _never(_: list[bool]) -> bool:
+    return False
+
+
+_KEEPS_ZERO: dict[str, Callable[[list[bool]], bool]] = {
+    **dict.fromkeys(("add", "subtract", "negative", "absolute", "square"), all),
+    "multiply": any,
+    "divide": lambda are_zero: are_zero == [True, False],
+}
 
 
 def _title(operand: Expression) -> str:
@@ -134,15 +172,21 @@ def _widest(parts: list[Contents]) -> Grid:
 
 
 def _applied(name: str, *operands: Expression) -> "LabelledArray":
-    parts = _aligned(operands)
+    parts = _aligned(operands, _KEEPS_ZERO.get(name, _never))
     column = _FUNCTIONS[name](*(part.column for part in parts))
     return LabelledArray(Contents(_widest(parts), ca.densify(column), None, parts[0].sources))
 
 
 def _related(left: Expression, right: Expression, is_equality: bool = False) -> "LabelledRelation":
-    parts = _aligned((left, right))
+    parts = _aligned((left, right), all)
     grid = _widest(parts)
     return LabelledRelation(parts[0].on(grid, ""), parts[1].on(grid, ""), is_equality)
+
+
+def _contracted(left: Expression, right: Expression) -> "LabelledArray":
+    """Multiply, and add up over the shared dimensions."""
+    shared = [name for name in read_entries(left).grid.levels if name in read_entries(right).grid.levels]
+    return _applied("multiply", left, right).sum(shared)
 
 
 def _strict(*_: object) -> NoReturn:
@@ -166,44 +210,27 @@ def _operators(name: str) -> tuple[Callable[..., "LabelledArray"], Callable[...,
     )
 
 
-def _selection(grid: Grid, indexers: Mapping[Any, Any]) -> tuple[Grid, Array]:
-    """Return the grid of `sel`, and the place of each of its entries in the old one."""
-    choices = {dimension.name: _whole(dimension) for dimension in grid.dimensions}
-    choices |= {name: _choice(grid[name], indexer) for name, indexer in indexers.items()}
-    target = Grid()
-    for choice in choices.values():
-        target = target.joined(choice.grid)
-    along = [
-        choice.grid.spread(choice.values, target, f"The choice of '{name}'")
-        for name, choice in choices.items()
-    ]
-    return target, np.ravel_multi_index(along, grid.shape) if along else np.zeros(1, dtype=np.intp)
+def _merged(given: object, by_name: dict[str, Any], method: str) -> dict[Hashable, Any]:
+    """Join the dict and the keywords of a method."""
+    if not isinstance(given, Mapping | None):
+        raise ModelError(f"Say which dimension is meant, as in {method}(name={quoted(given)}).")
+    return {**(given or {}), **by_name}
 
 
-def _whole(dimension: Dimension) -> Data:
-    return Data(Grid((dimension,)), np.arange(len(dimension.labels)))
+def _closed(grid: Grid) -> Grid:
+    """Stop reading the labels that a sum over a sparse set lacks as 0."""
+    return Grid(
+        tuple(d._replace(origin=Origin.CHOSEN) if d.origin == Origin.SUMMED else d for d in grid.dimensions)
+    )
 
 
-def _choice(dimension: Dimension, indexer: Any) -> Data:
-    """Return the dimensions that take the place of this one, with the position that each entry picks."""
-    what = f"The choice of '{dimension.name}'"
-    if has_dimensions(indexer):
-        grid, labels = read_table(indexer, title_of(indexer))
-        return Data(grid, dimension.positions(labels, title_of(indexer)))
-    if isinstance(indexer, slice):
-        try:
-            positions = np.arange(len(dimension.labels))[
-                dimension.labels.slice_indexer(indexer.start, indexer.stop, indexer.step)
-            ]
-        except (KeyError, TypeError):
-            raise ModelError(f"{what} is {indexer}, whose ends are not among its labels.") from None
-    elif isinstance(indexer, Hashable) and not isinstance(indexer, range):
-        return Data(Grid(), dimension.positions([indexer], what))
-    else:
-        positions = dimension.positions(list(indexer), what)
-    # A list may come in any order, and the result keeps that of the list.
-    chosen = read_dimension(dimension.labels[positions].rename(dimension.name), what, Origin.CHOSEN)
-    return Data(Grid((chosen,)), positions)
+def _mixed(first: Contents, second: Contents, is_second: Array) -> Contents:
+    """Take each entry from one of two arrays on the same grid."""
+    own, other = (
+        np.arange(len(is_second)) if part.places is None else part.places for part in (first, second)
+    )
+    places = np.where(is_second, first.pool.numel() + other, own)
+    return Contents(first.grid, ca.vertcat(first.pool, second.pool), places, first.sources | second.sources)
 
 
 @published
@@ -246,9 +273,32 @@ class LabelledArray:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Expression, **options: object) -> Any:
         name = ufunc.__name__
+        if name == "matmul" and method == "__call__" and not options:
+            return _contracted(*inputs)
         if method != "__call__" or options or not (name in _FUNCTIONS or name in _RELATIONS):
             raise ModelError(f"A labelled array does not support this use of NumPy's {name}.")
         return _RELATIONS[name](*inputs) if name in _RELATIONS else _applied(name, *inputs)
+
+    def __array_function__(self, function: Any, _: object, arguments: tuple, options: dict[str, Any]) -> Any:
+        if function in numpy_functions.FUNCTIONS or self.dims:
+            return numpy_functions.call(function, arguments, options)
+        return function.__wrapped__(*arguments, **options)  # a scalar may be one of NumPy's objects
+
+    def __array__(self, *_: object, **__: object) -> Array:
+        if self.dims:
+            raise ModelError(
+                "A labelled array cannot become one of NumPy or pandas. Use its own methods, and put it on the "
+                "left of @ and of a DataArray."
+            )
+        holder = np.empty((), dtype=object)
+        holder[()] = self
+        return holder
+
+    def __matmul__(self, other: Expression) -> "LabelledArray":
+        return _contracted(self, other)
+
+    def __rmatmul__(self, other: Expression) -> "LabelledArray":
+        return _contracted(other, self)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {size}" for name, size in self.sizes.items())
@@ -287,9 +337,11 @@ class LabelledArray:
         LabelledArray
         """
         grid = self._entries.grid
-        names = grid.names if dim is None else dim if isinstance(dim, list | tuple) else [dim]
-        kept = grid.without(names)
+        kept = grid.without(self._listed(dim))
         return LabelledArray(self._entries.added_up(kept.spread(np.arange(kept.size), grid, ""), kept))
+
+    def _listed(self, dim: Hashable | list[Hashable] | None) -> list[Hashable]:
+        return list(self.dims if dim is None else dim if isinstance(dim, list | tuple) else [dim])
 
     def mean(self, dim: Hashable | list[Hashable] | None = None) -> "LabelledArray":
         """Average along some dimensions, which are given as in `sum`.
@@ -298,8 +350,108 @@ class LabelledArray:
         -------
         LabelledArray
         """
-        total = self.sum(dim)
-        return _applied("divide", total, self._entries.grid.size / prod(total.shape))
+        grid, total = self._entries.grid, read_entries(self.sum(dim))
+        counts = np.bincount(total.grid.spread(np.arange(total.grid.size), grid, ""))
+        if (counts == counts[0]).all():
+            return _applied("divide", LabelledArray(total), counts[0])
+        return LabelledArray(total._replace(pool=total.pool / ca.DM(counts)))
+
+    def prod(self, dim: Hashable | list[Hashable] | None = None) -> "LabelledArray":
+        """Multiply along some dimensions, which are given as in `sum`.
+
+        Returns
+        -------
+        LabelledArray
+        """
+        own = self._entries
+        kept = own.grid.without(self._listed(dim))
+        groups = kept.spread(np.arange(kept.size), own.grid, "")
+        order = np.argsort(groups, kind="stable")
+        column, groups = own.picked(own.grid, order).column, groups[order]
+        while len(groups) > kept.size:  # each round multiplies neighbours, so the graph is shallow
+            firsts = np.flatnonzero((np.arange(len(groups)) - np.searchsorted(groups, groups)) % 2 == 0)
+            seconds = np.where(np.append(groups, -1)[firsts + 1] == groups[firsts], firsts + 1, len(groups))
+            column = ca.vec(column[firsts.tolist()]) * ca.vec(ca.vertcat(column, 1)[seconds.tolist()])
+            groups = groups[firsts]
+        return LabelledArray(Contents(_closed(kept), column, None, own.sources))
+
+    def cumsum(self, dim: Hashable) -> "LabelledArray":
+        """Add up the entries so far along a dimension.
+
+        Each sum holds all earlier entries. Over a long horizon, a stock with `shift` keeps the model sparser.
+
+        Parameters
+        ----------
+        dim : name
+
+        Returns
+        -------
+        LabelledArray
+        """
+        total, steps = self.shift({dim: 0}), 1
+        while steps < self.sizes[dim]:
+            total, steps = total + total.shift({dim: steps}), 2 * steps
+        return total
+
+    def diff(self, dim: Hashable) -> "LabelledArray":
+        """Subtract from each entry the one before it along a dimension. The first label is left out.
+
+        Parameters
+        ----------
+        dim : name
+
+        Returns
+        -------
+        LabelledArray
+        """
+        changes = read_entries(self - self.roll({dim: 1}))
+        if self.sizes[dim] < 2:
+            raise ModelError(f"'{dim}' has only one label, so there are no differences along it.")
+        return LabelledArray(changes.taken(np.arange(1, self.sizes[dim]), changes.grid.axis(dim)))
+
+    def where(self, mask: Expression, other: Expression = 0.0) -> "LabelledArray":
+        """Keep the entries where a mask is true, and take the others from `other`.
+
+        Parameters
+        ----------
+        mask : Series, DataFrame or DataArray of bool
+        other : number, labelled data or LabelledArray
+
+        Returns
+        -------
+        LabelledArray
+        """
+        if not has_dimensions(mask) or isinstance(mask, LabelledArray | LabelledRelation):
+            raise ModelError("A mask must be labelled data. It cannot hold symbols.")
+        own, chosen, rest = _aligned((self, mask, other), _never)
+        grid = chosen.grid
+        is_kept = np.asarray(ca.evalf(chosen.column)).ravel() != 0
+        return LabelledArray(_mixed(own.on(grid, ""), rest.on(grid, ""), ~is_kept))
+
+    def rename(
+        self, names: Mapping[Hashable, Hashable] | None = None, /, **by_name: Hashable
+    ) -> "LabelledArray":
+        """Give dimensions other names, as an alias does in GAMS.
+
+        Parameters
+        ----------
+        names : dict, optional
+        **by_name : name
+            ``price.rename(region="origin")`` has the same entries over ``origin``.
+
+        Returns
+        -------
+        LabelledArray
+        """
+        grid, new = self._entries.grid, _merged(names, by_name, "rename")
+        dimensions = []
+        for name in new:
+            grid[name]  # which refuses an unknown one
+        for dimension in grid.dimensions:
+            levels = tuple(new.get(name, name) for name in dimension.levels)
+            name = levels if dimension.is_sparse else levels[0]
+            dimensions.append(dimension._replace(name=name, labels=dimension.labels.rename(name)))
+        return LabelledArray(self._entries._replace(grid=grid_of(dimensions, "The renamed array")))
 
     def sum_by(self, mapping: Series, index: Index) -> "LabelledArray":
         """Add up the entries that `mapping` sends to each label of `index`.
@@ -323,9 +475,12 @@ class LabelledArray:
         if not old.dimensions:
             raise ModelError(f"{what} has no dimension to add up along.")
         sent = old.spread(new.positions(labels, what), grid, what)
-        kept = grid.without(old.names[1:]).dimensions
-        target = grid_of([new if d.name == old.names[0] else d for d in kept], "The result of sum_by")
-        along = [sent if d is new else grid.coordinates(d.name) for d in target.dimensions]
+        if old.names[0] in grid.names:
+            kept = [new if d.name == old.names[0] else d for d in grid.without(old.names[1:]).dimensions]
+        else:
+            kept = [new, *grid.without(old.levels).dimensions]
+        target = grid_of(kept, "The result of sum_by")
+        along = [sent if d is new else Grid((d,)).spread(np.arange(len(d.labels)), grid, "") for d in kept]
         return LabelledArray(self._entries.added_up(np.ravel_multi_index(along, target.shape), target))
 
     def sel(self, indexers: Mapping[Hashable, Any] | None = None, /, **by_name: Any) -> "LabelledArray":
@@ -336,15 +491,16 @@ class LabelledArray:
         indexers : dict, optional
             The same as the keywords, for a dimension whose name cannot be one.
         **by_name : label, list of labels, slice or pandas.Series
-            A label drops its dimension. A Series looks up each of its values, and its index takes the place
-            of the dimension.
+            A label drops its dimension, but text that is coarser than an index of times picks the whole
+            period. A Series of bool is a mask. Any other looks up each of its values, and its index takes the
+            place of the dimension.
 
         Returns
         -------
         LabelledArray
         """
         return LabelledArray(
-            self._entries.picked(*_selection(self._entries.grid, {**(indexers or {}), **by_name}))
+            self._entries.picked(*selection(self._entries.grid, _merged(indexers, by_name, "sel")))
         )
 
     def roll(self, shifts: Mapping[Hashable, int] | None = None, /, **by_name: int) -> "LabelledArray":
@@ -360,8 +516,8 @@ class LabelledArray:
         -------
         LabelledArray
         """
-        places, _ = self._moved({**(shifts or {}), **by_name})
-        return LabelledArray(self._entries.picked(self._entries.grid, places))
+        places, _ = self._moved(_merged(shifts, by_name, "roll"))
+        return LabelledArray(self._entries.picked(_closed(self._entries.grid), places))
 
     def shift(
         self, shifts: Mapping[Hashable, int] | None = None, /, fill_value: Expression = 0.0, **by_name: int
@@ -379,14 +535,9 @@ class LabelledArray:
         LabelledArray
         """
         own = self._entries
-        places, has_wrapped = self._moved({**(shifts or {}), **by_name})
+        places, has_wrapped = self._moved(_merged(shifts, by_name, "shift"))
         fill = read_entries(fill_value, "fill_value").on(own.grid, "fill_value")
-        kept, filled = own.picked(own.grid, places), fill.picked(own.grid, np.arange(own.grid.size))
-        assert filled.places is not None and kept.places is not None
-        places = np.where(has_wrapped, own.pool.numel() + filled.places, kept.places)
-        return LabelledArray(
-            Contents(own.grid, ca.vertcat(own.pool, fill.pool), places, own.sources | fill.sources)
-        )
+        return LabelledArray(_mixed(own.picked(_closed(own.grid), places), fill, has_wrapped))
 
     def _moved(self, shifts: Mapping[Any, int]) -> tuple[Array, Array]:
         """Return where each entry comes from in a roll, and whether it has come round."""
@@ -397,11 +548,11 @@ class LabelledArray:
             dimension = grid[name]
             if not isinstance(steps, int | np.integer):
                 raise ModelError(f"The shift along '{name}' must be a whole number, not {quoted(steps)}.")
-            if dimension.origin == Origin.DATA and not dimension.labels.is_monotonic_increasing:
+            if dimension.origin <= Origin.DATA and not dimension.labels.is_monotonic_increasing:
                 raise ModelError(
                     f"Only unsorted data give '{name}' an order here. Sort them, or use sel first."
                 )
-            places = np.roll(places, steps, grid.names.index(name))
+            places = np.roll(places, steps, grid.axis(name))
             before = grid.coordinates(name) - steps
             has_wrapped |= (before < 0) | (before >= len(dimension.labels))
         return places.ravel(), has_wrapped
@@ -421,7 +572,7 @@ class LabelledRelation:
 
     def sel(self, indexers: Mapping[Hashable, Any] | None = None, /, **by_name: Any) -> "LabelledRelation":
         """Keep some rows, as `LabelledArray.sel` does."""
-        chosen = _selection(self.left.grid, {**(indexers or {}), **by_name})
+        chosen = selection(self.left.grid, _merged(indexers, by_name, "sel"))
         return LabelledRelation(self.left.picked(*chosen), self.right.picked(*chosen), self.is_equality)
 
 

@@ -112,7 +112,9 @@ class _Owners(NamedTuple):
             raise ModelError(f"Say with by= which dimension tells the members of {title} apart.")
         if is_series(by):
             return cls._mapped(everything, by)
-        members = everything[everything.names[0] if by is None else by]
+        # A dimension of its own may have labels that no member of a sparse set uses.
+        grids = [grid for array in arrays if by in (grid := read_entries(array).grid).names]
+        members = everything.dimensions[0] if by is None else [*grids, everything][0][by]
         return cls(members, {members.name: Data(Grid((members,)), np.arange(len(members.labels)))})
 
     @classmethod
@@ -137,7 +139,9 @@ class _Owners(NamedTuple):
 
     def of_entries(self, grid: Grid | None, what: str) -> Array:
         """Return the member to whom each entry belongs."""
-        found = [way for name, way in self.ways.items() if grid is not None and name in grid.names]
+        found = [
+            way for name, way in self.ways.items() if grid is not None and name in grid.names + grid.levels
+        ]
         if grid is None or len(found) != 1:
             names = " and ".join(f"'{name}'" for name in self.ways)
             needed = (

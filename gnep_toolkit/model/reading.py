@@ -1,6 +1,7 @@
 """Checks at the entrance: from the arguments of a model to the parts of its declaration."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from gnep_toolkit._support.containers import labels_of, settled, unlabelled
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import NO_INDICES, Array, Column, Expression
-from gnep_toolkit.model.declaration import Block, Constraint
+from gnep_toolkit.model.declaration import Block, Constraint, Declaration
 from gnep_toolkit.model.dialect import Dialect, Numbering
 from gnep_toolkit.model.dialects import dialect_of
 from gnep_toolkit.model.labelled import LabelledArray, grid_in, paired, read_entries
 from gnep_toolkit.model.symbols import Declared, SymbolTable
-from gnep_toolkit.model.values import is_labelled, read_bound
+from gnep_toolkit.model.values import fill, is_labelled, read_bound, required_pairs
 
 
 class Bounds(NamedTuple):
@@ -154,6 +155,31 @@ def read_block(
     require_ordered(lower, upper, lambda: twins[0].symbols.names)
     limits = lower, upper, lower_expression, upper_expression
     return Block(name, variables.column, size, *limits, shape=variables.shape, labels=variables.labels)
+
+
+def with_fixed(declaration: Declaration, fixed: Expression) -> Block:
+    """Give some variables of a model's only block equal bounds, in place of those that they had."""
+    (block,), dialect, symbols = declaration.blocks, declaration.dialect, declaration.symbols
+    assert dialect is not None
+    values = np.full(len(symbols), np.nan)
+    for key, value in required_pairs(fixed, "fixed"):
+        fill(values, value, symbols.all_variables.part(key), lambda part: f"The fixed value of {part.label}")
+    values = values[: block.size]
+    is_free = np.isnan(values)
+
+    def loosened(bound: Column | None, absent: float) -> Column | None:
+        if bound is None:
+            return None
+        padded = dialect.stack([bound, dialect.column(absent, "A bound")[0]])
+        return dialect.take(padded, np.where(is_free, np.arange(block.size), block.size))
+
+    return replace(
+        block,
+        lower=np.where(is_free, block.lower, values),
+        upper=np.where(is_free, block.upper, values),
+        lower_expression=loosened(block.lower_expression, -np.inf),
+        upper_expression=loosened(block.upper_expression, np.inf),
+    )
 
 
 def read_function(dialect: Dialect, value: Expression, size: int, what: str, expected: str) -> Column:

@@ -37,10 +37,7 @@ def read_dimension(index: Index, what: str, origin: Origin) -> Dimension:
     if not isinstance(index, optional("pandas", "tables").Index):
         raise ModelError(f"{what} must be a pandas Index with a name, not {quoted(index)}.")
     if index.nlevels > 1 and index.name is None:
-        raise ModelError(
-            f"{what} is a MultiIndex. Give its levels one by one for all their combinations, or make one "
-            'dimension of its tuples by index.to_flat_index().rename("...").'
-        )
+        return _sparse_set(index, what, origin)
     name = _require_name(index.name, index, what)
     index = index.to_flat_index().rename(name)
     if index.hasnans:
@@ -50,6 +47,18 @@ def read_dimension(index: Index, what: str, origin: Origin) -> Dimension:
             f"{what} has the label '{label_text(index[index.duplicated()][0])}' twice in '{name}'."
         )
     return Dimension(name, index, origin)
+
+
+def _sparse_set(index: Index, what: str, origin: Origin) -> Dimension:
+    for name, level, codes in zip(index.names, index.levels, index.codes):
+        _require_name(name, level, what)
+        if (codes < 0).any():
+            raise ModelError(f"{what} has NaN as a label of '{name}'.")
+    if not index.is_unique:
+        raise ModelError(
+            f"{what} has the labels [{', '.join(map(label_text, index[index.duplicated()][0]))}] twice."
+        )
+    return Dimension(tuple(index.names), index, origin)
 
 
 def _require_name(name: Hashable, labels: Index, what: str) -> Hashable:
@@ -62,7 +71,7 @@ def _require_name(name: Hashable, labels: Index, what: str) -> Hashable:
 def grid_of(dimensions: list[Dimension], what: str) -> Grid:
     """Refuse two dimensions of one name."""
     grid = Grid(tuple(dimensions))
-    if repeated := [name for name in grid.names if grid.names.count(name) > 1]:
+    if repeated := [name for name in grid.levels if grid.levels.count(name) > 1]:
         raise ModelError(f"{what} has the dimension '{repeated[0]}' twice. Rename one of them.")
     return grid
 
@@ -71,21 +80,11 @@ def _read_axis(index: Index, what: str) -> tuple[list[Dimension], Array | slice]
     """Return the dimensions of a table's rows or columns, and the order that makes those a grid."""
     if index.nlevels == 1 or index.name is not None:
         return [read_dimension(index, what, Origin.DATA)], slice(None)
-    index = index.remove_unused_levels()
-    for name, level, codes in zip(index.names, index.levels, index.codes):
-        _require_name(name, level, what)
-        if (codes < 0).any():
-            raise ModelError(f"{what} has NaN as a label of '{name}'.")
-    grid = Grid(tuple(read_dimension(level, what, Origin.DATA) for level in index.levels))
-    positions = np.ravel_multi_index(index.codes, grid.shape)
-    order = np.argsort(positions, kind="stable")
-    steps = np.diff(positions[order], prepend=-1, append=grid.size)
-    if (steps != 1).any():
-        first = int(np.argmax(steps != 1))
-        if steps[first] == 0:
-            raise ModelError(f"{what} has the labels [{grid.label(first - 1)}] twice.")
-        raise ModelError(f"{what} lacks the labels [{grid.label(first)}].")
-    return list(grid.dimensions), order
+    members = _sparse_set(index.remove_unused_levels(), what, Origin.DATA)
+    grid = Grid(tuple(read_dimension(level, what, Origin.DATA) for level in members.labels.levels))
+    if grid.size > len(index):
+        return [members], slice(None)
+    return list(grid.dimensions), np.argsort(np.ravel_multi_index(members.labels.codes, grid.shape))
 
 
 def read_table(value: Expression, what: str) -> Data:
@@ -115,6 +114,8 @@ def read_numbers(value: Expression, what: str) -> Data:
         if values.dtype.kind in "mM":
             raise ModelError(f"{what} holds dates or durations, where numbers are needed.")
         return Data(grid, numbers(values, what))
+    if isinstance(value, np.timedelta64 | np.datetime64):
+        raise ModelError(f"{what} is a date or a duration, where a number is needed.")
     array = numbers(value, what)
     if array.ndim:
         raise ModelError(

@@ -92,7 +92,7 @@ def arrangement(given: tuple[int, ...], slots: Slots, what: str, repeats: bool) 
     is_vector = count == max(given, default=1)
     if count == 1 and (repeats or size == 1 or len(given) != 1):
         return slots.places, np.broadcast_to(0, size)
-    if count == size and (is_vector or slots.any_matrix):
+    if count == size and (is_vector or slots.any_matrix or slots.labelled):
         return slots.places, positions.ravel(
             "F" if slots.any_matrix == "by columns" and not is_vector else "C"
         )

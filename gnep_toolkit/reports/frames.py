@@ -61,7 +61,7 @@ def _labels(result: Result, taken: set[str]) -> DataFrame:
     parts = []
     for source, places in symbols.labelled_places():
         part: dict[Hashable, object] = {"symbol": source.symbol.name()}
-        for dimension in source.grid.dimensions:
+        for dimension in map(source.grid.__getitem__, source.grid.levels):
             name = dimension.name
             while name in taken or name == "symbol":
                 name = f"{name}'"

@@ -102,8 +102,8 @@ def test_a_numeraire():
     m.budget = pyo.Constraint(expr=m.income == 200 * m.w + 100 * m.r)
     pair(m, "profit_x", m.X >= 0, cx >= m.px)
     pair(m, "profit_y", m.Y >= 0, cy >= m.py)
-    pair(m, "good_x", m.px >= 0, 100 * m.X >= m.income / (2 * m.px))
-    pair(m, "good_y", m.py >= 0, 100 * m.Y >= m.income / (2 * m.py))
+    pair(m, "good_x", m.px >= 0, m.income / (2 * m.px) <= 100 * m.X)
+    pair(m, "good_y", m.py >= 0, m.income / (2 * m.py) <= 100 * m.Y)
     pair(m, "labour", m.w >= 0, (25 * m.X * cx + 75 * m.Y * cy) / m.w <= 200)
     pair(m, "capital", m.r >= 0, (75 * m.X * cx + 25 * m.Y * cy) / m.r <= 100)
     m.w.fix(1)
@@ -112,7 +112,7 @@ def test_a_numeraire():
 
 
 def exchange(supply):
-    m = with_variables(**dict.fromkeys(["p1", "p2", "income", "level"], {"initialize": 1}))
+    m = with_variables(**{name: {"initialize": 1} for name in ("p1", "p2", "income", "level")})
     m.budget = pyo.Constraint(expr=m.income == 10 * m.p1 + 20 * m.p2)
     m.first = pyo.Constraint(expr=m.income / 2 / m.p1 == 10)
     m.second = pyo.Constraint(expr=m.income / 2 / m.p2 == supply)
