@@ -226,6 +226,36 @@ def exchange(weight: DataFrame, substitution: Series, endowment: DataFrame) -> G
     return game
 
 
+@market(
+    "trade", "Tariffs with input-output links, after Caliendo and Parro (2015)", tables.trade, 5, start=1.0
+)
+def trade(
+    shares: Series,
+    inputs: Series,
+    tariffs: Series,
+    labour: DataFrame,
+    tastes: DataFrame,
+    earnings: Series,
+    elasticity: Series,
+) -> MCP:
+    """Wages and prices are relative to the baseline, and spending is in units of a country's earnings."""
+    countries, sectors = labour.axes
+    wage, price = indexed("wage", countries), indexed("price", countries, sectors)
+    spending = indexed("spending", countries, sectors)
+    cost = wage**labour * (price.rename(sector="input") ** inputs).prod("input")
+    offers = shares * (cost.rename(country="origin") * (1 + tariffs)) ** -elasticity
+    purchases = offers / price**-elasticity * spending * earnings / (1 + tariffs)
+    output = purchases.sum("country").rename(origin="country")
+    income = wage * earnings + (tariffs * purchases).sum(["sector", "origin"])
+    materials = (inputs * output).sum("sector").rename(input="sector")
+    rows = [
+        wage * earnings - (labour * output).sum("sector"),
+        price - offers.sum("origin") ** (-1 / elasticity),
+        spending * earnings - materials - tastes * income,
+    ]
+    return MCP([wage, price, spending], rows, name="trade", fixed={wage.sel(country=countries[0]): 1})
+
+
 @market("gas", "Cournot traders on pipelines, with the costs of Golombek et al. (1995)", tables.gas, size=10)
 def gas(fields: DataFrame, pipes: DataFrame, demand: DataFrame) -> Game:
     game, nodes, traders = Game("gas"), demand.index, _owners(fields.trader)

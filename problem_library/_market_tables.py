@@ -176,3 +176,28 @@ def gas(nodes: int, random: Generator) -> Fields:
     )
     demand = _table(_index("node", nodes), intercept=intercept, slope=(intercept - 300) / base)
     return {"fields": fields, "pipes": pipes, "demand": demand}
+
+
+def trade(countries: int, random: Generator) -> Fields:
+    """A baseline in shares, for four sectors, and a rise of the first country's tariffs by 25 points."""
+    nations, sectors = _index("country", countries), _index("sector", 4)
+    names = {"shares": ["country", "sector", "origin"], "inputs": ["country", "sector", "input"]}
+
+    def cube(values: Array, name: str) -> Series:
+        levels = [range(length) for length in values.shape]
+        return _pandas().Series(values.ravel(), _pandas().MultiIndex.from_product(levels, names=names[name]))
+
+    home = np.eye(countries)[:, None, :]
+    shares = 0.6 * home + 0.4 * random.dirichlet(np.full(countries, 2), (countries, 4))
+    labour = random.uniform(0.3, 0.6, (countries, 4))
+    tariffs = np.zeros_like(shares)
+    tariffs[0, :, 1:] = 0.25
+    return {
+        "shares": cube(shares, "shares"),
+        "inputs": cube((1 - labour[:, :, None]) * random.dirichlet(np.full(4, 2), (countries, 4)), "inputs"),
+        "tariffs": cube(tariffs, "shares"),
+        "labour": _matrix(labour, nations, sectors),
+        "tastes": _matrix(random.dirichlet(np.full(4, 5), countries), nations, sectors),
+        "earnings": _table(nations, earnings=random.uniform(50, 200, countries)).earnings,
+        "elasticity": _table(sectors, elasticity=random.uniform(2, 8, 4)).elasticity,
+    }

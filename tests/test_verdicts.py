@@ -33,6 +33,11 @@ def test_verify_allows_for_the_rounding_of_a_distant_origin(seed):
     assert not judge(seed).falsehoods
 
 
+@pytest.mark.parametrize("seed", [9104714, 9110354, 9107493])
+def test_rounding_is_recognised_in_any_units(seed):
+    assert not judge(seed).falsehoods
+
+
 @pytest.mark.parametrize("seed", [338, 13406, 14351])
 def test_a_gain_from_the_origin_is_not_hidden_by_its_sizes(seed):
     assert judge(seed).is_solved

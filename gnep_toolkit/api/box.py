@@ -94,7 +94,11 @@ def solve_box(
     """
     start = np.ravel(x0.x if isinstance(x0, Solution) else numbers(x0, "x0"))
     lower, upper = _sides(bounds, start)
-    model = BoxEquations(fun, len(start), jacobian=jac, sparsity=jac_sparsity, lower=lower, upper=upper)
+    try:
+        model = BoxEquations(fun, len(start), jacobian=jac, sparsity=jac_sparsity, lower=lower, upper=upper)
+    except ModelError as error:
+        hint = " bounds is read as (lower, upper), not as a pair for each variable." * ("cross" in str(error))
+        raise ModelError(f"{error}{hint}") from None
     arguments = {"x0": plain_start(x0), "method": method, "tol": tol} | solve_options
     solution = solve_and_warn(Request.of(compiled_of(model), arguments))
     if not solution.success and len(start) == 2 and _is_one_pair_each(bounds, 2) and lower is bounds[0]:

@@ -17,10 +17,12 @@ from gnep_toolkit._support.errors import (
     PerformanceWarning,
     listing,
 )
+from gnep_toolkit._support.optional import optional
 from gnep_toolkit._support.status import Record
-from gnep_toolkit._support.types import Assignments, Column, Expression, Fields, Limits
+from gnep_toolkit._support.types import Assignments, Column, Expression, Fields, Limits, Series
 from gnep_toolkit.analysis.design import Goal, design
 from gnep_toolkit.analysis.equilibria import equilibria
+from gnep_toolkit.analysis.residuals import residuals
 from gnep_toolkit.analysis.sweep import sweep
 from gnep_toolkit.api.design import Design
 from gnep_toolkit.api.equilibria import Equilibria
@@ -205,6 +207,28 @@ class Model:
         formulation = self._compiled.formulation(variational, lifting=False, cones=False)
         with np.errstate(all="ignore"):
             return KKTSystem(formulation.instance(read_parameters(self._declaration, parameters)))
+
+    def residuals(self, x: StartLike, parameters: Assignments | None = None) -> Series:
+        """Tell how far each row is from holding at a point, which is not moved. This needs pandas.
+
+        Parameters
+        ----------
+        x : vector, dict from symbol to value, or Solution
+        parameters : optional
+            As in `solve`.
+
+        Returns
+        -------
+        pandas.Series
+            In the model's own units. Under a variable's name stands its row of F, or its player's gradient
+            with the multipliers that fit best, cut to the distance from its bounds. Under a market's stands
+            its excess supply, cut likewise, and under a constraint's its violation.
+        """
+        declared = self._declaration
+        names, values = residuals(
+            self._compiled, read_point(declared, x, "x"), read_parameters(declared, parameters)
+        )
+        return optional("pandas", "tables").Series(values, names, name="residual").rename_axis("row")
 
     def verify(
         self,

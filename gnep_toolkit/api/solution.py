@@ -202,7 +202,11 @@ class Solution(Report):
         derivative = differentiate(self._result, self._linearization, places, quantity)
         if derivative.cautions:
             warnings.warn(" ".join(derivative.cautions), SensitivityWarning, stacklevel=2)
-        values = shaped(derivative.columns + 0.0, (*derivative.shape, *parameter_shape))
+        columns, dialect = derivative.columns + 0.0, self._result.declaration.dialect
+        if dialect is not None and dialect.spans_stages(parameter):  # it changes at all stages alike
+            columns = columns.reshape(len(columns), parameter_shape[0], -1).sum(axis=1)
+            parameter_shape = parameter_shape[1:]
+        values = shaped(columns, (*derivative.shape, *parameter_shape))
         return with_both_labels(values, derivative.grid, self._result.declaration.symbols.grid_of(parameter))
 
     def to_pandas(self) -> DataFrame:

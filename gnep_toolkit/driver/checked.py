@@ -20,10 +20,13 @@ from gnep_toolkit.responses.joint_descent import JointDescent
 from gnep_toolkit.responses.sizes import local_scales, sizes_without_origin
 from gnep_toolkit.solvers.auto import Auto
 from gnep_toolkit.solvers.monitor import Monitor, Stop
+from gnep_toolkit.solvers.multipliers import with_multipliers
 from gnep_toolkit.solvers.point import Point
 from gnep_toolkit.solvers.problem import largest, project
 from gnep_toolkit.solvers.runs import Outcomes
 from gnep_toolkit.solvers.settings import AUTO_SETTINGS, TrustRegionSettings
+from gnep_toolkit.solvers.spurious import is_flat_by_rounding
+from gnep_toolkit.solvers.tolerances import NEARLY_EXACT, ROUNDING
 from gnep_toolkit.solvers.workspace import Workspace
 from gnep_toolkit.verdict import messages
 from gnep_toolkit.verdict.fine_meshes import TOO_FINE
@@ -128,8 +131,25 @@ class _CheckedSolve:
 
     def _attempts(self) -> Outcomes:
         if self.options.method == "auto":
-            return self._auto_attempts()
+            return self._auto_attempts() if self.options.max_iter else self._as_given()
         return iterate_best_responses(self.instance, self._auto, self.first, self.options)
+
+    def _as_given(self) -> Outcomes:
+        """Judge the start without moving it inside its bounds, as when a calibration is checked."""
+        work = self.work
+        if not work.at(self.first).is_defined:
+            raise Stop(Status.EVALUATION_ERROR)
+        work.adopt(sizes_without_origin(self.instance, self.first))
+        v = with_multipliers(work, self.first, work.scales)
+        point = work.at(self.first if v is None else v)
+        work.record(point, "start")
+        if (
+            point.residual <= ROUNDING
+            and (self.instance.is_linear or point.is_enclosed(NEARLY_EXACT))
+            and not is_flat_by_rounding(self.instance, point)
+        ):
+            yield point
+        raise Stop(Status.ITERATION_LIMIT, "No iteration was allowed. This is the start as it was given.")
 
     def _auto_attempts(self) -> Outcomes:
         """Scales from a start cannot resolve an answer far from the origin. Those of a near miss can."""

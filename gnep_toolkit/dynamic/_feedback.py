@@ -253,7 +253,7 @@ def feedback_nash(
     horizon : int, optional
         Q[i] is then the terminal weight too. Without a horizon the gains must stabilise the plant.
     discount : float
-        Stage k is weighted by ``discount**k``. The state may then grow by less than ``discount**-0.5`` a stage.
+        Stage k is weighted by ``discount**k``. The state may then grow, slower than its inverse root.
 
     Returns
     -------

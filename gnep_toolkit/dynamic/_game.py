@@ -236,8 +236,8 @@ class DynamicGame:
         plant : callable, optional
             ``plant(state, inputs_by_name)`` returns the next state. By default the model does.
         parameters : dict, or function of the step that returns one, optional
-            In a dict, a value with more than ``horizon + 1`` rows is a forecast, along which the window moves.
-            It needs ``steps + horizon`` rows.
+            In a dict, a value with more than ``horizon + 1`` rows is a forecast, along which the window
+            moves. It needs ``steps + horizon`` rows.
         progress : bool, optional
             Show a bar. By default a long run shows one in a terminal or notebook.
         **solve_options

@@ -12,8 +12,8 @@ import numpy as np
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import MX, NO_INDICES, SX, Array
+from gnep_toolkit.dynamic._own_symbols import StageDialect
 from gnep_toolkit.dynamic._stage import Stage
-from gnep_toolkit.model.casadi_input import MXDialect
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.grids import Dimension, Grid
@@ -82,7 +82,7 @@ class Unrolled:
         stages: Mapping[int, tuple[int, ...]],
     ) -> None:
         self._stage, self._horizon = stage, horizon
-        self._dialect = MXDialect()
+        self._dialect = StageDialect(stage, horizon)
         self._reach = stage.reach(horizon)
         self._players = range(len(stage.controllers))
         self._constraints: list[Constraint] = []
@@ -94,7 +94,7 @@ class Unrolled:
 
         movers = self._reach[:, -1]
         owners = np.where(movers.sum(axis=0) == 1, movers.argmax(axis=0), len(movers))
-        self._following_states = stage.along(stage.next_state, self._at(0, horizon), horizon)
+        self._following_states = stage.along(stage.next_state, self._dialect.at(0, horizon), horizon)
         self._add_equations(owners)
         for k, (constraint, relation) in enumerate(zip(stage.declaration.constraints, stage.relations)):
             self._add_limit(constraint, relation, penalties.get(constraint.name), stages.get(k))
@@ -127,19 +127,9 @@ class Unrolled:
         first = [ca.MX.sym(f"{name}[stage 0]") for name in stage.names[stage.state]]
         data = [self._symbol(name, range(horizon + 1)) for name in stage.names[stage.state.stop :]]
         self._inputs = inputs
-        self._paths = [*inputs, *map(ca.vertcat, first, self._states), *data]
+        self._dialect.states = self._states
+        self._dialect.paths = [*inputs, *map(ca.vertcat, first, self._states), *data]
         self._parameters = tuple(Parameter(symbol, np.zeros(symbol.numel())) for symbol in (*first, *data))
-
-    def _at(self, first: int, last: int) -> list[MX]:
-        """Return each symbol of the stage at stages first to last - 1. There are no inputs at the last."""
-        stage, horizon = self._stage, self._horizon
-        values = [
-            None if last > path.numel() else path if last - first == path.numel() else path[first:last]
-            for path in self._paths
-        ]
-        if (first, last) == (1, horizon + 1):
-            values[stage.state] = self._states
-        return values
 
     def _joined(
         self, name: str, runs: list[Stretch], block: int | None, drivers: dict[int, Array] | None = None
@@ -209,7 +199,7 @@ class Unrolled:
             first = int(not used[stage.inputs].any())
             stages = range(first, first + horizon)
             sides = ca.vertcat(relation.left[row], relation.right[row])
-            left, right = stage.along(sides, self._at(first, stages.stop), horizon)
+            left, right = stage.along(sides, self._dialect.at(first, stages.stop), horizon)
             run = Stretch(
                 str(row) if constraint.shape else "", stages, left, right, bool(relation.equality[row])
             )
@@ -244,8 +234,8 @@ class Unrolled:
     def _player(self, player: int, entries: Array) -> Block:
         stage, horizon = self._stage, self._horizon
         declared, controller = stage.declaration.blocks[player], stage.controllers[player]
-        (running,) = stage.along(controller.cost, self._at(0, horizon), horizon)
-        (terminal,) = stage.along(controller.terminal, self._at(horizon, horizon + 1), 1)
+        (running,) = stage.along(controller.cost, self._dialect.at(0, horizon), horizon)
+        (terminal,) = stage.along(controller.terminal, self._dialect.at(horizon, horizon + 1), 1)
         variables = ca.vertcat(
             *self._inputs[controller.inputs], *(self._states[k] for k in entries), *self._slacks[player]
         )
@@ -259,7 +249,9 @@ class Unrolled:
         def bound(column: SX | None, absent: float) -> MX | None:
             if column is None:
                 return None
-            return ca.vertcat(*stage.along(column, self._at(0, horizon), horizon), np.full(others, absent))
+            return ca.vertcat(
+                *stage.along(column, self._dialect.at(0, horizon), horizon), np.full(others, absent)
+            )
 
         floor, ceiling = map(bound, controller.bounds, (-np.inf, np.inf))
         cost = ca.sum1(running) + terminal + self._fine

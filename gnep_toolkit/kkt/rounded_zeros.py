@@ -18,7 +18,6 @@ from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.solvers.scaling import equilibrated
 
 _LOST = 1e-12  # of the largest datum in the equilibrated, connected system
-_UNEQUAL = 1e-6  # unless some constant is below this share of another datum, no scaling is worth trying
 
 
 def _data(instance: Instance) -> tuple[Array, Array]:
@@ -64,10 +63,7 @@ class RoundedZeros:
     @classmethod
     def of(cls, instance: Instance, v: Array) -> "RoundedZeros | None":
         """Return None if there are none. The slopes are taken at v."""
-        constants, bounds = _data(instance)
-        if not (
-            (constants != 0) & (np.abs(constants) < _UNEQUAL * max(np.abs(constants).max(), bounds.max()))
-        ).any():
+        if not _data(instance)[0].any():
             return None
         zeros = cls(instance, v)
         return zeros if len(zeros.rows) else None

@@ -77,7 +77,8 @@ class _CasadiDialect(Dialect):
         return ca.vcat(columns) if columns else self.kind(0, 1)
 
     def free_symbols(self, column: Column) -> Column:
-        return self.stack([ca.vec(s.T) if s.size2() > 1 else s for s in ca.symvar(column)])
+        symbols = (s if s.is_dense() else ca.vec(s.nz[:]) for s in ca.symvar(column))
+        return self.stack([ca.vec(s.T) if s.size2() > 1 else s for s in symbols])
 
     def take(self, column: Column, places: Array) -> Column:
         if not len(places):

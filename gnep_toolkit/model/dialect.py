@@ -62,6 +62,10 @@ class Dialect(ABC):
         """The labelled symbols that it has read, by their hashes. Each model has a dialect of its own."""
         return {}
 
+    def spans_stages(self, value: Expression) -> bool:
+        """Tell whether an expression is one of a dynamic game's stage, and so stands for a row of each."""
+        return False
+
     def grid_called(self, name: str) -> Grid | None:
         """Return the labels of the symbol with this name."""
         grids = [source.grid for source in self.sources.values() if source.symbol.name() == name]

@@ -24,7 +24,7 @@ class Origin(IntEnum):
 
 
 class Dimension(NamedTuple):
-    """Distinct labels under a name. A sparse set has a MultiIndex, and the names of its levels as its name."""
+    """Distinct labels under a name. A sparse set has a MultiIndex, and is named by its levels."""
 
     name: Hashable
     labels: Index  # any sequence will do for naming entries
@@ -67,7 +67,7 @@ class Dimension(NamedTuple):
 
 
 def _found(labels: Index, wanted: Index) -> Array:
-    """Return the position of each wanted label, or -1. Intervals that overlap can only be matched as wholes."""
+    """Return the position of each wanted label, or -1. Intervals that overlap are matched as wholes."""
     if getattr(labels, "is_overlapping", False):
         labels, wanted = labels.astype(object), wanted.astype(object)
     return np.asarray(labels.get_indexer(wanted))
@@ -201,7 +201,7 @@ class Grid:
         return [-1 if own == name else 1 for own in self.names]
 
     def positions_in(self, other: Dimension, what: str) -> Array | None:
-        """Look the entries up in a dimension of another grid, as an array that broadcasts. None if in place."""
+        """Find the entries in another grid's dimension, as an array that broadcasts. None if in place."""
         for wanted in self.dimensions:
             if set(other.levels) <= set(wanted.levels):
                 order = _order(other, wanted, what)

@@ -126,8 +126,8 @@ def read_entries(value: Expression, what: str | None = None) -> Contents:
 def _aligned(operands: tuple[Expression, ...], keeps_zero: Callable[[list[bool]], bool]) -> list[Contents]:
     """Put all operands on one grid, which begins with the dimensions of the labelled arrays.
 
-    A sum over a sparse set is 0 at the labels that it lacks. `keeps_zero` tells whether the result is too, from
-    which of the operands are.
+    A sum over a sparse set is 0 at the labels that it lacks. `keeps_zero` tells whether the result is too,
+    from which of the operands are.
     """
     parts = [read_entries(operand) for operand in operands]
     grid = Grid()
@@ -287,8 +287,8 @@ class LabelledArray:
     def __array__(self, *_: object, **__: object) -> Array:
         if self.dims:
             raise ModelError(
-                "A labelled array cannot become one of NumPy or pandas. Use its own methods, and put it on the "
-                "left of @ and of a DataArray."
+                "A labelled array cannot become one of NumPy or pandas. Use its own methods, and put it on "
+                "the left of @ and of a DataArray."
             )
         holder = np.empty((), dtype=object)
         holder[()] = self

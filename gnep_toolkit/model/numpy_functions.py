@@ -84,8 +84,8 @@ FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
 def call(function: Callable[..., Any], arguments: tuple, options: dict[str, Any]) -> Any:
     """Give NumPy's answer, or refuse."""
     refusal = ModelError(
-        f"A labelled array does not support this use of NumPy's {function.__name__}. Its own methods are sum, "
-        "mean, prod, cumsum, diff, where, sel, roll and shift."
+        f"A labelled array does not support this use of NumPy's {function.__name__}. Its own methods are "
+        "sum, mean, prod, cumsum, diff, where, sel, roll and shift."
     )
     if function not in FUNCTIONS:
         raise refusal

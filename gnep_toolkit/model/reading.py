@@ -107,6 +107,8 @@ def read_symbols(known: Dialect | None, value: Expression, what: str) -> tuple[D
     dialect = known or dialect_of(items)
     if dialect is None:
         raise ModelError(f"{what} must be SymPy or CasADi symbols, not {quoted(value)}.")
+    if hasattr(items, "is_dense") and not items.is_dense():
+        raise ModelError(f"{what} are a sparse matrix. Declare its nonzeros, as L.nz[:].")
     column, shape = dialect.column(items, what)
     if dialect.size(column) == 0:
         raise ModelError(f"{what} are empty.")

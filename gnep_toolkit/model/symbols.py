@@ -350,7 +350,7 @@ class SymbolTable:
         if isinstance(value, LabelledArray):
             value = read_entries(value).pool
         if isinstance(value, ca.SX | ca.MX):
-            return bool(value.is_valid_input())
+            return bool(value.is_valid_input() and value.is_dense())
         if self._labelled(value, "symbol") is not None:
             return True
         return isinstance(value, str) or getattr(value, "is_Symbol", False) is True

@@ -128,7 +128,7 @@ def _readings(component: Any, first: _Side, second: _Side) -> list[Pair]:
 
 
 def _choose(all_readings: list[list[Pair]], system: System) -> None:
-    """Give each pair a variable of its own where it has one. A pair with a fixed one is dropped, as in GAMS."""
+    """Give each pair a variable of its own if it has one. A fixed one drops its pair, as in GAMS."""
     taken: set[int] = set()
 
     def candidates(readings: list[Pair]) -> list[Pair]:

@@ -1,4 +1,4 @@
-"""A model of our own for Pyomo's .nl writer. It refers to the user's variables, and leaves their model alone."""
+"""A model of our own for Pyomo's .nl writer. It uses the user's variables, and leaves their model alone."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -94,7 +94,7 @@ class SquareModel:
 
     @contextmanager
     def with_limits_as_bounds(self) -> Iterator[None]:
-        """A .nl file pairs a row with the bounds of a variable, so those are tightened while it is written."""
+        """A .nl file pairs a row with the bounds of a variable, so those are tightened while writing."""
         declared = [(variable, variable._lb, variable._ub) for variable in self.paired_variables]  # noqa: SLF001
         try:
             for variable, lower, upper in self._limits.values():

@@ -57,7 +57,8 @@ class Network:
     free_flow_time : array
         Infinity closes a link.
     demand : dict from (origin, destination) to trips, or matrix
-        Row and column k of a matrix are node k + 1. A DataFrame or a Series is read by its labels. Trips within a node use no link, and are left out.
+        Row and column k of a matrix are node k + 1. A DataFrame or a Series is read by its labels.
+        Trips within a node use no link, and are left out.
     capacity, b, power, toll, length : number or array
     toll_weight, distance_weight : float
     first_thru_node : int, optional

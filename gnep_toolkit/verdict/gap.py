@@ -115,7 +115,9 @@ def _row_by_row(moves: Moves, x: Array, lower: Array, upper: Array) -> _Measure:
     if errors.max() > moves.tol and moves.model.has_rules:
         ranges = moves.model.ranges(x, None, ROUNDING, _ROUNDED)
         lower, upper = ranges.lower[: len(x)], ranges.upper[: len(x)]
-        errors[(lower <= 0) & (upper >= 0) & (upper - lower <= yardsticks.goals)] = 0.0
+        noise = moves.model.spread(x, None, 0.0, 0.0)[0]  # a solve allows a row as much for its rounding
+        noise[noise > _QUIET * moves.model.spread(x, None, _NOISE_PROBE, 0.0)[0]] = 0.0
+        errors[(lower <= noise) & (upper >= -noise) & (upper - lower <= yardsticks.goals)] = 0.0
     elif errors.max() > moves.tol:  # hidden constants may make F noisy
         probes = yardsticks.sizes * np.minimum(_NOISE_PROBE, np.minimum(-below, above)) * patterns(len(x))
         sections = [section(lambda point: moves.model.sides(point).goals, x, probe) for probe in probes]

@@ -63,7 +63,8 @@ class Verification(Report):
     guarantee: Guarantee | None = None
 
     def __setstate__(self, state: Fields) -> None:
-        defaults = {"unchecked": {}, "guarantee": "stationary" if state["ok"] else None}  # for older pickles
+        # Older pickles lack these.
+        defaults: Fields = {"unchecked": {}, "guarantee": "stationary" if state["ok"] else None}
         vars(self).update(defaults | state)
 
     def __bool__(self) -> bool:

@@ -142,3 +142,19 @@ def test_feedback_does_not_depend_on_units(s):
     A, B = [[1, 0.1 * s], [0, 1]], [0.005 * s, 0.1]
     gains = feedback_nash(A, [B, B], [np.diag([s**-2, 0]), np.diag([s**-2, 1])], [0.1, 0.1]).gains
     assert_allclose(np.vstack(gains) * [s, 1], [[2.10447, 0.64502], [1.12806, 2.66560]], atol=1e-5)
+
+
+@pytest.mark.parametrize("symbol", [sp.Symbol, ca.SX.sym, ca.MX.sym])
+def test_plans_and_unrolled_games_answer_to_the_users_symbols(symbol):
+    place, a, b, goal = map(symbol, ["p", "a", "b", "goal"])
+    game = DynamicGame(place, place + a + b, horizon=2)
+    game.add_parameter(goal, 2.0)
+    game.add_player("stay", a, stage=a**2, terminal=place**2)
+    game.add_player("go", b, stage=b**2, terminal=(place - goal) ** 2)
+    solution = game.solve(0).solution
+    assert_allclose(solution[place], [0.4, 0.8])
+    assert_allclose(solution[[a, b]], [[-0.8, 1.2]] * 2)
+    assert_allclose(solution[a * goal + place], [-1.6, -1.2])
+    assert_allclose(solution.sensitivity(goal), [-0.4, -0.4, 0.6, 0.6, 0.2, 0.4])
+    assert_allclose(solution.sensitivity(goal, place), [0.2, 0.4])
+    assert_allclose(game.unroll(0)[0].sweep({goal: [2.0, 4.0]}).values(place), [[0.4, 0.8], [0.8, 1.6]])

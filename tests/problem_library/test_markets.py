@@ -20,6 +20,7 @@ UNIQUE = {
     "logit-pricing": (answers.logit_prices, "price"),
     "cge": (answers.cge_prices, "price"),
     "exchange": (answers.exchange_prices, "price"),
+    "trade": (answers.trade_wages, "wage"),
     "gas": (answers.gas_sales, "sales"),
 }
 DRAWS = [

@@ -8,7 +8,7 @@ GAMES = library.names("gnep")
 
 
 def test_the_collections_are_complete():
-    assert [len(library.names(collection)) for collection in library.COLLECTIONS] == [30, 35, 10, 8, 8, 9, 8]
+    assert [len(library.names(collection)) for collection in library.COLLECTIONS] == [30, 35, 10, 8, 8, 10, 8]
     assert sum(len(library.load(name).starts) for name in GAMES) == 49
     assert {library.describe(name)["grade"] for name in library.names()} == {
         "sourced",

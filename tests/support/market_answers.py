@@ -214,3 +214,27 @@ def exchange_prices(weight, substitution, endowment):
         demand = (endowment.values @ prices / (wish @ prices)) @ wish
         prices = prices * (demand / endowment.values.sum(axis=0)) ** 0.3
     return prices / prices[0]
+
+
+def trade_wages(shares, inputs, tariffs, labour, tastes, earnings, elasticity):
+    """Prices by their contraction, spending by a linear system, and wages by damped adjustment."""
+    n, k = labour.shape
+    shares, tariffs = (np.reshape(table.to_numpy(), (n, k, n)) for table in (shares, tariffs))
+    inputs, theta = inputs.to_numpy().reshape(n, k, k), elasticity.to_numpy()
+    labour, tastes, earnings = labour.to_numpy(), tastes.to_numpy(), earnings.to_numpy()
+    wage, price = np.ones(n), np.ones((n, k))
+    for _ in range(5000):
+        for _ in range(10):
+            cost = wage[:, None] ** labour * np.exp(np.einsum("nsi,ni->ns", inputs, np.log(price)))
+            offers = shares * (cost.T * (1 + tariffs)) ** -theta[:, None]
+            price = offers.sum(axis=2) ** (-1 / theta)
+        bought = offers / offers.sum(axis=2, keepdims=True) / (1 + tariffs)
+        links = np.einsum("osi,nso->oins", inputs, bought)
+        links += np.einsum("oi,on,ns->oins", tastes, np.eye(n), (tariffs * bought).sum(axis=2))
+        final = (tastes * (wage * earnings)[:, None]).ravel()
+        spending = np.linalg.solve(np.eye(n * k) - links.reshape(n * k, -1), final).reshape(n, k)
+        ratio = np.einsum("os,nso,ns->o", labour, bought, spending) / (wage * earnings)
+        if np.abs(ratio - 1).max() < 1e-12:
+            return wage
+        wage = wage * (ratio / ratio[0]) ** 0.2
+    raise AssertionError("The wages did not settle.")
