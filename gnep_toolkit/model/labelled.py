@@ -253,6 +253,9 @@ class LabelledArray:
     __lt__ = __gt__ = __ne__ = _strict
     __hash__ = object.__hash__  # so that it can be a key of a start or of parameters
 
+    def __bool__(self) -> bool:
+        raise ModelError("A labelled array is neither true nor false. To choose by data, use where.")
+
     def __neg__(self) -> "LabelledArray":
         return _applied("negative", self)
 

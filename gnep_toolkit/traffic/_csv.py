@@ -11,6 +11,7 @@ from gnep_toolkit._support.types import Array
 from gnep_toolkit.traffic._network import BadLink, Network, summed_demand
 from gnep_toolkit.traffic._tables import (
     DEMAND,
+    FOREIGN_TITLES,
     LINKS,
     MAY_BE_EMPTY,
     NODES,
@@ -27,7 +28,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction or thousands,
 class _Sheet(TextFile):
     def __init__(self, path: FilePath, schema: Schema) -> None:
         super().__init__(path)
-        separator, rows = self._rows(max(schema.needed, key=len))
+        separator, rows = self._rows("|".join([max(schema.needed, key=len), *FOREIGN_TITLES]))
         if len(rows) < 2:
             raise self.error(1, "the file needs a row of titles, and data below it.")
         (first, titles), *rows = rows
@@ -52,7 +53,9 @@ class _Sheet(TextFile):
         # A spreadsheet may have a heading above the titles.
         words = title.replace("_", "[ _-]+")
         top = re.search(
-            rf"(?<![^\r\n])(?=[^\r\n]*[,;\t|][^\r\n]*[,;\t|])[^\r\n]*\b{words}\b[^\r\n]*", text, re.IGNORECASE
+            rf"(?<![^\r\n])(?=[^\r\n]*[,;\t|][^\r\n]*[,;\t|])[^\r\n]*\b(?:{words})\b[^\r\n]*",
+            text,
+            re.IGNORECASE,
         )
         top = top or re.search(r"[^\r\n]+", text)
         separator = max(",;\t|", key=(top[0] if top else "").count)

@@ -15,6 +15,7 @@ _MISSPELT = 0.8  # difflib's ratio
 _DEFAULTS = {"capacity": 1, "b": 0.15, "power": 4}  # those of `Network` that shape a link's cost
 _COSTS = ("capacity", "b", "power", "toll", "length")
 _BY_DIRECTION = ("free_flow_time", "capacity")
+FOREIGN_TITLES = ("from_node_id", "a_node", "o_node_id", "x_coord")  # they mark the row of titles
 MAY_BE_EMPTY = tuple(f"{name}_{way}" for name in _BY_DIRECTION for way in ("ab", "ba"))
 
 

@@ -30,6 +30,7 @@ from gnep_toolkit.verdict.messages import row_name, unbounded_player
 from gnep_toolkit.verdict.verdict import Verdict
 
 _ROUNDS = 25  # of cutting planes
+_CHORDS, _CHORD = 16, 0.3  # their number, and half their length in typical sizes
 _VIOLATED = 5e-9  # in typical sizes
 
 
@@ -178,7 +179,17 @@ class _CuttingPlanes:
         slopes = sp.csr_array(sp.diags_array(self._factors) @ slopes @ sp.diags_array(self._units))
         return _Cut(slopes, g - slopes @ u, np.abs(g) + abs(slopes) @ np.abs(u))
 
-    def _shown(self) -> tuple[Array, Array]:
+    def _may_be_convex(self, u: Array) -> Array:
+        """List the rows that lie below some chords near u. A row that does not needs no attempt at a proof."""
+        is_open = np.ones(len(self._rows), dtype=bool)
+        moves = _CHORD * np.random.default_rng(0).normal(size=(_CHORDS, len(u)))
+        for move in moves:
+            ends = np.clip([u - move, u + move], self._lower, self._upper)
+            first, last, middle = map(self._g, (*ends, ends.mean(axis=0)))
+            is_open &= ~(2 * middle - first - last > _VIOLATED * (1 + np.abs(first) + np.abs(last)))
+        return np.flatnonzero(is_open)
+
+    def _shown(self, u: Array) -> tuple[Array, Array]:
         """Flag the rows that are shown to be convex, and those that no point within the bounds satisfies."""
         instance, layout = self._instance, self._instance.layout
         if not isinstance(instance, SymbolicInstance):
@@ -201,7 +212,11 @@ class _CuttingPlanes:
                 box(instance.lower, instance.upper), ROUNDING
             )
         region = Region.of((instance.lower, instance.upper), (instance.parameters,) * 2)
-        is_convex = ConvexRows(program, g, np.ones(n, dtype=np.int64), 1).over(region)
+        is_convex, asked = np.zeros(len(self._rows), dtype=bool), self._may_be_convex(u)
+        if len(asked):
+            with using_casadi():
+                g = algebra.take(g, asked)
+            is_convex[asked] = ConvexRows(program, g, np.ones(n, dtype=np.int64), 1).over(region)
         return is_convex, ranges.lower * np.abs(self._factors) > _VIOLATED
 
     def conflict(self, v: Array) -> Verdict | None:
@@ -211,7 +226,7 @@ class _CuttingPlanes:
             return None
         if self._g(np.clip(0 * u, self._lower, self._upper)).max() <= _VIOLATED:
             return None
-        is_convex, is_impossible = self._shown()
+        is_convex, is_impossible = self._shown(u)
         cuts: list[_Cut] = []
         for _ in range(_ROUNDS):
             if (g[is_convex] <= _VIOLATED).all():

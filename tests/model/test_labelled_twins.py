@@ -119,7 +119,7 @@ def test_numpy_states_the_model_that_was_meant(row, answer):
 @pytest.mark.parametrize(
     "use",
     [
-        *(np.max, np.std, np.median, np.sort, np.asarray, np.flip, np.nansum, np.trapezoid),
+        *(np.max, np.std, np.median, np.sort, np.asarray, np.flip, np.nansum, np.trapezoid, bool),
         lambda a: np.concatenate([a, a]),
         lambda a: np.sum([a, a]),
         lambda a: np.sum(a, keepdims=True),

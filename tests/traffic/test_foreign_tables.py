@@ -104,3 +104,11 @@ def test_what_is_not_read_is_reported(read, more, words):
 def test_zones_are_not_taken_for_nodes(read):
     with pytest.raises(ModelError, match="Zones are no nodes"):
         read(ROADS, pd.DataFrame({"o_zone_id": [1], "d_zone_id": [2], "volume": [4]}))
+
+
+def test_a_heading_may_stand_above_foreign_titles(tmp_path):
+    links = pd.DataFrame(GMNS | LINEAR | {"free_flow_time": [1, 2], "capacity": 1})
+    text = links.rename(columns={"free_flow_time": "VDF_fftt1"}).to_csv(index=False)
+    (tmp_path / "links.csv").write_text(f"Links of the county,,,\n{text}")
+    FOUR.to_csv(tmp_path / "demand.csv", index=False)
+    assert_allclose(assign(read_csv(tmp_path / "links.csv", tmp_path / "demand.csv", None)).flows, [3, 1])
