@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnep_toolkit._support.errors import ModelError
+from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.files import write_whole
 from gnep_toolkit._support.status import Status
 from gnep_toolkit._support.text import encodable, printable
@@ -111,6 +111,8 @@ def _answer(path: Path, content: bytes, header: Header, settings: Settings, bega
             raise
         return Answer(refusal.code, [str(refusal)])
     remarks = [OBJECTIVE_IGNORED] * pairing.has_objective
+    if pairing.joined_bounds:
+        remarks.append(f"A declared bound has joined the pair of {listing(pairing.joined_bounds)}.")
     if pairing.side_inequalities and settings.sideineq >= _WARN:
         remarks.append(
             f"Inequalities that are paired with nothing, and are only checked: {pairing.side_inequalities:,}."

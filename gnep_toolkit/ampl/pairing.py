@@ -11,9 +11,9 @@ from gnep_toolkit._support.types import Array, Matrix
 from gnep_toolkit.ampl.matching import match_equations
 from gnep_toolkit.ampl.reader import NLFile, RefusalError
 from gnep_toolkit.model.casadi_input import MXDialect
+from gnep_toolkit.model.contents import Source
 from gnep_toolkit.model.declaration import Block, Declaration, SideConditions
 from gnep_toolkit.model.grids import Dimension, Grid
-from gnep_toolkit.model.labelled import Source
 
 NONSQUARE, INCONSISTENT_BOUNDS = 504, 200
 
@@ -26,6 +26,7 @@ class Pairing(NamedTuple):
     recovery: Matrix
     has_objective: bool
     side_inequalities: int
+    joined_bounds: tuple[str, ...] = ()  # the variables with a bound that their pair's flag leaves out
 
 
 class _Substitution(NamedTuple):
@@ -112,6 +113,14 @@ def _side_conditions(
     )
 
 
+def _joined_bounds(file: NLFile) -> tuple[str, ...]:
+    paired = np.flatnonzero(file.partner >= 0)
+    variables = file.partner[paired]
+    is_left_out = (file.pair_flags[paired, None] & [1, 2]) == 0
+    has_more = (np.isfinite(file.bounds[variables]) & is_left_out).any(axis=1)
+    return tuple(file.variable_names[k] for k in variables[has_more].tolist())
+
+
 def pair(file: NLFile, name: str) -> Pairing:
     """Make the MCP. A variable that an equation decides is free in it, and its bounds are side conditions."""
     _require_sound(file)
@@ -174,5 +183,10 @@ def pair(file: NLFile, name: str) -> Pairing:
     )
     has_objective = bool((matrix[[count]].indices != size).any())
     return Pairing(
-        declaration, np.clip(file.start, *file.bounds.T)[kept], recovery, has_objective, len(inequalities)
+        declaration,
+        np.clip(file.start, *file.bounds.T)[kept],
+        recovery,
+        has_objective,
+        len(inequalities),
+        _joined_bounds(file),
     )

@@ -55,6 +55,7 @@ class NLFile:
     row_limits: Array  # lower and upper, in two columns
     bounds: Array
     partner: Array  # the variable that each row is paired with, or -1
+    pair_flags: Array  # of each row: 1 if the lower bound belongs to its pair, 2 for the upper, 3 for both
     start: Array
     variable_names: Sequence[str]
     row_names: Sequence[str]
@@ -134,6 +135,7 @@ def read_body(path: Path, content: bytes, header: Header) -> NLFile:
         np.reshape(body.limits[b"r"], (-1, 2)),
         np.reshape(body.limits[b"b"], (-1, 2)),
         np.array(body.partner, dtype=np.intp),
+        np.array(body.pair_flags, dtype=np.intp),
         body.start,
         _read_names(path.with_suffix(".col"), header.variables, 0, "_svar"),
         _read_names(path.with_suffix(".row"), header.rows, header.objectives, "_scon"),
@@ -159,6 +161,7 @@ class _Body:
         self.graph = Graph(header.variables, header.rows + 1)
         self.limits: dict[bytes, list[float]] = {b"r": [], b"b": []}
         self.partner: list[int] = []
+        self.pair_flags: list[int] = []
         self.start = np.zeros(header.variables)
         self._defined: dict[int, int] = {}  # the atom of each defined variable
         self._seen: dict[bytes, set[int]] = {b"C": set(), b"J": set()}
@@ -265,9 +268,9 @@ class _Body:
 
     def _limit(self, letter: bytes) -> None:
         tokens = self._tokens
-        kind, lower, upper, partner = tokens.digit(), -inf, inf, -1
+        kind, lower, upper, partner, flags = tokens.digit(), -inf, inf, -1, 0
         if kind == _PAIR and letter == b"r":
-            _, partner = tokens.integer(), tokens.integer() - 1
+            flags, partner = tokens.integer(), tokens.integer() - 1
             if not 0 <= partner < self._header.variables:
                 raise ModelError(f"there is no variable {shorten(partner + 1)} to pair with.")
         elif not 0 <= kind < _PAIR:
@@ -281,6 +284,7 @@ class _Body:
         self.limits[letter] += lower, upper
         if letter == b"r":
             self.partner.append(partner)
+            self.pair_flags.append(flags & 3)
 
     def _expression(self, total: int) -> None:
         """Add an expression to a sum. Each task adds `count` operands, joined by `joint`, times a weight."""

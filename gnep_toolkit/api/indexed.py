@@ -4,8 +4,9 @@ import casadi as ca
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Index
+from gnep_toolkit.model.contents import Contents, Source
 from gnep_toolkit.model.grids import Dimension, Origin, label_text
-from gnep_toolkit.model.labelled import Contents, LabelledArray, Source
+from gnep_toolkit.model.labelled import LabelledArray
 from gnep_toolkit.model.reading import read_name
 from gnep_toolkit.model.tables import grid_of, read_dimension
 

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from gnep_toolkit._support.arguments import numbers
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.public import published
-from gnep_toolkit._support.text import encodable
 from gnep_toolkit._support.types import Array
 from gnep_toolkit.api.solution import StartLike, plain_start
 from gnep_toolkit.kkt.formulation import Instance
@@ -92,7 +91,7 @@ class KKTSystem:
             return self._form.start(start.x, start.multipliers)
 
     def __repr__(self) -> str:
-        return encodable(as_text(self._form))
+        return as_text(self._form)
 
     def _repr_latex_(self) -> str:
         return as_latex(self._form)

@@ -14,10 +14,10 @@ from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import MX, NO_INDICES, SX, Array
 from gnep_toolkit.dynamic._own_symbols import StageDialect
 from gnep_toolkit.dynamic._stage import Stage
+from gnep_toolkit.model.contents import Source
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.grids import Dimension, Grid
-from gnep_toolkit.model.labelled import Source
 
 
 class Stretch(NamedTuple):

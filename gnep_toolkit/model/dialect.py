@@ -16,8 +16,9 @@ from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import SX, Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
 from gnep_toolkit.algebra.scalars.algebra import SCALARS
+from gnep_toolkit.model.contents import Source
 from gnep_toolkit.model.grids import Grid
-from gnep_toolkit.model.labelled import LabelledArray, LabelledRelation, Source
+from gnep_toolkit.model.labelled import LabelledArray, LabelledRelation
 
 Library = Literal["SymPy", "CasADi SX", "CasADi MX"]
 

@@ -2,18 +2,17 @@
 
 import operator
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 
 from gnep_toolkit._support.errors import ModelError, listing
 from gnep_toolkit._support.public import published
-from gnep_toolkit._support.sparse import constant_matrix
 from gnep_toolkit._support.text import quoted
 from gnep_toolkit._support.types import MX, Array, Expression, Index, Series
 from gnep_toolkit.model import numpy_functions
+from gnep_toolkit.model.contents import Contents, closed, mixed
 from gnep_toolkit.model.grids import Grid, Origin
 from gnep_toolkit.model.selection import selection
 from gnep_toolkit.model.tables import (
@@ -52,61 +51,6 @@ _FUNCTIONS: dict[str, Callable[..., MX]] = {  # by NumPy's names
     "exp2": lambda a: 2**a,
     "erf": ca.erf,
 }
-
-
-class Source(NamedTuple):
-    """A whole MX symbol, and the labels of its entries."""
-
-    symbol: MX
-    grid: Grid
-
-
-class Contents(NamedTuple):
-    """The inside of a labelled array. Entry k of `grid` is `pool[places[k]]`, or `pool[k]` without places.
-
-    Picking and reordering only change `places`, so a chain of them is one operation of the graph.
-    """
-
-    grid: Grid
-    pool: MX
-    places: Array | None
-    sources: dict[int, Source]  # by the hash of the symbol
-
-    def picked(self, grid: Grid, places: Array | None) -> "Contents":
-        """Return the entries at these places as those of another grid."""
-        if places is None or self.places is None:
-            return self._replace(grid=grid, places=self.places if places is None else places)
-        return self._replace(grid=grid, places=self.places[places])
-
-    def on(self, grid: Grid, what: str) -> "Contents":
-        """Align with a grid that has at least the own dimensions."""
-        places = self.grid.places_on(grid, what)
-        if places is None or places.min(initial=0) >= 0:
-            return self.picked(grid, places)
-        own = np.arange(self.grid.size) if self.places is None else self.places
-        return Contents(
-            grid, ca.vertcat(self.pool, 0), np.append(own, self.pool.numel())[places], self.sources
-        )
-
-    @property
-    def column(self) -> MX:
-        """The entries in the order of the grid."""
-        return self.pool if self.places is None else ca.vec(self.pool[self.places.tolist()])
-
-    def taken(self, positions: Array, axis: int) -> "Contents":
-        """Keep the entries at some positions along an axis."""
-        dimensions = list(self.grid.dimensions)
-        dimensions[axis] = dimensions[axis]._replace(labels=dimensions[axis].labels[positions])
-        places = np.arange(self.grid.size).reshape(self.grid.shape).take(positions, axis)
-        return self.picked(Grid(tuple(dimensions)), places.ravel())
-
-    def added_up(self, targets: Array, grid: Grid) -> "Contents":
-        """Return on another grid the sums of the entries with each target."""
-        if grid.size == 1 and self.places is None:
-            return Contents(grid, ca.densify(ca.sum1(self.pool)), None, self.sources)
-        places = np.arange(len(targets)) if self.places is None else self.places
-        matrix = sp.csc_array((np.ones(len(targets)), (targets, places)), (grid.size, self.pool.numel()))
-        return Contents(grid, ca.densify(constant_matrix(matrix) @ self.pool), None, self.sources)
 
 
 def read_entries(value: Expression, what: str | None = None) -> Contents:
@@ -215,22 +159,6 @@ def _merged(given: object, by_name: dict[str, Any], method: str) -> dict[Hashabl
     if not isinstance(given, Mapping | None):
         raise ModelError(f"Say which dimension is meant, as in {method}(name={quoted(given)}).")
     return {**(given or {}), **by_name}
-
-
-def _closed(grid: Grid) -> Grid:
-    """Stop reading the labels that a sum over a sparse set lacks as 0."""
-    return Grid(
-        tuple(d._replace(origin=Origin.CHOSEN) if d.origin == Origin.SUMMED else d for d in grid.dimensions)
-    )
-
-
-def _mixed(first: Contents, second: Contents, is_second: Array) -> Contents:
-    """Take each entry from one of two arrays on the same grid."""
-    own, other = (
-        np.arange(len(is_second)) if part.places is None else part.places for part in (first, second)
-    )
-    places = np.where(is_second, first.pool.numel() + other, own)
-    return Contents(first.grid, ca.vertcat(first.pool, second.pool), places, first.sources | second.sources)
 
 
 @published
@@ -376,7 +304,7 @@ class LabelledArray:
             seconds = np.where(np.append(groups, -1)[firsts + 1] == groups[firsts], firsts + 1, len(groups))
             column = ca.vec(column[firsts.tolist()]) * ca.vec(ca.vertcat(column, 1)[seconds.tolist()])
             groups = groups[firsts]
-        return LabelledArray(Contents(_closed(kept), column, None, own.sources))
+        return LabelledArray(Contents(closed(kept), column, None, own.sources))
 
     def cumsum(self, dim: Hashable) -> "LabelledArray":
         """Add up the entries so far along a dimension.
@@ -429,7 +357,7 @@ class LabelledArray:
         own, chosen, rest = _aligned((self, mask, other), _never)
         grid = chosen.grid
         is_kept = np.asarray(ca.evalf(chosen.column)).ravel() != 0
-        return LabelledArray(_mixed(own.on(grid, ""), rest.on(grid, ""), ~is_kept))
+        return LabelledArray(mixed(own.on(grid, ""), rest.on(grid, ""), ~is_kept))
 
     def rename(
         self, names: Mapping[Hashable, Hashable] | None = None, /, **by_name: Hashable
@@ -520,7 +448,7 @@ class LabelledArray:
         LabelledArray
         """
         places, _ = self._moved(_merged(shifts, by_name, "roll"))
-        return LabelledArray(self._entries.picked(_closed(self._entries.grid), places))
+        return LabelledArray(self._entries.picked(closed(self._entries.grid), places))
 
     def shift(
         self, shifts: Mapping[Hashable, int] | None = None, /, fill_value: Expression = 0.0, **by_name: int
@@ -540,7 +468,7 @@ class LabelledArray:
         own = self._entries
         places, has_wrapped = self._moved(_merged(shifts, by_name, "shift"))
         fill = read_entries(fill_value, "fill_value").on(own.grid, "fill_value")
-        return LabelledArray(_mixed(own.picked(_closed(own.grid), places), fill, has_wrapped))
+        return LabelledArray(mixed(own.picked(closed(own.grid), places), fill, has_wrapped))
 
     def _moved(self, shifts: Mapping[Any, int]) -> tuple[Array, Array]:
         """Return where each entry comes from in a roll, and whether it has come round."""

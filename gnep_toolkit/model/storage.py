@@ -10,12 +10,12 @@ import cloudpickle
 
 from gnep_toolkit._support.errors import ModelError
 from gnep_toolkit._support.types import Expression, Fields, Index
+from gnep_toolkit.model.contents import Source
 from gnep_toolkit.model.declaration import Block, Constraint, Declaration, Parameter, SideConditions
 from gnep_toolkit.model.dialect import Relation
 from gnep_toolkit.model.dialects import dialect_named
 from gnep_toolkit.model.functions import Callbacks, Rows
 from gnep_toolkit.model.grids import Dimension, Grid
-from gnep_toolkit.model.labelled import Source
 
 # The fields that format 2 stores. Pickles name them, so a field that is renamed needs a migration here.
 _FIELDS: dict[type, str] = {

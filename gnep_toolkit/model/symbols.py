@@ -12,9 +12,10 @@ from gnep_toolkit._support.errors import ModelError, UnknownName, listing, unkno
 from gnep_toolkit._support.text import quoted, shorten
 from gnep_toolkit._support.types import Array, Column, Expression
 from gnep_toolkit.algebra.base import Algebra
+from gnep_toolkit.model.contents import Source
 from gnep_toolkit.model.dialect import Dialect, Numbering, library_of
 from gnep_toolkit.model.grids import Grid
-from gnep_toolkit.model.labelled import LabelledArray, Source, grid_in, read_entries
+from gnep_toolkit.model.labelled import LabelledArray, grid_in, read_entries
 from gnep_toolkit.model.names import Names
 
 _INDEXED_NAME = re.compile(r"(.+?)(?:_?(\d+)|\[(\d+)(?:, (\d+))?\])")

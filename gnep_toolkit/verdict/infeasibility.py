@@ -180,7 +180,7 @@ class _CuttingPlanes:
         return _Cut(slopes, g - slopes @ u, np.abs(g) + abs(slopes) @ np.abs(u))
 
     def _may_be_convex(self, u: Array) -> Array:
-        """List the rows that lie below some chords near u. A row that does not needs no attempt at a proof."""
+        """List the rows that lie below some chords near u. For any other no proof is worth trying."""
         is_open = np.ones(len(self._rows), dtype=bool)
         moves = _CHORD * np.random.default_rng(0).normal(size=(_CHORDS, len(u)))
         for move in moves:

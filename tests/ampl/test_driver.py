@@ -126,3 +126,11 @@ def test_later_options_win(tmp_path):
         7,
     )
     assert not settings.output and not settings.remarks
+
+
+def test_a_declared_bound_that_joins_a_pair_is_reported(written):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 2))
+    model.rule = Complementarity(expr=complements(model.x >= 0, model.x - 5 >= 0))
+    path = written(model)
+    assert answer(path)[2] == 0 and "has joined the pair of x" in path.with_suffix(".sol").read_text()

@@ -1,11 +1,10 @@
-import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gnep_toolkit import Game
+from gnep_toolkit.responses import joint_descent
 from tests.support import economies, vehicles
 from tests.support.independent import kkt_error
 from tests.support.random_games import planted_game
@@ -54,13 +53,15 @@ def test_random_games_are_solved_and_verified(seed):
     assert kkt_error(game, solution) <= 1e-7 and solution.verify(starts=1).ok
 
 
-def test_joint_descent_goes_on_in_a_box_when_ipopt_runs_off():
-    """Schittkowski's problem 365, in the modified form of the CUTE set."""
-    x = ca.SX.sym("x", 7)
-    p, q = x[1] ** 2 + ca.fabs(x[2]), (x[2] - x[0]) ** 2 + ca.fabs(x[1])
-    rows = [ca.sumsqr(x[3:5] - x[5:]) >= 4]
-    for a, b in (ca.vertsplit(x[3:5]), ca.vertsplit(x[5:])):
-        rows += [(x[1] * a - x[2] * b) / p >= 1, (x[0] * x[1] + (x[2] - x[0]) * b - x[1] * a) / q >= 1]
-    game, lower = Game(), [0.5, 0.5, -np.inf, -np.inf, 1, -np.inf, 1]
-    game.add_player("only", x, minimize=x[0] * x[1], subject_to=rows, lower=lower)
-    assert game.solve([3, 2, 0, -1.5, 1.5, 5, 1]).objective("only") == pytest.approx(52.15, abs=0.05)
+def test_joint_descent_goes_on_in_a_box_when_ipopt_runs_off(monkeypatch):
+    run, boxes = joint_descent.run_minimiser, []
+
+    def diverging_without_a_box(solver, start, given, box, rows):
+        boxes.append(np.isfinite([*box.lower, *box.upper]).all())
+        found = run(solver, start, given, box, rows)
+        return found if boxes[-1] else found._replace(failure="Diverging_Iterates")
+
+    monkeypatch.setattr(joint_descent, "run_minimiser", diverging_without_a_box)
+    scene = vehicles.race(2, 0)
+    solution = scene.game.solve(scene.start)
+    assert boxes[:2] == [False, True] and "descent" in {record.phase for record in solution.history}
