@@ -33,7 +33,7 @@ def test_verify_allows_for_the_rounding_of_a_distant_origin(seed):
     assert not judge(seed).falsehoods
 
 
-@pytest.mark.parametrize("seed", [9104714, 9110354, 9107493])
+@pytest.mark.parametrize("seed", [9104714, 9110354, 9107493, 9215684])
 def test_rounding_is_recognised_in_any_units(seed):
     assert not judge(seed).falsehoods
 

@@ -18,6 +18,7 @@ from gnep_toolkit.linalg.probes import finite_magnitudes
 from gnep_toolkit.solvers.scaling import equilibrated
 
 _LOST = 1e-12  # of the largest datum in the equilibrated, connected system
+_COMPARABLE = 1e3  # a factor
 
 
 def _data(instance: Instance) -> tuple[Array, Array]:
@@ -54,7 +55,10 @@ class RoundedZeros:
         self._data = np.maximum(
             self._largest(self._of_rows, self._sizes), self._largest(self._of_unknowns, bounds / self._units)
         )
-        self.rows = np.flatnonzero((constants != 0) & (self._sizes <= _LOST * self._data[self._of_rows]))
+        is_lost = (constants != 0) & (self._sizes <= _LOST * self._data[self._of_rows])
+        if instance.layout.general:  # costs have a unit of their own, so they may all be tiny beside limits
+            is_lost[: instance.primal] = False
+        self.rows = np.flatnonzero(is_lost)
 
     def are_lost_in_the_data(self, amounts: Array) -> Array:
         """Tell for an amount of each unknown whether it is as small."""
@@ -77,7 +81,10 @@ class RoundedZeros:
     def are_lost_at(self, v: Array) -> bool:
         """Tell whether they are as small beside a solution. A huge limit that does not bind makes none so."""
         largest = self._largest(self._of_unknowns, np.abs(v) / self._units)[self._of_rows]
-        return bool((self._sizes <= _LOST * largest)[self.rows].all())
+        # A row's terms are 0, or of the size of the data. A constant comparable with them is data too.
+        terms, constants = abs(self._instance.jacobian(v)) @ np.abs(v), np.abs(self._constants)
+        is_comparable = (terms > constants / _COMPARABLE) & (terms < constants * _COMPARABLE)
+        return bool(((self._sizes <= _LOST * largest) & ~is_comparable)[self.rows].all())
 
     @contextmanager
     def dropped(self) -> Iterator[None]:
