@@ -182,7 +182,7 @@ def public(arguments):
         return [
             f"`{name}`",
             f"{len(right)} of {len(runs)}",
-            len(runs) if peer is None else len(peer),
+            "" if peer is None else len(peer),
             sum(not run[2] for run in runs.values()),
             ", ".join(str(levels[level]) for level in ("global", "local", "stationary")),
         ]
