@@ -53,15 +53,19 @@ class _Game:
         self.own = [slice(end - len(weight), end) for end, weight in zip(ends, R)]
         self._is_own = np.repeat(np.eye(len(R)), np.diff(ends, prepend=0), axis=1)[:, :, None]
 
+    def _own_rows(self, matrices: Array) -> Array:
+        """From one matrix for each player, take the rows of that player's inputs."""
+        return np.asarray((self._is_own * matrices).sum(axis=0))
+
     def gains(self, values: Array) -> Array:
         """Solve (R_i + B_i'P_i B_i) K_i + B_i'P_i Σ_{j≠i} B_j K_j = B_i'P_i A, their (6.17a)."""
-        pull = (self._is_own * (self.B.T @ values)).sum(axis=0)
+        pull = self._own_rows(self.B.T @ values)
         return np.linalg.solve(self.R + pull @ self.B, pull @ self.A)
 
     def fault(self, values: Array) -> str | None:
         """Say why the game of the stage before these values has no unique equilibrium."""
-        pull = (self._is_own * (self.B.T @ values)).sum(axis=0)
-        magnitudes = (self._is_own * (np.abs(self.B.T) @ np.abs(values))).sum(axis=0)
+        pull = self._own_rows(self.B.T @ values)
+        magnitudes = self._own_rows(np.abs(self.B.T) @ np.abs(values))
         terms = np.abs(self.R) + magnitudes @ np.abs(self.B)
         sizes = np.sqrt(np.diag(terms))
         matrix, terms = (part / np.outer(sizes, sizes) for part in (self.R + pull @ self.B, terms))

@@ -40,10 +40,17 @@ class Contents(NamedTuple):
         places = self.grid.places_on(grid, what)
         if places is None or places.min(initial=0) >= 0:
             return self.picked(grid, places)
-        own = np.arange(self.grid.size) if self.places is None else self.places
         return Contents(
-            grid, ca.vertcat(self.pool, 0), np.append(own, self.pool.numel())[places], self.sources
+            grid,
+            ca.vertcat(self.pool, 0),
+            np.append(self.pool_places, self.pool.numel())[places],
+            self.sources,
         )
+
+    @property
+    def pool_places(self) -> Array:
+        """Where each entry lies in the pool."""
+        return np.arange(self.grid.size) if self.places is None else self.places
 
     @property
     def column(self) -> MX:
@@ -61,8 +68,9 @@ class Contents(NamedTuple):
         """Return on another grid the sums of the entries with each target."""
         if grid.size == 1 and self.places is None:
             return Contents(grid, ca.densify(ca.sum1(self.pool)), None, self.sources)
-        places = np.arange(len(targets)) if self.places is None else self.places
-        matrix = sp.csc_array((np.ones(len(targets)), (targets, places)), (grid.size, self.pool.numel()))
+        matrix = sp.csc_array(
+            (np.ones(len(targets)), (targets, self.pool_places)), (grid.size, self.pool.numel())
+        )
         return Contents(grid, ca.densify(constant_matrix(matrix) @ self.pool), None, self.sources)
 
 
@@ -75,8 +83,5 @@ def closed(grid: Grid) -> Grid:
 
 def mixed(first: Contents, second: Contents, is_second: Array) -> Contents:
     """Take each entry from one of two arrays on the same grid."""
-    own, other = (
-        np.arange(len(is_second)) if part.places is None else part.places for part in (first, second)
-    )
-    places = np.where(is_second, first.pool.numel() + other, own)
+    places = np.where(is_second, first.pool.numel() + second.pool_places, first.pool_places)
     return Contents(first.grid, ca.vertcat(first.pool, second.pool), places, first.sources | second.sources)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core.expr import identify_variables
 
-from gnep_toolkit.pyomo._pairs import System, value_of
+from gnep_toolkit.pyomo._pairs import System, is_variable, value_of
 
 _NEGLIGIBLE = 1e-9  # in a row's own unit
 _RELATIVE = 1e-7  # a row may be off by what this relative change of its variables makes
@@ -37,7 +37,7 @@ def broken(system: System) -> list[str]:
         least = -inf if _is_within(body, upper, upper) else 0.0
         most = inf if _is_within(body, lower, lower) else 0.0
         if not (_is_within(body, lower, upper) and _is_within(partner, least, most)):
-            subject = body.name if hasattr(body, "fixed") else "one side"
+            subject = body.name if is_variable(body) else "one side"
             faults.append(
                 f"in {component.name}, {subject} is {value_of(body):.6g} in [{lower:g}, {upper:g}] "
                 f"while the other side is {abs(value_of(partner)):.6g} from its limit"
@@ -51,7 +51,7 @@ def _is_within(expression: Any, lower: float, upper: float) -> bool:
     excess = max(lower - value, value - upper)
     if excess <= _NEGLIGIBLE:
         return True
-    if hasattr(expression, "fixed"):
+    if is_variable(expression):
         return excess <= _RELATIVE * abs(value)
     allowed = 0.0
     for variable in identify_variables(expression):

@@ -123,8 +123,5 @@ def _surplus(system: System, equations: list[Equation]) -> int:
     expressions += [side for pair in system.pairs for side in (pair.body, pair.partner)]
     expressions += [row.body for row in system.inequalities]
     unknowns = {id(v): v for part in expressions for v in identify_variables(part, include_fixed=False)}
-    paired = {id(pair.body) for pair in system.pairs}
-    held = sum(v.lb is not None and v.lb == v.ub for key, v in unknowns.items() if key not in paired)
     transformed = sum(hasattr(row, "_complementarity") for row in system.inequalities)  # by mpec.nl
-    surplus = len(equations) + len(system.pairs) + transformed - len(unknowns)
-    return surplus if surplus > 0 or not held else 0
+    return len(equations) + len(system.pairs) + transformed - len(unknowns)
